@@ -1,0 +1,40 @@
+# Each target sets up .venv first, and rebuilds the kernels when one has changed.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# CuPy where there is an NVIDIA driver. Its CUDA version must be that of the pinned torch.
+EXTRAS ?= dev$(shell nvidia-smi -L >/dev/null 2>&1 && echo ,cuda13)
+KERNELS := CMakeLists.txt $(wildcard cuda_filters/kernels/* cuda_filters/binding/*)
+
+.PHONY: install demo test lint bench
+
+install: .venv/kernels
+
+demo: install
+	$(BIN)/lulcnet demo out=demo
+
+test: install
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lulcnet needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/packages: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing lulcnet into .venv; the first time takes a few minutes."
+	$(PIP) scikit-build-core nanobind cmake ninja
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable '.[$(EXTRAS)]'
+	@touch $@ .venv/kernels
+
+.venv/kernels: .venv/packages $(KERNELS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --no-deps --editable .
+	@touch $@

@@ -1,0 +1,34 @@
+"""Land-cover kernels with one source for the CPU and the GPU.
+
+NumPy in, NumPy out on the CPU; CuPy in, CuPy out on the GPU. Inputs are never modified.
+"""
+
+from cuda_filters.chain import apply
+from cuda_filters.forest import Forest
+from cuda_filters.steps import (
+    Canopy,
+    FirstYear,
+    Frequency,
+    GapFill,
+    Incidence,
+    LastYear,
+    MinTransition,
+    Spatial,
+    Stabilise,
+    Window,
+)
+
+__all__ = [
+    "Canopy",
+    "FirstYear",
+    "Forest",
+    "Frequency",
+    "GapFill",
+    "Incidence",
+    "LastYear",
+    "MinTransition",
+    "Spatial",
+    "Stabilise",
+    "Window",
+    "apply",
+]

@@ -1,0 +1,78 @@
+"""Runs a chain of steps over a cube."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from cuda_filters import patches, temporal
+from cuda_filters.device import Array
+from cuda_filters.launch import device_of, launch
+from cuda_filters.steps import MAX_YEARS, Canopy, Incidence, MinTransition, PatchStep, Spatial, Step
+
+
+def apply(
+    cube: Array, steps: Iterable[Step], *, keep_years: Sequence[int] = (), canopy_height: Array | None = None
+) -> Array:
+    """Filter a cube. Neighbouring per-pixel steps are fused into one pass.
+
+    Args:
+        cube: uint8 (years, rows, cols), NumPy or CuPy, with 0 for a gap. It is not modified.
+        steps: What to do, in order.
+        keep_years: Indices of years that every step reads and none changes.
+        canopy_height: Metres, (rows, cols), for a `Canopy` step. NaN is unknown.
+
+    Returns:
+        A new cube on the same device.
+    """
+    device = device_of(cube)
+    steps = list(steps)
+    _check(cube, steps, keep_years, canopy_height)
+    cube = device.put(cube)
+    out = device.empty(cube.shape, np.uint8)
+    if cube.size == 0:
+        return out
+    height = device.put(np.empty(1, np.float32))
+    if canopy_height is not None:
+        height = device.put(canopy_height.astype(np.float32, copy=False))
+    groups = [(kind, list(run)) for kind, run in groupby(steps, lambda step: isinstance(step, PatchStep))]
+    for on_patches, group in groups or [(False, [])]:
+        if not on_patches:
+            temporal.run_fused(cube, out, group, keep_years, height)
+            cube = out
+            continue
+        for step in group:
+            cube = out = _run_on_patches(cube, out, step, keep_years)
+    return out
+
+
+def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[int]) -> Array:
+    device = device_of(cube)
+    guards = temporal.tables(step, keep_years)
+    if guards.any() and out is cube:  # the steps work in place, but a guard needs the old values
+        out = device.empty(cube.shape, np.uint8)
+    match step:
+        case Spatial():
+            patches.spatial(cube, out, step)
+        case Incidence():
+            patches.incidence(cube, out, step)
+        case MinTransition():
+            patches.min_transition(cube, out, step, keep_years)
+    if guards.any():
+        launch("restore", cube.size, cube, out, cube[0].size, device.put(guards))
+    return out
+
+
+def _check(cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None) -> None:
+    if cube.dtype != np.uint8:
+        raise TypeError(f"cube must be uint8, not {cube.dtype}")
+    if cube.ndim != 3 or len(cube) > MAX_YEARS:
+        raise ValueError(f"cube must be (years, rows, cols) with at most {MAX_YEARS} years, not {cube.shape}")
+    for step in steps:
+        if not isinstance(step, Step):
+            raise TypeError(f"{step!r} is not a step, such as GapFill()")
+        if isinstance(step, Canopy) and (height is None or height.shape != cube.shape[1:]):
+            raise ValueError(f"Canopy needs canopy_height= of shape {cube.shape[1:]}")
+    for year in [*keep_years, *(year for step in steps for year in step.skip_years)]:
+        if not 0 <= year < len(cube):
+            raise ValueError(f"years are indices from 0 to {len(cube) - 1}, not {year}")

@@ -1,0 +1,48 @@
+"""What the kernels' Python side needs from a device."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias
+
+from numpy.typing import DTypeLike, NDArray
+
+from cuda_filters.sources import Entry
+
+Array: TypeAlias = Any
+"""A NumPy array on the CPU, a CuPy array on a GPU."""
+
+
+class Device(ABC):
+    """Allocates, copies and launches. All arithmetic belongs in kernels."""
+
+    name: str
+    """``cpu`` or ``cuda:N``."""
+    batch_cells: int
+    """How many cells a step with scratch planes should take at once."""
+
+    @abstractmethod
+    def empty(self, shape: Sequence[int], dtype: DTypeLike) -> Array: ...
+
+    @abstractmethod
+    def zeros(self, shape: Sequence[int], dtype: DTypeLike) -> Array: ...
+
+    @abstractmethod
+    def put(self, array: Array) -> Array:
+        """The array, contiguous and on this device; no copy if it already is."""
+
+    @abstractmethod
+    def get(self, array: Array) -> NDArray[Any]:
+        """The array on the host."""
+
+    @abstractmethod
+    def session(self, threads: int) -> AbstractContextManager[None]:
+        """Give the calling thread its share: so many CPU threads, or a stream of its own."""
+
+    @abstractmethod
+    def share(self, count: int, work: Callable[[int, int], None], grain: int = 1) -> None:
+        """Call ``work(begin, end)`` on parts of a range, side by side where that helps."""
+
+    @abstractmethod
+    def run(self, entry: Entry, items: int, arguments: Sequence[Any], workspace: int, grain: int) -> None:
+        """Run a kernel whose arguments `cuda_filters.launch.launch` has checked."""

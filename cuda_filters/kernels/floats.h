@@ -1,0 +1,93 @@
+// Lanes of floats: a vector on the CPU, one pixel on the GPU. Arithmetic and ?: work on both.
+// Nothing here may fuse or reorder, because stored values must not depend on the device.
+#pragma once
+#include "lanes.h"
+
+namespace cf {
+
+#if CF_GPU
+constexpr int FLOAT_LANES = 1;
+typedef float Floats;
+CF_FN float infinity() { return __int_as_float(0x7f800000); }
+CF_FN float not_a_number() { return __int_as_float(0x7fc00000); }
+CF_FN Floats spread(float value) { return value; }
+CF_FN Floats square_root(Floats value) { return sqrtf(value); }
+CF_FN Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
+CF_FN Floats greater(Floats a, Floats b) { return a > b ? a : b; }
+CF_FN Floats truncate(Floats value) { return (float)(i32)value; }
+CF_FN bool any_positive(Floats value) { return value > 0; }
+template <class T> CF_FN Floats load_floats(const T* from, i64) { return (float)*from; }
+template <class T> CF_FN void store_floats(T* to, Floats value, i64) { *to = (T)value; }
+// Threads interleave their workspaces, so that their accesses coalesce.
+CF_FN i64 workspace_stride() { return thread_count(); }
+#else
+constexpr int FLOAT_LANES = LANES / 4;
+template <class T> struct Narrow { typedef T type __attribute__((vector_size(FLOAT_LANES * sizeof(T)))); };
+typedef Narrow<float>::type Floats;
+typedef Narrow<i32>::type Ints;
+
+CF_FN float infinity() { return __builtin_inff(); }
+CF_FN float not_a_number() { return __builtin_nanf(""); }
+CF_FN Floats spread(float value) { return value - Floats{}; }
+CF_FN Floats square_root(Floats value) {
+  for (int lane = 0; lane < FLOAT_LANES; ++lane) value[lane] = __builtin_sqrtf(value[lane]);
+  return value;
+}
+#if defined(__AVX512BW__)
+CF_FN Floats lesser(Floats a, Floats b) { return _mm512_maskz_min_ps(0xffff, a, b); }
+CF_FN Floats greater(Floats a, Floats b) { return _mm512_maskz_max_ps(0xffff, a, b); }
+#elif defined(__AVX2__)
+CF_FN Floats lesser(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+CF_FN Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+#elif defined(__SSE2__)
+CF_FN Floats lesser(Floats a, Floats b) { return _mm_min_ps(a, b); }
+CF_FN Floats greater(Floats a, Floats b) { return _mm_max_ps(a, b); }
+#else
+CF_FN Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
+CF_FN Floats greater(Floats a, Floats b) { return a > b ? a : b; }
+#endif
+CF_FN Floats truncate(Floats value) {
+  return __builtin_convertvector(__builtin_convertvector(value, Ints), Floats);
+}
+CF_FN bool any_positive(Floats value) { return any(is_class((Bytes)(value > 0))); }
+
+template <class T>
+CF_FN Floats load_floats(const T* from, i64 count) {
+  T values[FLOAT_LANES] = {};
+  if (count >= FLOAT_LANES) __builtin_memcpy(values, from, sizeof values);
+  else __builtin_memcpy(values, from, count * sizeof(T));
+  Floats out;
+  for (int lane = 0; lane < FLOAT_LANES; ++lane) out[lane] = (float)values[lane];
+  return out;
+}
+template <class T>
+CF_FN void store_floats(T* to, Floats value, i64 count) {
+  const auto narrow = __builtin_convertvector(value, typename Narrow<T>::type);
+  if (count >= FLOAT_LANES) __builtin_memcpy(to, &narrow, sizeof narrow);
+  else __builtin_memcpy(to, &narrow, count * sizeof(T));
+}
+CF_FN constexpr i64 workspace_stride() { return 1; }
+#endif
+
+CF_FN Floats magnitude(Floats value) { return value < 0 ? -value : value; }
+CF_FN Floats clip(Floats value, float low, float high) {
+  return lesser(greater(value, spread(low)), spread(high));
+}
+
+// Feature files are int16: halves round to even, large values saturate, infinity is nodata.
+constexpr float FEATURE_NODATA = -32768;
+CF_FN Floats to_stored(Floats steps) {
+  const float rounder = 12582912.0f;  // 1.5 * 2^23 leaves no bits for a fraction
+  const Floats rounded = (clip(steps, -32767, 32767) + rounder) - rounder;
+  return steps < infinity() ? rounded : spread(FEATURE_NODATA);
+}
+
+// An array of Floats in a thread's workspace.
+struct Rows {
+  Floats* first;
+  CF_FN Floats& operator[](i64 row) const { return first[row * workspace_stride()]; }
+  CF_FN Rows from(i64 row) const { return Rows{first + row * workspace_stride()}; }
+};
+CF_FN Rows workspace_of(Span span) { return Rows{(Floats*)span.workspace}; }
+
+}  // namespace cf

@@ -1,0 +1,184 @@
+// The CPU's forest. A crowd of pixels, one for each bit of a vector, descends a tree together:
+// a node compares the whole crowd's band with its threshold and splits the set that reached it.
+// Nodes wait in a queue, breadth first, so that no step waits for the one before or branches.
+#pragma once
+#include <algorithm>
+#include <type_traits>
+#include <vector>
+
+#include "forest_node.h"
+#include "lanes.h"
+
+namespace cf {
+
+template <class T>
+class Crowd {
+  typedef std::conditional_t<sizeof(T) == 2, u16, u32> Word;
+  typedef T Values __attribute__((vector_size(LANES)));
+  // Pixel j * WIDTH + lane is bit j of that lane, so comparisons build a set without shuffles.
+  typedef Word Set __attribute__((vector_size(LANES)));
+  static constexpr int WIDTH = LANES / sizeof(T), DEPTH = 8 * sizeof(T);
+  struct alignas(LANES) Band { T values[8 * LANES]; Set missing; };
+  struct alignas(LANES) Slot { Set set; };
+
+ public:
+  static constexpr int SIZE = 8 * LANES;
+
+  explicit Crowd(const Trees& forest)
+      : forest(forest), digits(64 - __builtin_clzll(forest.count)), bands(forest.bands), queue(QUEUE),
+        leaves(forest.classes + 1), tally(forest.classes * digits) {}
+
+  void load(const T* features, i64 pixels, i64 count) {
+    for (int b = 0; b < forest.bands; ++b) {
+      const T* from = features + b * pixels;
+      std::copy_n(from, std::min<i64>(count, SIZE), bands[b].values);
+      for (i64 i = SIZE; i < std::min<i64>(count, 2 * SIZE); i += 64 / sizeof(T)) prefetch(from + i);
+    }
+    for (Band& band : bands) band.missing = find_missing(band);
+    for (Slot& digit : tally) digit.set = Set{};
+  }
+
+  void vote(bool count_all) {
+    Set open = ~Set{};
+    for (i64 tree = 0; tree < forest.count && occupied(open); ++tree) {
+      descend(forest.roots[tree], open);
+      for (int k = 0; k < forest.classes; ++k) add_votes(k);
+      if (!count_all && 2 * (tree + 1) > forest.count) open &= ~decided(forest.count - tree - 1);
+    }
+  }
+
+  void store(u8* winners, u16* shares, i64 count) const {
+    Set best[16], index[8] = {};
+    lead(best, index, nullptr);
+    unpack(index, 8, winners, count);
+    if (shares) unpack(best, digits, shares, count);
+  }
+
+ private:
+  static constexpr int QUEUE = 2 * SIZE;  // waiting sets are disjoint and never empty
+
+  static CF_FN bool occupied(Set set) { return any(is_class((Bytes)set)); }
+  static CF_FN Values row(const Band& band, int j) {
+    Values values;
+    __builtin_memcpy(&values, band.values + j * WIDTH, LANES);
+    return values;
+  }
+
+  static CF_FN Set find_missing(const Band& band) {
+    Set set = {};
+    for (int j = 0; j < DEPTH; ++j) set |= (Set)is_missing(row(band, j), T{}) & (Word)(1u << j);
+    return set;
+  }
+
+  static CF_FN Set above(const Band& band, T threshold) {
+    const Values limit = threshold - Values{};
+    Set set = {};
+    CF_UNROLL
+    for (int j = 0; j < DEPTH; ++j) {
+#if defined(__AVX512BW__)
+      const Set with = set | (Word)(1u << j);
+      set = row(band, j) > limit ? with : set;
+#else
+      const Set right = (Set)(row(band, j) > limit);
+#if defined(__AVX2__)
+      // Averaging with all ones shifts a bit in from the top in one instruction.
+      if constexpr (sizeof(T) == 2) set = (Set)_mm256_avg_epu16((__m256i)set, (__m256i)right);
+      else
+#endif
+        set |= right & (Word)(1u << j);
+#endif
+    }
+    return set;
+  }
+
+  CF_FN void descend(i32 root, Set crowd) {
+    Slot* const waiting = queue.data();
+    Slot* const reached = leaves.data();
+    const Band* const values = bands.data();
+    const Node* const nodes = forest.nodes;
+    i32 waiting_at[QUEUE];
+    u32 head = 0, tail = 0;
+    auto send = [&](i32 to, Set set) {
+      reached[std::max(-to, 0)].set |= set;  // slot 0 takes what goes on to a split
+      waiting[tail % QUEUE].set = set, waiting_at[tail % QUEUE] = to;
+      tail += (to >= 0) & occupied(set);
+    };
+    for (send(root, crowd); head != tail; ++head) {
+      const Node& node = nodes[waiting_at[head % QUEUE]];
+      const Set set = waiting[head % QUEUE].set;
+      const Band& band = values[node.band];
+      const Set right = above(band, node.threshold(T{})) | (band.missing & (Word)(node.nan_goes_left - 1));
+      send(node.left, set & ~right), send(node.right, set & right);
+    }
+  }
+
+  // Votes are counted in binary, a set for each digit.
+  CF_FN void add_votes(int k) {
+    Set carry = leaves[k + 1].set;
+    leaves[k + 1].set = Set{};
+    for (int d = 0; d < digits; ++d) {
+      Set& digit = tally[k * digits + d].set;
+      const Set next = digit & carry;
+      digit ^= carry, carry = next;
+    }
+  }
+
+  // The most votes, the lowest class that has them, and the most votes of any other class.
+  CF_FN void lead(Set* best, Set* index, Set* second) const {
+    for (int d = 0; d < digits; ++d) best[d] = Set{};
+    for (int k = 0; k < forest.classes; ++k) {
+      const Slot* votes = &tally[k * digits];
+      Set leads = {}, follows = {};
+      for (int d = 0; d < digits; ++d) {
+        const Set digit = votes[d].set;
+        leads = (digit & ~best[d]) | (leads & ~(digit ^ best[d]));
+        if (second) follows = (digit & ~second[d]) | (follows & ~(digit ^ second[d]));
+      }
+      for (int d = 0; d < digits; ++d) {
+        if (second) second[d] = (leads & best[d]) | (~leads & ((follows & votes[d].set) | (~follows & second[d])));
+        best[d] = (leads & votes[d].set) | (~leads & best[d]);
+      }
+      for (int d = 0; index && d < 8; ++d) index[d] = k >> d & 1 ? index[d] | leads : index[d] & ~leads;
+    }
+  }
+
+  // The pixels whose leader the remaining trees cannot catch.
+  CF_FN Set decided(i64 remaining) const {
+    Set best[16], second[16] = {}, carry = {}, safe = {};
+    lead(best, nullptr, second);
+    for (int d = 0; d < digits; ++d) {
+      const Set extra = remaining >> d & 1 ? ~Set{} : Set{}, reach = second[d] ^ extra ^ carry;
+      carry = (second[d] & extra) | (carry & (second[d] ^ extra));
+      safe = (best[d] & ~reach) | (safe & ~(best[d] ^ reach));
+    }
+    return safe;
+  }
+
+  template <class Out>
+  static void unpack(const Set* number, int places, Out* to, i64 count) {
+    Out values[SIZE];
+    for (int j = 0; j < DEPTH; ++j) {
+      Set value = {};
+      for (int d = 0; d < places; ++d) value |= (number[d] >> j & 1) << d;
+      for (int lane = 0; lane < WIDTH; ++lane) values[j * WIDTH + lane] = (Out)value[lane];
+    }
+    std::copy_n(values, std::min<i64>(count, SIZE), to);
+  }
+
+  const Trees& forest;
+  const int digits;
+  std::vector<Band> bands;
+  std::vector<Slot> queue, leaves, tally;
+};
+
+template <class T>
+void vote(Span span, const T* features, const Trees& forest, u8* winners, u16* shares, i64 pixels) {
+  Crowd<T> crowd(forest);
+  for (i64 p = span.begin; p < span.end; p += crowd.SIZE) {
+    crowd.load(features + p, pixels, span.end - p);
+    crowd.vote(shares != nullptr);
+    crowd.store(winners + p, shares ? shares + p : nullptr, span.end - p);
+  }
+}
+
+}  // namespace cf

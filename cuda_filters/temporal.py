@@ -1,0 +1,59 @@
+"""Compiles neighbouring per-pixel steps into one program for the ``temporal`` kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cuda_filters.device import Array
+from cuda_filters.launch import device_of, launch
+from cuda_filters.sources import enum
+from cuda_filters.steps import Canopy, FirstYear, Frequency, GapFill, LastYear, Stabilise, Step, Window
+
+OPERATIONS = enum("temporal.h", "Operation")
+
+
+def tables(step: Step, keep_years: Sequence[int], classes: Sequence[int] | None = ()) -> NDArray[np.uint8]:
+    """The kernel's ``Tables``: each class's priority, the excluded classes and the skipped years."""
+    rows = np.zeros((3, 256), np.uint8)
+    ordered = list(range(1, 256) if classes is None else dict.fromkeys(classes))
+    rows[0, ordered] = range(len(ordered), 0, -1)
+    rows[0, list(step.exclude)] = 0
+    rows[1, list(step.exclude)] = 1
+    rows[2, [*step.skip_years, *keep_years]] = 1
+    return rows
+
+
+def _instruction(step: Step, years: int) -> tuple[str, Sequence[int] | None, tuple[float, float, float]]:
+    match step:
+        case GapFill():
+            return "gap_fill", (), (0, 0, 0)
+        case Window():
+            return "window", step.classes, (step.years, 0, 0)
+        case FirstYear():
+            return "first_year", step.classes, (0, 0, 0)
+        case LastYear():
+            return "last_year", step.classes, (0, 0, 0)
+        case Frequency():
+            return "frequency", step.classes, (step.min_years or -(-years // 10), step.keep_ends, 0)
+        case Canopy():
+            return "canopy", (), (step.above, step.from_, step.to)
+        case Stabilise():
+            return "stabilise", step.over, (step.max_years, step.class_, 0)
+    raise TypeError(f"{step!r} is not a step")
+
+
+def run_fused(cube: Array, out: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array) -> None:
+    """Write `cube` after `steps` into `out`, which may be `cube` itself."""
+    device = device_of(cube)
+    years, rows, cols = cube.shape
+    program, step_tables = [], []
+    for step in steps:
+        operation, classes, numbers = _instruction(step, years)
+        guards = tables(step, keep_years, classes)
+        if isinstance(step, Stabilise):
+            guards[0, list(step.over)] = 1  # an excluded class still belongs to a run
+        program.append((OPERATIONS.index(operation), guards[1:].any(), *numbers))
+        step_tables.append(guards)
+    code = device.put(np.array(program, np.float32)), device.put(np.array(step_tables, np.uint8))
+    launch("temporal", rows * cols, cube, out, years, rows * cols, *code, len(steps), height)
