@@ -1,0 +1,56 @@
+"""How every benchmark measures and reports."""
+
+import os
+import platform
+import statistics
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from cuda_filters.cpu import CPU, core_count
+
+REPEATS = int(os.environ.get("LULCNET_BENCH_REPEATS", "5"))
+
+
+def real_data():
+    """The folder of real data, or None."""
+    return Path(folder) if (folder := os.environ.get("LULCNET_TEST_DATA")) else None
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    processor = names[0].partition(": ")[2] if names else platform.processor()
+    return f"{processor}, {core_count()} cores, {CPU.build} kernels, Python {platform.python_version()}"
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: list[float]
+
+    def __str__(self):
+        return f"{statistics.median(self.seconds):.3g} s"
+
+    def over(self, other):
+        """The median of the repeats' ratios, with the least and the greatest."""
+        ratios = [own / theirs for own, theirs in zip(self.seconds, other.seconds, strict=True)]
+        return f"{statistics.median(ratios):.3g}× ({min(ratios):.3g}–{max(ratios):.3g})"
+
+
+def alternate(contenders, repeats=REPEATS):
+    """Time functions by name, taking turns, so that a busy moment falls on all of them alike."""
+    times = {name: Times([]) for name in contenders}
+    for _ in range(repeats):
+        for name, function in contenders.items():
+            start = time.perf_counter()
+            function()
+            times[name].seconds.append(time.perf_counter() - start)
+    return times
+
+
+def print_table(columns, rows):
+    """Markdown, a row as soon as it is measured."""
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|", flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()

@@ -1,0 +1,27 @@
+# The bands of MapBiomas Indonesia's training scripts.
+- blue_median
+- green_median
+- red_median
+- nir_median
+- swir1_median
+- swir2_median
+- evi2_median
+- ndvi_median
+- ndwi_median
+- savi_median
+- gv_median
+- gvs_median
+- npv_median
+- soil_median
+- shade_median
+- ndfi_median
+- sefi_median
+- ndfi_median_wet
+- ndvi_median_wet
+- ndwi_median_wet
+- ndvi_median_dry
+- ndfi_stdDev
+- sefi_stdDev
+- soil_stdDev
+- npv_stdDev
+- green_entropy

@@ -1,0 +1,3 @@
+# For the maps that integrate has made.
+- frequency
+- spatial: {min_pixels: 5}

@@ -1,0 +1,5 @@
+kind: forest
+trees: 100
+max_depth: null
+min_leaf: 1
+bands_per_split: null

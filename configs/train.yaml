@@ -1,0 +1,4 @@
+# The groups that `lulcnet train` composes. Every other key comes from the command line or config=.
+defaults:
+  - _self_
+  - model: forest

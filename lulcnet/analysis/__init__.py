@@ -1,0 +1,1 @@
+"""Transitions, areas, deforestation and fire."""

@@ -1,0 +1,1 @@
+"""Arguments, help, progress, messages and exit codes. No science."""

@@ -1,0 +1,58 @@
+"""Help, made from the table of commands and from the settings classes."""
+
+import inspect
+import textwrap
+from collections.abc import Iterator
+from dataclasses import MISSING, Field, fields, is_dataclass
+from typing import Any, get_type_hints
+
+from lulcnet.cli.commands import COMMANDS, settings_class, stage
+
+
+def overview() -> str:
+    commands = "\n".join(f"  {name:<15}{summary}" for name, (_, summary) in COMMANDS.items())
+    return (
+        "Annual land-cover maps from Landsat.\n\n"
+        f"Usage: lulcnet COMMAND key=value ...\n\n{commands}\n\n"
+        "'lulcnet COMMAND --help' explains a command's keys. To see it all work: lulcnet demo"
+    )
+
+
+def command_help(command: str) -> str:
+    from lulcnet.settings.keys import Settings
+
+    cls = settings_class(command)
+    shared = [item for item in fields(cls) if item in fields(Settings) and item.name != "out"]
+    own = [item for item in fields(cls) if item not in shared]
+    own.sort(key=lambda item: item.name == "out")
+    config = _entry("config", "A YAML file with any of these keys; its paths are relative to it.")
+    sections = [inspect.getdoc(stage(command)) or "", "Keys:\n" + "\n".join(_entries(cls, own))]
+    return "\n\n".join([*sections, "Where they apply:\n" + "\n".join([*_entries(cls, shared), config])])
+
+
+def _entries(cls: Any, items: list[Field[Any]], prefix: str = "") -> Iterator[str]:
+    from lulcnet.settings.parsing import alternatives
+
+    for item in items:
+        name = prefix + item.name.rstrip("_")
+        yield _entry(name, f"{item.metadata.get('help', '')} {_default(item)}")
+        sections = [option for option in alternatives(get_type_hints(cls)[item.name]) if is_dataclass(option)]
+        for section in sections:
+            if len(sections) > 1:
+                yield f"   with {name}={section.kind}:"  # type: ignore[union-attr]
+            yield from _entries(section, [part for part in fields(section) if part.name != "kind"], f"{name}.")
+
+
+def _default(item: Field[Any]) -> str:
+    value = getattr(item.default, "kind", item.default)
+    if value is MISSING:
+        return "Required." if item.default_factory is MISSING else ""
+    if value is None or value == () or is_dataclass(value):
+        return ""
+    if isinstance(value, tuple):
+        value = value[0] if len(value) == 1 else f"[{','.join(map(str, value))}]"
+    return f"Default: {str(value).lower() if isinstance(value, bool) else value}."
+
+
+def _entry(name: str, text: str) -> str:
+    return textwrap.fill(text.strip(), 100, initial_indent=f"  {name:<21} ", subsequent_indent=" " * 24)

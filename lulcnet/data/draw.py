@@ -1,0 +1,149 @@
+"""Draws the features of labelled pixels.
+
+Each pixel and year has a seeded random rank, and the lowest ranks are kept. That choice can be made
+tile by tile in bounded memory, and does not depend on the tiles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.warp import transform_bounds
+from rasterio.windows import Window
+
+from lulcnet.data.labels import CONFLICT, Labels
+from lulcnet.data.samples import COLUMNS, Samples
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.tiles import Tile
+from lulcnet.messages import notice
+from lulcnet.raster.grid import describe_bounds
+from lulcnet.raster.imagery import Imagery
+from lulcnet.settings.values import Years
+
+MOST_SAMPLES = 200_000
+"""Without ``per_class=``, more labels than this are thinned, in proportion."""
+CLASS_FLOOR = 500
+"""What thinning leaves of each class in each year."""
+
+_PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group")])
+
+
+def ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArray[np.int64]:
+    """A well-mixed number for each pixel (SplitMix64's finaliser)."""
+    mixed = (rows.astype(np.uint64) << np.uint64(32)) + cols.astype(np.uint64)
+    for salt in (seed, year):
+        mixed += np.uint64((salt + 1) * 0x9E3779B97F4A7C15 % 2**64)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return np.asarray(mixed).view(np.int64)
+
+
+def _kept(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
+    strata = places["year"] << 16 | places["code"]
+    order = np.lexsort((places["rank"], strata))
+    position = np.arange(len(order)) - np.searchsorted(strata[order], strata[order])
+    keep = position < (per_class or CLASS_FLOOR)
+    if per_class is None and len(order):
+        cut = min(MOST_SAMPLES, len(order)) - 1
+        keep |= places["rank"][order] <= np.partition(places["rank"], cut)[cut]
+    return np.asarray(order[keep])
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    places: NDArray[Any]
+    values: NDArray[np.float32]
+    labelled: int = 0
+    conflicts: int = 0
+
+
+def _combine(per_class: int | None, a: _Drawn, b: _Drawn) -> _Drawn:
+    places = np.concatenate([a.places, b.places])
+    kept = _kept(places, per_class)
+    return _Drawn(
+        places[kept], np.concatenate([a.values, b.values])[kept], a.labelled + b.labelled, a.conflicts + b.conflicts
+    )
+
+
+def _nothing(bands: int) -> _Drawn:
+    return _Drawn(np.empty(0, _PLACE), np.empty((0, bands), np.float32))
+
+
+def _draw_tile(
+    imagery: Imagery, labels: Labels, names: Sequence[str], per_class: int | None, seed: int, tile: Tile
+) -> _Drawn:
+    drawn = _nothing(len(names))
+    for year, image in imagery.images.items():
+        burnt = labels.burn(tile.window, year)
+        rows, cols = np.nonzero(burnt.codes >= 0)
+        counts = len(rows), int(np.count_nonzero(burnt.codes == CONFLICT))
+        places, values = np.empty(0, _PLACE), drawn.values[:0]
+        if len(rows):
+            top, left = int(rows.min()), int(cols.min())
+            size = int(cols.max()) - left + 1, int(rows.max()) - top + 1
+            block = image.read(Window(tile.window.col_off + left, tile.window.row_off + top, *size), names)
+            observed = block.observed[rows - top, cols - left]
+            rows, cols = rows[observed], cols[observed]
+            places = np.empty(len(rows), _PLACE)
+            places["code"], places["group"] = burnt.codes[rows, cols], burnt.groups[rows, cols]
+            places["year"], places["row"], places["col"] = (
+                year or 0,
+                rows + tile.window.row_off,
+                cols + tile.window.col_off,
+            )
+            places["rank"] = ranks(seed, year or 0, places["row"], places["col"])
+            kept = _kept(places, per_class)
+            places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
+            values = np.stack([band.physical(own) for band, own in zip(block.bands, stored, strict=True)], axis=1)
+        drawn = _combine(per_class, drawn, _Drawn(places, values, *counts))
+    return drawn
+
+
+def draw_samples(
+    imagery: Imagery, labels: Labels, names: Sequence[str], runner: Runner, per_class: int | None, seed: int
+) -> Samples:
+    """The labelled pixels that have an observation, at most `per_class` of a class in a year."""
+    import pandas as pd
+
+    for image in imagery.images.values():
+        image.require(names)
+    tiles = runner.tiles(imagery.grid, bytes_per_pixel=imagery.first.bytes_per_pixel(names) + 160)
+    tiles = [tile for tile in tiles if labels.may_cover(tile.window)]
+    work = partial(_draw_tile, imagery, labels, names, per_class, seed)
+    drawn = runner.reduce(work, tiles, partial(_combine, per_class), _nothing(len(names)), "Sampling")
+    if drawn.conflicts:
+        notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
+    if not len(drawn.places):
+        raise InputError(why_no_samples(imagery, labels, drawn.labelled > 0))
+    order = np.lexsort([drawn.places[name] for name in ("col", "row", "year")])
+    places = drawn.places[order]
+    x, y = imagery.grid.transform @ (places["col"] + 0.5, places["row"] + 0.5)
+    years = pd.Series(places["year"], dtype="Int16").replace(0, pd.NA)
+    table = pd.DataFrame(dict(zip(COLUMNS, (places["code"], years, x, y, places["group"]), strict=True)))
+    if clashes := set(names) & set(COLUMNS):
+        raise InputError(
+            f"{imagery.first.name} has a band named {listing(clashes)}, as a column of the samples is. Rename it."
+        )
+    table = pd.concat([table, pd.DataFrame(drawn.values[order], columns=list(names))], axis=1)
+    bands, crs = tuple(imagery.first.bands[name] for name in names), imagery.grid.crs
+    return Samples(table, bands, labels.legend, imagery.first.recipe, crs.to_wkt() if crs else None)
+
+
+def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:
+    if any_on_grid:
+        return f"Every label of {labels.name} lies where the features have no observation. Try other years."
+    years = Years(year for year in imagery.images if year)
+    if labels.years and not labels.years & set(years):
+        return f"{labels.name} is for {Years(sorted(labels.years))}, but the features for {years or 'no year'}. Change years=."
+    own, theirs, unit = labels.bounds, imagery.grid.bounds(), ""
+    if labels.crs and imagery.grid.crs:
+        own = transform_bounds(labels.crs.to_wkt(), "EPSG:4326", *own)
+        theirs, unit = imagery.grid.bounds("EPSG:4326"), " in longitude and latitude"
+    return (
+        f"No label of {labels.name} holds a pixel of the imagery. The labels span {describe_bounds(own)} and the "
+        f"imagery {describe_bounds(theirs)}{unit}. Check that they are of one place, and the labels' CRS."
+    )

@@ -1,0 +1,184 @@
+"""Users' labels, burnt onto windows of the imagery's grid."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from lulcnet.data.classes import Remap, resolve_classes
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.messages import notice
+from lulcnet.raster.files import RASTER_SUFFIXES, expand
+from lulcnet.raster.grid import Bounds, Grid, overlap
+from lulcnet.raster.legend import MAX_CODE, NEUTRAL, Legend
+from lulcnet.raster.maps import Maps
+from lulcnet.raster.series import Year
+from lulcnet.raster.tables import find_column, numbers
+from lulcnet.settings.values import Sources
+
+UNLABELLED, CONFLICT = -1, -2
+LABEL_FIELDS = ("class", "code", "label", "class_id", "classid", "kelas")
+BLOCKS_ACROSS = 10
+
+
+@dataclass(frozen=True)
+class Burnt:
+    """Labels on a window."""
+
+    codes: NDArray[np.int32]
+    """Class codes, `UNLABELLED`, or `CONFLICT` where labels of two classes meet."""
+    groups: NDArray[np.int64]
+    """What is held out as a whole: a polygon, a value of ``group_field=``, or a spatial block."""
+
+
+class Labels(ABC):
+    name: str
+    legend: Legend
+    identity: Any
+    """For fingerprints."""
+    crs: Any
+    bounds: Bounds
+    """In `crs`."""
+    years: set[int] | None
+    """None if the labels hold for every year."""
+
+    @abstractmethod
+    def may_cover(self, window: Window) -> bool: ...
+
+    @abstractmethod
+    def burn(self, window: Window, year: Year) -> Burnt: ...
+
+
+def _blocks(window: Window, extent: Window) -> NDArray[np.int64]:
+    """Negative numbers for about a hundred square blocks over the extent of the labels."""
+    side = max(4, math.ceil(math.sqrt(extent.width * extent.height) / BLOCKS_ACROSS))
+    rows = (np.arange(window.height) + window.row_off - extent.row_off).clip(0) // side
+    cols = (np.arange(window.width) + window.col_off - extent.col_off).clip(0) // side
+    blocks: NDArray[np.int64] = -1 - (rows[:, None] * (extent.width // side + 2) + cols)
+    return blocks
+
+
+def _extent(corners: NDArray[Any], grid: Grid) -> Window | None:
+    """The part of the grid within the box round some (col, row) pairs."""
+    corners = corners[np.isfinite(corners).all(axis=1)]
+    if not len(corners):
+        return None
+    (left, top), (right, bottom) = np.floor(corners.min(axis=0)), np.floor(corners.max(axis=0)) + 1
+    return overlap(Window(int(left), int(top), int(right - left), int(bottom - top)), grid.whole)
+
+
+def label_column(table: Any, field: str | None, path: Path) -> str:
+    """``label_field=``, or the one column with a usual name."""
+    if field:
+        return str(find_column(table, (field,), path))
+    found = {find_column(table, (name,), path, required=False) for name in LABEL_FIELDS} - {None}
+    if len(found) != 1:
+        columns = listing((name for name in table.columns if name != "geometry"), 30)
+        raise InputError(f"Say with label_field= which column of {path} holds the class: {columns}.")
+    return str(found.pop())
+
+
+class VectorLabels(Labels):
+    def __init__(
+        self, path: Path, grid: Grid, field: str | None, group_field: str | None, legend: Legend | None, remap: Remap
+    ) -> None:
+        import shapely
+
+        from lulcnet.raster.vectors import Shapes, read_vectors, vector_stamps
+
+        frame = read_vectors(path)
+        field = label_column(frame, field, path)
+        if (blank := frame[field].isna() | (frame[field].astype(str).str.strip() == "")).all():
+            raise InputError(f"The column {field} of {path} is empty. Fill it in, or change label_field=.")
+        if blank.any():
+            notice(f"{path}: {blank.sum()} rows have no {field}, and are left out.")
+        frame = frame[~blank]
+        classes = resolve_classes(frame[field].unique(), legend, remap, str(path))
+        self.name, self.legend, self.crs = str(path), classes.legend, frame.crs
+        self.identity = vector_stamps(path), field, group_field, sorted(map(str, classes.codes.items()))
+        self.bounds = tuple(frame.total_bounds)
+        self._codes = frame[field].map(classes.codes).to_numpy(np.int32)
+        self._shapes = Shapes(frame.geometry, grid, path)
+        self._extent = _extent(shapely.bounds(self._shapes.pixels).reshape(-1, 2), grid) or grid.whole
+        year_field = find_column(frame, ("year", "tahun"), path, required=False)
+        self._years = numbers(frame[year_field], path).to_numpy() if year_field else np.full(len(frame), np.nan)
+        self.years = None if np.isnan(self._years).any() else set(map(int, self._years))
+        if group_field:
+            self._groups = frame[find_column(frame, (group_field,), path)].factorize()[0]
+        else:
+            # A polygon drawn again for another year is still the same place.
+            places = frame.geometry.normalize().to_wkb().factorize()[0]
+            self._groups = np.where(shapely.get_dimensions(self._shapes.pixels) > 0, places, -1)
+
+    def may_cover(self, window: Window) -> bool:
+        return bool(len(self._shapes.near(window)))
+
+    def burn(self, window: Window, year: Year) -> Burnt:
+        near = self._shapes.near(window)
+        applies = np.isnan(self._years[near]) | (self._years[near] == year) | (year is None)
+        near = near[applies & (self._codes[near] >= 0)]
+        near = near[np.argsort(self._codes[near], kind="stable")]
+        # Burnt in both orders, a pixel differs only if labels of two classes claim it.
+        lowest, highest = self._shapes.burn(window, near[::-1]), self._shapes.burn(window, near)
+        codes = np.where(self._codes[lowest] == self._codes[highest], self._codes[lowest], CONFLICT)
+        groups = self._groups[lowest]
+        return Burnt(
+            np.where(lowest < 0, UNLABELLED, codes).astype(np.int32),
+            np.where(groups < 0, _blocks(window, self._extent), groups),
+        )
+
+
+class RasterLabels(Labels):
+    def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap) -> None:
+        own = None if maps.legend.name == NEUTRAL else maps.legend
+        classes = resolve_classes(maps.legend.by_code, legend or own, remap, name)
+        self.name, self.legend, self.identity = name, classes.legend, (maps.identity, classes.codes)
+        self.crs, self.bounds = maps.grid.crs, maps.grid.bounds()
+        self.years = None if maps.years == [None] else {year for year in maps.years if year}
+        self._maps, self._grid = maps, grid
+        self._table = np.arange(MAX_CODE + 1, dtype=np.int32)
+        self._table[list(classes.codes)] = list(classes.codes.values())
+        self._table[list(maps.gaps)] = UNLABELLED
+        left, bottom, right, top = maps.grid.bounds(grid.crs)
+        self._extent = _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
+
+    def may_cover(self, window: Window) -> bool:
+        return self._extent is not None and overlap(window, self._extent) is not None
+
+    def burn(self, window: Window, year: Year) -> Burnt:
+        codes = np.full((window.height, window.width), UNLABELLED, np.int32)
+        if self.years is None or year in self.years:
+            codes = self._table[self._maps.read(window, [year] if self.years else self._maps.years[:1], self._grid)[0]]
+        return Burnt(codes, _blocks(window, self._extent or self._grid.whole))
+
+
+def open_labels(
+    sources: Sources,
+    grid: Grid,
+    years: Sequence[Year],
+    runner: Runner,
+    *,
+    key: str = "labels",
+    field: str | None = None,
+    group_field: str | None = None,
+    legend: Legend | None = None,
+    remap: Remap = None,
+) -> Labels:
+    """Points, polygons, a table with coordinates, or class rasters, for imagery of this grid and these years."""
+    paths, name = expand(sources, key), listing(sources, 3)
+    if len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in RASTER_SUFFIXES:
+        return VectorLabels(paths[0], grid, field, group_field, legend, remap)
+    maps = open_maps(sources, runner, key, as_labels=True)
+    labels = RasterLabels(maps, name, grid, legend, remap)
+    if labels.years and len(labels.years) == 1 and not labels.years & set(years):
+        notice(f"{name} is of {maps.years[0]}, a year that the features lack, so it labels all of theirs.")
+        labels.years = None
+    return labels

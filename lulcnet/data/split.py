@@ -1,0 +1,28 @@
+"""Holds out whole places for validation, never single pixels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def held_out_groups(codes: NDArray[Any], groups: NDArray[Any], share: float, seed: int) -> NDArray[Any]:
+    """Groups that hold about `share` of each class. Every class keeps some samples for training."""
+    names, group_of = np.unique(groups, return_inverse=True)
+    classes, class_of = np.unique(codes, return_inverse=True)
+    counts = np.zeros((len(names), len(classes)), np.int64)
+    np.add.at(counts, (group_of, class_of), 1)
+    totals, held = counts.sum(axis=0), np.zeros(len(classes), np.int64)
+    chosen = np.zeros(len(names), bool)
+    shuffled = np.random.default_rng(seed).permutation(len(names))
+    # Rare classes choose first, since they have the fewest places to choose from.
+    for k in np.argsort((counts > 0).sum(axis=0), kind="stable") if share else ():
+        candidates = shuffled[counts[shuffled, k] > 0]
+        for overshoot in (False, True):
+            for group in candidates if not overshoot else candidates[np.argsort(counts[candidates, k], kind="stable")]:
+                gets_closer = held[k] + counts[group, k] / 2 <= share * totals[k]
+                wanted = held[k] == 0 if overshoot else gets_closer
+                if wanted and not chosen[group] and (held + counts[group] < totals).all():
+                    chosen[group] = True
+                    held += counts[group]
+    return names[chosen]

@@ -1,0 +1,21 @@
+"""The error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user can mend. The message names the file, the cause and the remedy."""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items for a message, cut short if they are many."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def suggestion(name: object, choices: Iterable[object]) -> str:
+    """A sentence with the nearest right name, or with all of them."""
+    names = {str(choice).casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), names, n=1)
+    return f"Did you mean {names[nearest[0]]}?" if nearest else f"Choose from: {listing(names.values(), 40)}."

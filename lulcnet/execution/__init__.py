@@ -1,0 +1,1 @@
+"""The one tile runner, and the output folders that it resumes."""

@@ -1,0 +1,66 @@
+"""Which device runs the kernels."""
+
+import re
+from importlib import import_module
+from typing import Any
+
+from cuda_filters.cpu import CPU
+from cuda_filters.device import Device
+from cuda_filters.launch import gpu
+from cuda_filters.selfcheck import SelfCheckError
+from lulcnet.errors import InputError
+from lulcnet.messages import notice
+
+INSTALL = "In the lulcnet checkout, run: pip install '.[cuda13]' (or cuda12, to match torch's CUDA version)."
+
+
+def device_named(name: str) -> Device:
+    """The device for a name that `choose_device` returned."""
+    return CPU if name == "cpu" else gpu(int(name.partition(":")[2]))
+
+
+def find_gpus() -> tuple[int, str]:
+    """How many GPUs CuPy sees and, if none, what is missing."""
+    try:
+        cupy: Any = import_module("cupy")
+    except ImportError as error:
+        return (0, f"CuPy {'is not installed' if error.name == 'cupy' else f'does not load ({error})'}. {INSTALL}")
+    try:
+        return cupy.cuda.runtime.getDeviceCount(), "CuPy sees no GPU. Check CUDA_VISIBLE_DEVICES."
+    except RuntimeError as error:
+        return (0, f"CuPy finds no working NVIDIA driver ({error}). Install or update it until nvidia-smi lists a GPU.")
+
+
+def _has_driver() -> bool:
+    # Importing CuPy takes a second, which a machine with no driver need not spend.
+    import ctypes
+
+    try:
+        ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
+def choose_device(wanted: str) -> str:
+    """``cpu`` or ``cuda:N``, checked and ready."""
+    match = re.fullmatch(r"auto|cpu|cuda(?::(\d+))?", wanted.lower())
+    if not match:
+        raise InputError(f"device= takes auto, cpu, cuda or cuda:N, not {wanted!r}.")
+    if match[0] == "cpu":
+        return "cpu"
+    is_auto, index = match[0] == "auto", int(match[1] or 0)
+    count, missing = (0, "") if is_auto and not _has_driver() else find_gpus()
+    if is_auto and not count:
+        notice(f"device=auto chose the CPU ({CPU.build} kernels). {missing}".strip())
+        return "cpu"
+    if index >= count:
+        why = f"There are only {count}, counted from 0." if count else missing
+        raise InputError(f"device={wanted} needs a usable GPU. {why} Or use device=cpu.")
+    try:
+        device: Any = gpu(index)
+    except (SelfCheckError, RuntimeError) as error:
+        raise InputError(f"cuda:{index} cannot be used: {error}. Run 'lulcnet doctor', or use device=cpu.") from None
+    if is_auto:
+        notice(f"device=auto chose {device.name} ({device.model()}).")
+    return f"cuda:{index}"

@@ -1,0 +1,93 @@
+"""Opens class maps, reading just enough of them to settle their legend and their storage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cuda_filters.classes import distinct
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.tiles import Tile
+from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Legend, choose_legend, embedded_legend, load_legend
+from lulcnet.raster.maps import LEGEND_TAG, Maps, storage_for
+from lulcnet.raster.reading import Layer, Piece, has_value, locate
+from lulcnet.raster.series import Series, open_series
+from lulcnet.settings.values import Sources, Years
+
+
+def open_maps(
+    sources: Sources,
+    runner: Runner,
+    key: str = "maps",
+    years: Years | None = None,
+    *,
+    as_labels: bool = False,
+    legend: Legend | None = None,
+) -> Maps:
+    """A series of class maps, with the ``legend=`` and ``nodata=`` of the runner's settings.
+
+    Args:
+        sources: What the user named.
+        runner: Reads the maps, where their headers do not say enough.
+        key: The key that named them, for messages.
+        years: Picks years or, if names hold none, labels them.
+        as_labels: Whether 0 is a class in a file that declares no nodata, and not a gap.
+        legend: Overrides both ``legend=`` and the maps' own.
+    """
+    settings, what = runner.settings, f"{key}={listing(sources, 3)}"
+    series = open_series(sources, key, years)
+
+    def declared(piece: Piece) -> Piece:
+        nodata = piece.nodata if settings.nodata is None else None if settings.nodata == "none" else settings.nodata
+        keeps_zero = as_labels or settings.nodata == "none"
+        return replace(piece, nodata=0 if nodata is None and not keeps_zero else nodata)
+
+    layers = {year: replace(layer, pieces=tuple(map(declared, layer.pieces))) for year, layer in series.layers.items()}
+    series = Series(series.grid, layers)
+    own = next((embedded_legend(f.tags[LEGEND_TAG], f.path) for f in series.files if LEGEND_TAG in f.tags), None)
+    given = legend or (load_legend(settings.legend) if settings.legend else own)
+
+    every = list(layers.values())
+    (dtype, nodata), *others = {(piece.file.dtype, piece.nodata) for layer in every for piece in layer.pieces}
+    is_uniform = not others and dtype in ("uint8", "uint16") and nodata is not None
+    if is_uniform and nodata is not None and 0 <= nodata <= np.iinfo(dtype).max and float(nodata).is_integer():
+        # The files' own storage will do, so the years between need not be read.
+        found = set() if given is own and own else _classes(series, [every[0], every[-1]], runner, what)
+        return Maps(series, choose_legend(given, found, what), dtype, int(nodata))
+    found = _classes(series, every, runner, what)
+    chosen = choose_legend(given, found, what)
+    return Maps(series, chosen, *storage_for({*found, *chosen.by_code}))
+
+
+def _classes(series: Series, layers: Sequence[Layer], runner: Runner, what: str) -> set[int]:
+    pieces = list(dict.fromkeys(piece for layer in layers for piece in layer.pieces))
+    striped = all(piece.file.is_striped for piece in pieces)
+    tiles = runner.tiles(series.grid, bytes_per_pixel=12 * len(layers), striped=striped)
+
+    def combine(found: set[int], more: set[int]) -> set[int]:
+        if len(found | more) > MAX_CLASSES:
+            raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is it imagery, not a class map?")
+        return found | more
+
+    return runner.reduce(partial(_classes_in, pieces), tiles, combine, set(), "Finding the classes")
+
+
+def _classes_in(pieces: Sequence[Piece], tile: Tile) -> set[int]:
+    found: set[int] = set()
+    for file in dict.fromkeys(piece.file for piece in pieces):
+        if (placement := locate(file.grid, tile.grid, tile.window)) is None:
+            continue
+        own = [piece for piece in pieces if piece.file is file]
+        for piece, values in zip(own, placement.read(file.path, [piece.index for piece in own]), strict=True):
+            if values.dtype not in (np.uint8, np.uint16):
+                values = values[has_value(values, piece.nodata)]
+                if (wrong := (values < 0) | (values > MAX_CODE) | (values != np.round(values))).any():
+                    raise InputError(
+                        f"{file.path} holds {values[wrong][0]}, but classes are whole numbers from 0 to {MAX_CODE}. "
+                        "If that value marks missing data, give it as nodata=."
+                    )
+                values = values.astype(np.uint16)
+            found |= set(distinct(values).tolist()) - {piece.nodata}
+    return found

@@ -1,0 +1,49 @@
+"""Cutting a grid into tiles."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from rasterio.windows import Window
+
+from cuda_filters.device import Device
+from lulcnet.execution.devices import device_named
+from lulcnet.raster.grid import Grid, padded, slices
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A window of a grid, with the halo that its work may read."""
+
+    grid: Grid
+    window: Window
+    halo: int = 0
+    device_name: str = "cpu"
+
+    @property
+    def padded(self) -> Window:
+        return padded(self.window, self.halo, self.grid)
+
+    @property
+    def inner(self) -> tuple[slice, slice]:
+        """The tile's own rows and columns in an array of `padded`."""
+        return slices(self.window, self.padded)
+
+    @property
+    def device(self) -> Device:
+        return device_named(self.device_name)
+
+    @property
+    def name(self) -> str:
+        w = self.window
+        return f"r{w.row_off}_c{w.col_off}_{w.height}x{w.width}"
+
+    def cut(self, height: int, width: int) -> list[Self]:
+        """Smaller tiles, row by row."""
+        w = self.window
+        return [
+            replace(
+                self, window=Window(w.col_off + x, w.row_off + y, min(width, w.width - x), min(height, w.height - y))
+            )
+            for y in range(0, w.height, height)
+            for x in range(0, w.width, width)
+        ]

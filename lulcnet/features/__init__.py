@@ -1,0 +1,1 @@
+"""Annual feature mosaics."""

@@ -1,0 +1,1 @@
+"""Landsat products: discovery, calibration and quality masks."""

@@ -1,0 +1,49 @@
+"""What Landsat's quality bands say about a pixel."""
+
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flag = Literal["cloud", "dilated_cloud", "cirrus", "shadow", "snow"]
+
+
+def _bit(bit: int) -> tuple[int, int]:
+    return 1 << bit, 1 << bit
+
+
+def _high(first_bit: int) -> tuple[int, int]:
+    return 3 << first_bit, 3 << first_bit
+
+
+def _code(code: int) -> tuple[int, int]:
+    return 0xFFFF, code
+
+
+LAYOUTS = {
+    "qa_pixel": {
+        "fill": _bit(0),
+        "dilated_cloud": _bit(1),
+        "cirrus": _bit(2),
+        "cloud": _bit(3),
+        "shadow": _bit(4),
+        "snow": _bit(5),
+    },
+    "pixel_qa": {"fill": _bit(0), "shadow": _bit(3), "snow": _bit(4), "cloud": _bit(5), "cirrus": _high(8)},
+    "cfmask": {"fill": _code(255), "shadow": _code(2), "snow": _code(3), "cloud": _code(4)},
+}
+"""By the end of the file's name. A flag is set where ``value & mask == wanted``."""
+
+
+@cache
+def _table(layout: str, flags: tuple[str, ...]) -> NDArray[np.bool_]:
+    values = np.arange(65_536)
+    tests = [test for flag, test in LAYOUTS[layout].items() if flag in flags]
+    table: NDArray[np.bool_] = np.all([values & mask != wanted for mask, wanted in tests], axis=0)
+    return table
+
+
+def is_clear(quality: NDArray[Any], layout: str, drop: tuple[Flag, ...]) -> NDArray[np.bool_]:
+    """Where a pixel is neither fill nor flagged with any of `drop`."""
+    return _table(layout, ("fill", *drop)).take(quality, mode="wrap")

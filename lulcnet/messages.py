@@ -1,0 +1,54 @@
+"""How stages talk to the user. They call the functions here; the command line decides how it looks."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+_log = logging.getLogger("lulcnet")
+
+
+class Reporter:
+    """Sends everything to the ``lulcnet`` logger."""
+
+    def notice(self, text: str) -> None:
+        _log.warning(text)
+
+    def tell(self, text: str) -> None:
+        _log.info(text)
+
+    def table(self, title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        _log.info("\n".join([title, *("\t".join(row) for row in [columns, *rows])]))
+
+    def progress(self, label: str, total: int) -> AbstractContextManager[Callable[[], None]]:
+        return nullcontext(lambda: None)
+
+
+_reporters = [Reporter()]
+
+
+@contextmanager
+def reporting_to(reporter: Reporter) -> Iterator[None]:
+    _reporters.append(reporter)
+    try:
+        yield
+    finally:
+        _reporters.remove(reporter)
+
+
+def notice(text: str) -> None:
+    """Something that the user should know, although the work goes on."""
+    _reporters[-1].notice(text)
+
+
+def tell(text: str) -> None:
+    """A result."""
+    _reporters[-1].tell(text)
+
+
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    _reporters[-1].table(title, columns, rows)
+
+
+def progress(label: str, total: int) -> AbstractContextManager[Callable[[], None]]:
+    """A progress bar; call what it yields after each of `total` steps."""
+    return _reporters[-1].progress(label, total)

@@ -1,0 +1,1 @@
+"""Model folders, training and prediction."""

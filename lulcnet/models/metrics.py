@@ -1,0 +1,62 @@
+"""Scores of a model on samples that it was not fitted to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lulcnet.messages import table
+from lulcnet.raster.legend import Legend
+
+COLUMNS = ("split", "class", "class_name", "samples", "precision", "recall", "f1")
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+def scores(truth: NDArray[Any], predicted: NDArray[Any], legend: Legend) -> dict[str, Any]:
+    """JSON values; a score with nothing to rest on is None. The matrix has the labels down its rows."""
+    codes, index = np.unique(np.concatenate([truth, predicted]), return_inverse=True)
+    matrix = np.zeros((len(codes), len(codes)), np.int64)
+    np.add.at(matrix, (index[: len(truth)], index[len(truth) :]), 1)
+    classes = [
+        {
+            "class": int(code),
+            "class_name": legend.name_of(int(code)),
+            "samples": int(labelled),
+            "precision": _ratio(right, mapped),
+            "recall": _ratio(right, labelled),
+            "f1": _ratio(2 * right, labelled + mapped),
+        }
+        for code, right, labelled, mapped in zip(codes, matrix.diagonal(), matrix.sum(1), matrix.sum(0), strict=True)
+    ]
+    f1 = 2 * matrix.diagonal() / (matrix.sum(1) + matrix.sum(0))
+    return {
+        "samples": len(truth),
+        "overall_accuracy": _ratio(matrix.trace(), len(truth)),
+        "macro_f1": float(f1.mean()),
+        "classes": classes,
+        "matrix": matrix.tolist(),
+    }
+
+
+def rows(metrics: Mapping[str, Any]) -> list[list[Any]]:
+    """`COLUMNS` for each split's classes."""
+    return [
+        [split, *(own[name] for name in COLUMNS[1:])] for split, found in metrics.items() for own in found["classes"]
+    ]
+
+
+def show(metrics: Mapping[str, Any]) -> None:
+    for split, found in metrics.items():
+        title = (
+            f"{split.capitalize()}: overall accuracy {found['overall_accuracy']:.3f}, macro F1 {found['macro_f1']:.3f}"
+        )
+        lines = [
+            [f"{own['class']} {own['class_name']}", f"{own['samples']:,}"]
+            + ["-" if own[name] is None else f"{own[name]:.3f}" for name in COLUMNS[4:]]
+            for own in found["classes"]
+        ]
+        table(title, ["class", *COLUMNS[3:]], lines)

@@ -1,0 +1,1 @@
+"""Filter chains over map series."""

@@ -1,0 +1,80 @@
+"""Reads chains: YAML lists of steps."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from lulcnet.errors import InputError, suggestion
+from lulcnet.messages import notice
+from lulcnet.postprocess.steps import STEPS, Canopy, MinTransition, StepKeys, codes_in
+from lulcnet.raster.legend import DEFAULT, Legend
+from lulcnet.settings.parsing import Given, parse
+from lulcnet.settings.presets import preset_names, preset_path
+from lulcnet.settings.values import Name
+from lulcnet.settings.yaml_files import read_yaml
+
+MAX_STEPS = 200
+
+Chain: TypeAlias = tuple[Name | Path | dict[str, Any], ...]
+"""The type of ``chain=``: shipped chains, files and steps, to run one after another."""
+
+
+def load_chain(chain: Chain) -> list[StepKeys]:
+    steps = []
+    for part in chain:
+        if isinstance(part, Path) or (isinstance(part, str) and part in preset_names("chain")):
+            path = preset_path("chain", part)
+            items = read_yaml(path)
+            if not isinstance(items, list):
+                raise InputError(
+                    f"{path} is not a list of steps. Start each step's line with '- ', as in '- gap_fill'."
+                )
+            steps += [_step(Given(item, path)) for item in items]
+        elif isinstance(part, str) and part not in STEPS:
+            raise InputError(
+                f"There is no chain or step named {part}. {suggestion(part, [*preset_names('chain'), *STEPS])}"
+            )
+        else:
+            steps.append(_step(Given(part)))
+    if len(steps) > MAX_STEPS:
+        raise InputError(f"The chain has {len(steps)} steps, over the limit of {MAX_STEPS}. Shorten it.")
+    return steps
+
+
+def _step(given: Given) -> StepKeys:
+    item = {given.value: None} if isinstance(given.value, str) else given.value
+    if not isinstance(item, Mapping) or len(item) != 1:
+        raise given.error(
+            f"{item!r} is not one step. Write it like '- window: {{years: 3}}', or indent its keys further."
+        )
+    ((name, keys),) = item.items()
+    if name not in STEPS:
+        raise given.error(f"There is no step {name}. {suggestion(name, STEPS)}")
+    return parse(STEPS[name], [Given(keys, given.file)], f"{name}.")
+
+
+def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[StepKeys]:
+    """The steps that can run, with a notice for each that cannot do what it says."""
+    kept = []
+    for step in steps:
+        if isinstance(step, Canopy) and not has_height:
+            notice("canopy is skipped, since no canopy_height= is given.")
+            continue
+        if gaps := set(step.named_codes) & set(legend.group("not_observed")):
+            raise InputError(
+                f"{step.name} names {min(gaps)}, which is a gap in the legend {legend.name}. Name a class."
+            )
+        lists = (
+            [step.vegetation, step.anthropic] if isinstance(step, MinTransition) else [getattr(step, "classes", None)]
+        )
+        found = [set(codes_in(classes, legend)) for classes in lists if classes]
+        if not all(found) and legend.theme is None:
+            notice(
+                f"{step.name} does nothing: unlike {DEFAULT}, the legend {legend.name} has no classes in its groups."
+            )
+        if len(found) == 2 and found[0] & found[1]:
+            raise InputError(
+                f"{step.name} has {min(found[0] & found[1])} as both vegetation and anthropic. Choose one."
+            )
+        kept.append(step)
+    return kept

@@ -1,0 +1,137 @@
+"""The ``filter`` command."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cuda_filters as cf
+from cuda_filters.classes import count_changes
+from cuda_filters.steps import MAX_YEARS
+from lulcnet.errors import InputError
+from lulcnet.execution.cubes import Coding
+from lulcnet.execution.jobs import Job, Product, Result, run_jobs
+from lulcnet.execution.output import open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.execution.tallies import Tally, add_tallies
+from lulcnet.execution.tiles import Tile
+from lulcnet.messages import notice, table
+from lulcnet.postprocess.chains import Chain, applicable, load_chain
+from lulcnet.postprocess.steps import StepKeys
+from lulcnet.raster.maps import Maps, map_profile
+from lulcnet.raster.reading import Layer, read_layers
+from lulcnet.raster.series import open_series, stem_of
+from lulcnet.raster.tables import write_csv
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import Name, Sources, Years
+
+CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterSettings(Settings):
+    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
+    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    chain: Chain = key("theme, integrated, collection41, a YAML file, or a list of these.", (Name("theme"),))
+    keep_years: Years | None = key("Years that the filters read but never change.", None)
+    canopy_height: Sources = key("A raster of canopy height in metres, on any grid, for the canopy step.", ())
+    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+
+
+@dataclass(frozen=True)
+class _Work:
+    maps: Maps
+    steps: Sequence[StepKeys]
+    keep_years: Sequence[int]
+    height: Layer | None
+
+    def __call__(self, tile: Tile) -> Result:
+        maps, device = self.maps, tile.device
+        codes = maps.read(tile.padded)
+        on_device = device.put(codes)
+        coding = Coding.of(on_device, maps.gaps, [code for step in self.steps for code in step.named_codes])
+        cube, names = coding.pack(on_device), coding.table(maps.nodata)
+        height = None if self.height is None else self._read_height(self.height, tile)
+        changes = [np.empty((0, 5), np.int64)]
+        # Step by step rather than fused, to count what each changes.
+        for position, step in enumerate(self.steps):
+            kernel = step.for_kernels(coding, maps.legend, maps.years)
+            before, cube = cube, cf.apply(cube, [kernel], keep_years=self.keep_years, canopy_height=height)
+            counts = count_changes(before, cube, len(names), tile.inner)
+            year, old, new = np.nonzero(counts)
+            changes.append(
+                np.column_stack([np.full_like(year, position), year, names[old], names[new], counts[year, old, new]])
+            )
+        out = device.get(coding.unpack(cube, maps.nodata, maps.dtype))[:, *tile.inner]
+        if set(maps.gaps[1:]) & set(coding.gaps):  # a gap that is left keeps its own code
+            np.copyto(out, codes[:, *tile.inner], where=out == maps.nodata)
+        return Result([out], np.concatenate(changes))
+
+    def _read_height(self, layer: Layer, tile: Tile) -> Any:
+        (stored,) = read_layers([layer], tile.grid, tile.padded, np.float32, np.nan)
+        file, index = layer.pieces[0].file, layer.pieces[0].index - 1
+        return tile.device.put(stored * np.float32(file.scales[index]) + np.float32(file.offsets[index]))
+
+
+def filter(settings: FilterSettings) -> Path:
+    """Clean a series of class maps with a chain of temporal and spatial filters.
+
+    Example:
+        lulcnet filter maps=raw chain=theme out=maps
+    """
+    steps = load_chain(settings.chain)
+    runner = Runner(settings)
+    maps = open_maps(settings.maps, runner, years=settings.years)
+    _check_years(maps, settings.keep_years)
+    steps = applicable(steps, maps.legend, bool(settings.canopy_height))
+    named = {code for step in steps for code in step.named_codes}
+    maps = maps.able_to_hold(named)
+    heights = open_series(settings.canopy_height, "canopy_height") if settings.canopy_height else None
+    if heights and len(heights.layers) > 1:
+        raise InputError(f"canopy_height= has {len(heights.layers)} years. Name the raster of one.")
+    keep_years = [index for index, year in enumerate(maps.years) if year in (settings.keep_years or ())]
+    coding = Coding(tuple(sorted(named)))
+    job = Job(
+        name="maps",
+        grid=maps.grid,
+        work=_Work(maps, steps, keep_years, next(iter(heights.layers.values())) if heights else None),
+        inputs=(maps.identity, [(step.name, step) for step in steps], keep_years, heights and heights.identity),
+        products=(
+            Product(tuple(map(stem_of, maps.years)), map_profile(maps.legend, maps.dtype, maps.nodata), settings.merge),
+        ),
+        tally_keys=4,
+        halo=sum(step.for_kernels(coding, maps.legend, maps.years).halo(len(maps.years)) for step in steps),
+        bytes_per_pixel=len(maps.years) * (3 + 2 * np.dtype(maps.dtype).itemsize) + 24,
+        striped=maps.is_striped,
+    )
+    with open_output(settings, "filter") as output:
+        changes = run_jobs(output, runner, [job], "Filtering")[job.name]
+        with output.file("changes.csv") as draft:
+            rows = [(steps[at].name, maps.years[year], *rest, at + 1) for at, year, *rest in changes.tolist()]
+            write_csv(draft, CHANGE_COLUMNS, rows)
+    _show(changes, steps, maps, settings.out)
+    return settings.out
+
+
+def _check_years(maps: Maps, keep_years: Years | None) -> None:
+    years = Years(year for year in maps.years if year is not None)
+    if len(years) > MAX_YEARS:
+        raise InputError(f"The maps have {len(years)} years, over the limit of {MAX_YEARS}. Pick some with years=.")
+    if keep_years and not set(keep_years) & set(years):
+        raise InputError(f"keep_years={keep_years} names none of the maps' years ({years}). Change it.")
+    if any(later - earlier > 1 for earlier, later in pairwise(years)):
+        notice(f"The years ({years}) are uneven or not consecutive. The filters count maps, not calendar years.")
+
+
+def _show(changes: Tally, steps: Sequence[StepKeys], maps: Maps, out: Path) -> None:
+    totals = dict(add_tallies([changes[:, [0, 4]]], 1).tolist())
+    cells = len(maps.years) * maps.grid.width * maps.grid.height
+    rows = [
+        [f"{step.name} {getattr(step, 'years', '')}", f"{totals.get(at, 0):,}", f"{totals.get(at, 0) / cells:.2%}"]
+        for at, step in enumerate(steps)
+    ]
+    table(f"Wrote {len(maps.years)} filtered maps to {out}", ["step", "pixels changed", "share"], rows)

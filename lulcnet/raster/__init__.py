@@ -1,0 +1,1 @@
+"""Grids, legends, annual series, windowed reading, COG writing, vector and table input."""

@@ -1,0 +1,180 @@
+"""Features to train on or classify: lulcnet's own mosaics, or the user's imagery."""
+
+import json
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.raster.files import RasterFile, find_rasters, inspect
+from lulcnet.raster.grid import Grid
+from lulcnet.raster.reading import Layer, Piece, read_layers
+from lulcnet.raster.series import Year, common_grid, select_years, skip_undated, years_in
+from lulcnet.settings.values import Sources, Years
+
+NODATA = -32768
+CLEAR_COUNT = "clear_count"
+RECIPE_TAG = "LULCNET_RECIPE"
+
+
+@dataclass(frozen=True)
+class Band:
+    """A stored value stands for ``stored * scale + offset``."""
+
+    name: str
+    scale: float = 1
+    offset: float = 0
+
+    def physical(self, stored: NDArray[Any]) -> NDArray[np.float32]:
+        """float32, NaN where missing. Models see only these values, however the features were stored."""
+        values = (stored.astype(np.float64) * self.scale + self.offset).astype(np.float32)
+        if stored.dtype == np.int16:
+            values[stored == NODATA] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class Block:
+    """A window of features."""
+
+    stored: Any
+    """(bands, rows, cols): int16 with `NODATA`, or float32 with NaN. On the host or on a GPU."""
+    bands: tuple[Band, ...]
+    observed: NDArray[np.bool_]
+    """The pixels that have any observation; the others get no class."""
+
+    def physical(self) -> NDArray[np.float32]:
+        stored = self.stored if isinstance(self.stored, np.ndarray) else self.stored.get()
+        return np.stack([band.physical(plane) for band, plane in zip(self.bands, stored, strict=True)])
+
+
+class Image(ABC):
+    """One year's features, in files or computed on demand."""
+
+    name: str
+    """For messages."""
+    grid: Grid
+    bands: dict[str, Band]
+    recipe: dict[str, Any] | None
+    """How `mosaic` made the features, with their ``radiometry``; None for other imagery."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> Any:
+        """For fingerprints."""
+
+    @abstractmethod
+    def bytes_per_pixel(self, names: Sequence[str]) -> int:
+        """The memory that `read` needs."""
+
+    @abstractmethod
+    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
+        """The named bands. Computed ones stay on `device`; stored ones come on the host."""
+
+    def require(self, names: Sequence[str]) -> None:
+        if missing := [name for name in names if name not in self.bands]:
+            raise InputError(
+                f"{self.name} lacks the band {listing(missing)}. {suggestion(missing[0], self.bands)} "
+                "Use features with that band, or a model without it."
+            )
+
+
+class StoredImage(Image):
+    def __init__(self, files: Sequence[RasterFile], grid: Grid) -> None:
+        self.name, self.grid, self.files = listing((file.path for file in files), 2), grid, tuple(files)
+        self._layers = {layer.name: layer for layer in _layers(files)}
+        firsts = {name: layer.pieces[0] for name, layer in self._layers.items()}
+        self.bands = {
+            name: Band(name, piece.file.scales[piece.index - 1], piece.file.offsets[piece.index - 1])
+            for name, piece in firsts.items()
+        }
+        self.recipe = json.loads(files[0].tags.get(RECIPE_TAG, "null"))
+        self._is_whole = all(np.can_cast(file.dtype, np.int16) for file in files)
+
+    @property
+    def identity(self) -> Any:
+        return [file.stamps for file in self.files], self.grid.as_json()
+
+    def bytes_per_pixel(self, names: Sequence[str]) -> int:
+        return (len(names) + 1) * (4 if self._is_whole else 12)
+
+    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
+        wanted = [*names, CLEAR_COUNT] if CLEAR_COUNT in self.bands else list(names)
+        dtype, fill = (np.int16, NODATA) if self._is_whole else (np.float32, np.nan)
+        stored = read_layers([self._layers[name] for name in wanted], self.grid, window, dtype, fill)
+        if CLEAR_COUNT in self.bands:
+            observed = stored[-1] > 0
+        else:
+            observed = np.asarray((stored != NODATA if self._is_whole else ~np.isnan(stored)).any(axis=0))
+        return Block(stored[: len(names)], tuple(self.bands[name] for name in names), observed)
+
+
+def _layers(files: Sequence[RasterFile]) -> list[Layer]:
+    """Files of one place are bands of the image, and files of different places are its tiles."""
+    places: dict[Any, list[RasterFile]] = {}
+    for file in files:
+        places.setdefault((file.grid.transform, file.grid.width, file.grid.height), []).append(file)
+    tiles = [dict(zip(_band_names(own), _pieces(own), strict=True)) for own in places.values()]
+    if any(tile.keys() != tiles[0].keys() for tile in tiles):
+        names = listing(file.path.name for file in files)
+        raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
+    return [Layer(name, tuple(tile[name] for tile in tiles)) for name in tiles[0]]
+
+
+def _pieces(files: Sequence[RasterFile]) -> list[Piece]:
+    return [Piece(file, index + 1, file.nodata[index]) for file in files for index in range(file.count)]
+
+
+def _band_names(files: Sequence[RasterFile]) -> list[str]:
+    described = [(description or "").strip() for file in files for description in file.descriptions]
+    if all(described) and len(set(described)) == len(described):
+        return described
+    if len(files) == 1:
+        return [f"band_{index + 1}" for index in range(len(described))]
+    if len(described) > len(files):
+        names = listing(file.path.name for file in files)
+        raise InputError(f"{names} are several images of one place. Name one, or give each a year with years=.")
+    # A band keeps its name from scene to scene: the last word of the file's name that tells them apart.
+    words = [re.split(r"[_\-. ]", file.path.stem)[::-1] for file in files]
+    return next(
+        (list(choice) for choice in zip(*words, strict=False) if len(set(choice)) == len(files)),
+        [file.path.stem for file in files],
+    )
+
+
+@dataclass(frozen=True)
+class Imagery:
+    """An image a year, on one grid."""
+
+    grid: Grid
+    images: dict[Year, Image]
+
+    @property
+    def first(self) -> Image:
+        return next(iter(self.images.values()))
+
+
+def open_imagery(sources: Sources, key: str = "features", years: Years | None = None) -> Imagery:
+    files = [inspect(path) for path in find_rasters(sources, key)]
+    what = f"{key}={listing(sources, 3)}"
+    named = years_in([file.path.stem for file in files])
+    if years and not any(named):
+        if len(years) not in (1, len(files)):
+            raise InputError(
+                f"{what} has {len(files)} files with no year in their names, but years= gives {len(years)}."
+            )
+        named = [years[index % len(years)] for index in range(len(files))]
+    by_year: dict[Year, list[RasterFile]] = {}
+    for year, file in zip(named, files, strict=True):
+        by_year.setdefault(year, []).append(file)
+    if any(named):
+        skip_undated(by_year.pop(None, []))
+    by_year = select_years(by_year, years, what)
+    grid = common_grid([file for own in by_year.values() for file in own])
+    return Imagery(grid, {year: StoredImage(own, grid) for year, own in by_year.items()})

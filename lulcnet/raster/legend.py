@@ -1,0 +1,162 @@
+"""Legends: what class codes mean, how they look, and how the method treats them."""
+
+import colorsys
+import json
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from lulcnet.errors import InputError, listing
+from lulcnet.messages import notice
+from lulcnet.settings.keys import key, plain
+from lulcnet.settings.parsing import Given, parse
+from lulcnet.settings.presets import preset_path
+from lulcnet.settings.yaml_files import read_yaml
+
+DEFAULT = "mapbiomas_indonesia"
+NEUTRAL = "neutral"
+MAX_CODE = 65_535
+MAX_CLASSES = 254
+OTHER = 255
+"""In the map of one theme, the class of everything else."""
+
+Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
+
+
+class Colour(str):
+    """``#rrggbb``."""
+
+    @classmethod
+    def parse(cls, value: Any) -> Self:
+        match = re.fullmatch(r"#?([0-9a-f]{3}|[0-9a-f]{6})", str(value).strip().lower())
+        if not match:
+            raise ValueError('a colour in quotes, such as "#1f8d49"')
+        return cls("#" + (match[1] if len(match[1]) == 6 else "".join(2 * digit for digit in match[1])))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LegendClass:
+    code: int = key("The value in the maps.", low=0, high=MAX_CODE)
+    name: str = key("The class's name.")
+    name_id: str | None = key("Its name in Indonesian.", None)
+    colour: Colour = key("By default, one is made up.", Colour(""))
+    parent: int | str | None = key("The level-1 class: its code, or just a name.", None)
+    group: Group | None = key("Its part in change and in the filters.", None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Legend:
+    version: int = key("Of the legend format.", 1, low=1, high=1)
+    name: str = key("The legend's name.", "custom")
+    classes: tuple[LegendClass, ...] = key("The classes that maps may hold.")
+    parents: tuple[LegendClass, ...] = key("Level-1 classes.", ())
+    order: tuple[int, ...] = key("The filters' order; other classes follow, ascending.", ())
+    prevalence: tuple[int, ...] = key("Themes in integration, strongest first.", ())
+    plantations: tuple[int, ...] = key("Plantations, for the typology of transitions.", ())
+    remaps: dict[str, dict[int, int]] = key("Tables that remap= can name, from these classes to others.", {})
+    theme: int | None = key("In the map of one theme, its class.", None)
+
+    @cached_property
+    def by_code(self) -> dict[int, LegendClass]:
+        return {entry.code: entry for entry in self.classes}
+
+    def group(self, name: Group) -> tuple[int, ...]:
+        return tuple(entry.code for entry in self.classes if entry.group == name)
+
+    def name_of(self, code: int) -> str:
+        return self.by_code[code].name if code in self.by_code else f"Class {code}"
+
+    def colour_of(self, code: int) -> str:
+        if code in self.by_code and self.by_code[code].colour:
+            return self.by_code[code].colour
+        # The golden ratio keeps neighbouring codes far apart in hue.
+        rgb = colorsys.hsv_to_rgb(code * 0.618034 % 1, 0.45 + 0.2 * (code % 3), 0.95 - 0.2 * (code % 2))
+        return "#" + bytes(round(255 * part) for part in rgb).hex()
+
+    def code_of(self, name: str) -> int | None:
+        """The class with this name in either language, whatever its case and spacing."""
+        names = ((entry.code, own) for entry in self.classes for own in (entry.name, entry.name_id) if own)
+        return next((code for code, own in names if folded(own) == folded(name)), None)
+
+    def in_order(self, codes: Iterable[int]) -> list[int]:
+        """`codes` in the filters' order."""
+        return sorted(codes, key=lambda code: (self.order.index(code) if code in self.order else MAX_CODE, code))
+
+    def including(self, codes: Iterable[int]) -> Self:
+        extra = [LegendClass(code=code, name=self.name_of(code)) for code in sorted(set(codes) - set(self.by_code))]
+        return replace(self, classes=(*self.classes, *extra))
+
+    def as_json(self) -> dict[str, Any]:
+        """What `legend_from` reads back."""
+        keys: dict[str, Any] = plain(self)
+        for part in ("classes", "parents"):
+            keys[part] = [{name: value for name, value in row.items() if value not in (None, "")} for row in keys[part]]
+        return keys
+
+
+def folded(text: object) -> str:
+    return " ".join(str(text).split()).casefold()
+
+
+def legend_from(keys: Any, file: Path) -> Legend:
+    """A legend from a mapping with ``classes``, or from just the list of classes."""
+    keys = {"name": file.stem} | (dict(keys) if isinstance(keys, Mapping) else {"classes": keys})
+    if isinstance(keys.get("classes"), list):
+        keys["classes"] = [_british(row) for row in keys["classes"]]
+    legend = parse(Legend, [Given(keys, file)])
+    codes = [entry.code for entry in legend.classes]
+    if twice := sorted({code for code in codes if codes.count(code) > 1}):
+        raise InputError(f"{file} lists the code {listing(twice)} more than once. Keep one row for each class.")
+    return legend
+
+
+def _british(row: Any) -> Any:
+    return (
+        {"colour" if name == "color" else name: value for name, value in row.items()} if isinstance(row, dict) else row
+    )
+
+
+def embedded_legend(text: str, file: Path) -> Legend:
+    try:
+        return legend_from(json.loads(text), file)
+    except json.JSONDecodeError:
+        raise InputError(f"The legend inside {file} is damaged. Give one with legend=.") from None
+
+
+def load_legend(choice: str | Path) -> Legend:
+    path = preset_path("legend", choice)
+    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+        return legend_from(read_yaml(path), path)
+    from lulcnet.raster.tables import find_column, read_table
+
+    table = read_table(path)
+    spellings = {
+        "code": ("code", "value", "class_id", "id", "kode"),
+        "name": ("name", "class_name", "description", "label", "class", "nama"),
+        "name_id": ("name_id",),
+        "colour": ("colour", "color", "color_palette", "warna"),
+        "parent": ("parent",),
+        "group": ("group",),
+    }
+    columns = {own: find_column(table, names, path, own in ("code", "name")) for own, names in spellings.items()}
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    entries = [{own: row[name] for own, name in columns.items() if name and row[name] is not None} for row in rows]
+    return legend_from(entries, path)
+
+
+def choose_legend(given: Legend | None, found: Collection[int], what: str) -> Legend:
+    """The given legend; else MapBiomas Indonesia's if it has every class found; else a neutral one."""
+    legend = given or load_legend(DEFAULT)
+    unknown = sorted(set(found) - set(legend.by_code))
+    if unknown and not given:
+        notice(
+            f"{what} has classes that MapBiomas Indonesia lacks ({listing(unknown)}), so its legend is "
+            "neutral. Name the classes with legend=."
+        )
+        legend = Legend(name=NEUTRAL, classes=())
+    elif unknown:
+        notice(f"The legend {legend.name} lacks the class {listing(unknown)} of {what}, which is carried through.")
+    return legend.including(unknown if given else found)

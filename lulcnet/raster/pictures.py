@@ -1,0 +1,40 @@
+"""Imagery and class maps as RGB arrays, for people to look at."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lulcnet.raster.legend import Legend
+
+FALSE_COLOUR = ("swir1_median", "nir_median", "red_median")
+"""Vegetation is green, bare ground pink and water dark."""
+FALSE_COLOUR_RANGE = ((0.0, 0.4), (0.0, 0.5), (0.0, 0.25))
+"""Fixed, so that years and places can be compared."""
+
+
+def picture_bands(names: Sequence[str]) -> list[str]:
+    """Three of these bands to show as red, green and blue."""
+    for wanted in (FALSE_COLOUR, ("swir1", "nir", "red"), ("red", "green", "blue")):
+        if set(wanted) <= set(names):
+            return list(wanted)
+    return [names[index % len(names)] for index in range(3)]
+
+
+def imagery_rgba(values: NDArray[np.floating[Any]], names: Sequence[str]) -> NDArray[np.uint8]:
+    """(rows, cols, 4) from the physical values (3, rows, cols) of `picture_bands`; clear where missing."""
+    present = np.isfinite(values).all(axis=0)
+    if tuple(names) == FALSE_COLOUR or not present.any():
+        low, high = np.array(FALSE_COLOUR_RANGE).T
+    else:
+        low, high = np.percentile(values[:, present], (2, 98), axis=1)
+    scaled = (np.nan_to_num(np.moveaxis(values, 0, -1)) - low) / np.maximum(high - low, 1e-12)
+    return np.dstack([255 * scaled.clip(0, 1) ** 0.8, 255 * present]).round().astype(np.uint8)
+
+
+def classes_rgba(codes: NDArray[np.integer[Any]], legend: Legend, gaps: Sequence[int]) -> NDArray[np.uint8]:
+    """(rows, cols, 4) in the legend's colours; clear at `gaps`."""
+    found, index = np.unique(codes, return_inverse=True)
+    colours = [[*bytes.fromhex(legend.colour_of(code)[1:]), 255 * (code not in gaps)] for code in found.tolist()]
+    return np.array(colours, np.uint8)[index.reshape(codes.shape)]

@@ -1,0 +1,60 @@
+"""Declaring keys, and the keys that every command takes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from lulcnet.settings.values import Memory, Name
+
+
+def key(help: str, default: Any = MISSING, *, low: float | None = None, high: float | None = None) -> Any:
+    """A field of a settings class. Its annotation says how it is parsed; `low` and `high` are allowed."""
+    metadata = {"help": help, "low": low, "high": high}
+    if isinstance(default, dict):
+        return field(default_factory=lambda: dict(default), metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A command ignores those of these keys that do not apply to it."""
+
+    out: Path = key("Folder for the results. Running again finishes or updates it.")
+    device: str = key("auto, cpu, cuda or cuda:N.", "auto")
+    workers: int | None = key("Tiles at a time; by default one for each core.", None, low=1, high=1024)
+    tile: int | None = key("Side of a tile in pixels; by default from memory.", None, low=8, high=32_768)
+    memory: Memory | None = key("Memory to stay under, such as 2GB; by default half of what is free.", None)
+    scheduler: str = key("local, or the address of a Dask scheduler.", "local")
+    seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
+    legend: Name | Path | None = key("A shipped legend's name, or a legend file.", None)
+    nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
+
+
+EXECUTION_KEYS = ("out", "device", "workers", "tile", "memory", "scheduler")
+"""Results never depend on these."""
+
+
+def shared_keys(settings: Settings) -> dict[str, Any]:
+    """The keys of `Settings` alone, to hand on to another stage."""
+    return {item.name: getattr(settings, item.name) for item in fields(Settings)}
+
+
+def plain(value: Any) -> Any:
+    """Settings, or any part of them, as JSON values."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return {item.name: plain(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, Path | str) else value
+
+
+def input_paths(settings: Settings) -> Iterator[tuple[str, Path]]:
+    """Each key that names something to read, with its path."""
+    for item in fields(settings):
+        value = getattr(settings, item.name)
+        for path in value if isinstance(value, tuple) else (value,):
+            if isinstance(path, Path) and item.name != "out":
+                yield item.name, path

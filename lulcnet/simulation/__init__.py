@@ -1,0 +1,1 @@
+"""The demo, and the simulated landscape and scenes that it maps."""

@@ -1,0 +1,24 @@
+import os
+
+import pytest
+
+from cuda_filters.cpu import CPU, builds
+from cuda_filters.launch import gpu
+from lulcnet.execution.devices import find_gpus
+
+# test_shim.py runs these same tests again, with a stand-in for CuPy.
+DEVICES = ["shim"] if os.environ.get("SHIM_ORDER") else [*builds(), pytest.param("cuda", marks=pytest.mark.gpu)]
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    """Every CPU build and the GPU in turn. Move arrays with ``device.put`` and ``device.get``."""
+    if request.param in builds():
+        before = CPU.build
+        CPU.use(request.param)
+        yield CPU
+        CPU.use(before)
+        return
+    if request.param == "cuda" and not find_gpus()[0]:
+        pytest.skip("needs an NVIDIA GPU and CuPy")
+    yield gpu(0)

@@ -1,0 +1,76 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from sklearn.ensemble import RandomForestClassifier
+
+import cuda_filters as cf
+from tests.references.forest import vote
+
+
+@cache
+def fitted(trees=21, classes=(3, 21, 33, 76), **options):
+    random = np.random.default_rng(0)
+    values = random.integers(-300, 300, (400, 5))
+    chosen = (values[:, 0] // 150 + (values[:, 1] > 0) + random.integers(0, 2, 400)) % len(classes)
+    return RandomForestClassifier(trees, random_state=0, **options).fit(values, np.array(classes)[chosen])
+
+
+def features(dtype, shape=(5, 31, 47)):
+    values = np.random.default_rng(1).integers(-700, 700, shape) / 2
+    values[:, 0, 0] = np.resize([-32768, 32767], len(values))
+    return values.astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+@pytest.mark.parametrize("options", [{}, {"trees": 1}, {"trees": 16, "max_depth": 3}, {"classes": (7,)}, {"trees": 70}])
+def test_equals_the_majority_vote_of_the_trees(device, dtype, options):
+    forest, values = cf.Forest.from_sklearn(fitted(**options)), features(dtype)
+    classes, votes = vote(fitted(**options), values)
+    np.testing.assert_array_equal(device.get(forest.predict(device.put(values))), classes)
+    np.testing.assert_array_equal(device.get(forest._vote(device.put(values), count_votes=True)[1]), votes)
+
+
+@pytest.mark.parametrize("shape", [(5, 1, 1), (5, 1, 513), (5, 130, 131)])
+def test_odd_shapes(device, shape):
+    values = features(np.int16, shape)
+    found = cf.Forest.from_sklearn(fitted()).predict(device.put(values))
+    np.testing.assert_array_equal(device.get(found), vote(fitted(), values)[0])
+
+
+def test_nan_goes_where_scikit_learn_sends_it(device):
+    values = features(np.float32)
+    values[np.random.default_rng(2).random(values.shape) < 0.2] = np.nan
+    found = cf.Forest.from_sklearn(fitted()).predict(device.put(values))
+    np.testing.assert_array_equal(device.get(found), vote(fitted(), values)[0])
+
+
+def test_thresholds_beyond_int16(device):
+    wide = RandomForestClassifier(3, bootstrap=False).fit([[-90_000], [0], [90_000]], [1, 2, 3])
+    values = device.put(np.array([[[-32768, 0, 32767]]], np.int16))
+    assert device.get(cf.Forest.from_sklearn(wide).predict(values)).tolist() == [[2, 2, 2]]
+
+
+@pytest.mark.parametrize("classes", [(2001, 50011), (-1, 70_000), ("forest", "water")])
+def test_labels_come_back_as_they_were(classes):
+    values = features(np.int16)
+    found = cf.Forest.from_sklearn(fitted(classes=classes)).predict(values)
+    np.testing.assert_array_equal(found, vote(fitted(classes=classes), values)[0], strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("children", 10**6, "out of range"),
+        ("children", -9, "out of range"),
+        ("children", 0, "cycle"),
+        ("band", 5, "band"),
+    ],
+)
+def test_damaged_trees_never_reach_a_kernel(name, value, message):
+    forest = cf.Forest.from_sklearn(fitted())
+    damaged = getattr(forest, name).copy()
+    damaged[3] = value
+    with pytest.raises(ValueError, match=message):
+        replace(forest, **{name: damaged})
