@@ -13,7 +13,26 @@ from typing import Any
 from lulcnet.errors import InputError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "demo", "doctor", "filter", "infer", "mosaic", "sample", "train"]
+__all__ = [
+    "InputError",
+    "assess",
+    "deforestation",
+    "demo",
+    "design",
+    "doctor",
+    "fetch",
+    "filter",
+    "fire",
+    "infer",
+    "integrate",
+    "mosaic",
+    "report",
+    "run",
+    "sample",
+    "stats",
+    "train",
+    "transitions",
+]
 
 
 def __getattr__(name: str) -> Callable[..., Any]:

@@ -138,7 +138,7 @@ def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:
         return f"Every label of {labels.name} lies where the features have no observation. Try other years."
     years = Years(year for year in imagery.images if year)
     if labels.years and not labels.years & set(years):
-        return f"{labels.name} is for {Years(sorted(labels.years))}, but the features for {years or 'no year'}. Change years=."
+        return f"{labels.name} is for {Years(sorted(labels.years))}, the features for {years or 'no year'}. See years=."
     own, theirs, unit = labels.bounds, imagery.grid.bounds(), ""
     if labels.crs and imagery.grid.crs:
         own = transform_bounds(labels.crs.to_wkt(), "EPSG:4326", *own)
