@@ -1,0 +1,25 @@
+"""The keys of the ``report`` command."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import Sources, Years
+
+Language = Literal["en", "id"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportSettings(Settings):
+    project: Path | None = key("A folder that 'run' wrote. It supplies each input below that is not given.", None)
+    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.", ())
+    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    features: Sources = key("Mosaics or other imagery, to show beside the map, with their quality layer.", ())
+    changes: Sources = key("Folders that 'filter' wrote, or their changes.csv; by default that of maps.", ())
+    stats: Path | None = key("A folder that 'stats' wrote, for the table of zones.", None)
+    deforestation: Path | None = key("A folder that 'deforestation' wrote; by default it is worked out.", None)
+    accuracy: Path | None = key("A folder that 'assess' wrote, or its accuracy.csv.", None)
+    title: str | None = key("The page's heading.", None)
+    note: str | None = key("A short text to show prominently under the heading.", None)
+    language: Language = key("en or id, for the class names and the page's own words.", "en")
