@@ -22,6 +22,7 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice
 from lulcnet.raster.grid import describe_bounds
 from lulcnet.raster.imagery import Imagery
+from lulcnet.raster.regions import RegionMap
 from lulcnet.settings.values import Years
 
 MOST_SAMPLES = 200_000
@@ -29,7 +30,7 @@ MOST_SAMPLES = 200_000
 CLASS_FLOOR = 500
 """What thinning leaves of each class in each year."""
 
-_PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group")])
+_PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group", "region")])
 
 
 def ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArray[np.int64]:
@@ -43,7 +44,7 @@ def ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArr
 
 
 def _kept(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
-    strata = places["year"] << 16 | places["code"]
+    strata = places["region"] << 32 | places["year"] << 16 | places["code"]
     order = np.lexsort((places["rank"], strata))
     position = np.arange(len(order)) - np.searchsorted(strata[order], strata[order])
     keep = position < (per_class or CLASS_FLOOR)
@@ -74,7 +75,13 @@ def _nothing(bands: int) -> _Drawn:
 
 
 def _draw_tile(
-    imagery: Imagery, labels: Labels, names: Sequence[str], per_class: int | None, seed: int, tile: Tile
+    imagery: Imagery,
+    labels: Labels,
+    names: Sequence[str],
+    per_class: int | None,
+    seed: int,
+    regions: RegionMap | None,
+    tile: Tile,
 ) -> _Drawn:
     drawn = _nothing(len(names))
     for year, image in imagery.images.items():
@@ -95,6 +102,7 @@ def _draw_tile(
                 rows + tile.window.row_off,
                 cols + tile.window.col_off,
             )
+            places["region"] = regions.burn(tile.window)[rows, cols] if regions else 0
             places["rank"] = ranks(seed, year or 0, places["row"], places["col"])
             kept = _kept(places, per_class)
             places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
@@ -104,7 +112,13 @@ def _draw_tile(
 
 
 def draw_samples(
-    imagery: Imagery, labels: Labels, names: Sequence[str], runner: Runner, per_class: int | None, seed: int
+    imagery: Imagery,
+    labels: Labels,
+    names: Sequence[str],
+    runner: Runner,
+    per_class: int | None,
+    seed: int,
+    regions: RegionMap | None = None,
 ) -> Samples:
     """The labelled pixels that have an observation, at most `per_class` of a class in a year."""
     import pandas as pd
@@ -113,7 +127,7 @@ def draw_samples(
         image.require(names)
     tiles = runner.tiles(imagery.grid, bytes_per_pixel=imagery.first.bytes_per_pixel(names) + 160)
     tiles = [tile for tile in tiles if labels.may_cover(tile.window)]
-    work = partial(_draw_tile, imagery, labels, names, per_class, seed)
+    work = partial(_draw_tile, imagery, labels, names, per_class, seed, regions)
     drawn = runner.reduce(work, tiles, partial(_combine, per_class), _nothing(len(names)), "Sampling")
     if drawn.conflicts:
         notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
@@ -123,8 +137,10 @@ def draw_samples(
     places = drawn.places[order]
     x, y = imagery.grid.transform @ (places["col"] + 0.5, places["row"] + 0.5)
     years = pd.Series(places["year"], dtype="Int16").replace(0, pd.NA)
-    table = pd.DataFrame(dict(zip(COLUMNS, (places["code"], years, x, y, places["group"]), strict=True)))
-    if clashes := set(names) & set(COLUMNS):
+    table = pd.DataFrame({"class": places["code"], "year": years, "x": x, "y": y, "group": places["group"]})
+    if regions:
+        table["region"] = np.array(regions.names, object)[places["region"]]
+    if clashes := set(names) & {*COLUMNS, "region"}:
         raise InputError(
             f"{imagery.first.name} has a band named {listing(clashes)}, as a column of the samples is. Rename it."
         )

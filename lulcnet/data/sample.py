@@ -14,6 +14,7 @@ from lulcnet.features.bands import band_names
 from lulcnet.messages import table, tell
 from lulcnet.raster.imagery import CLEAR_COUNT, Imagery, open_imagery
 from lulcnet.raster.legend import load_legend
+from lulcnet.raster.regions import read_regions
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Name, Sources, Years
 
@@ -27,9 +28,13 @@ class SampleSettings(Settings):
     years: Years | None = key("By default, all the years of the features.", None)
     bands: tuple[Name | Path | str, ...] = key("A preset or a list of bands; by default all but clear_count.", ())
     per_class: int | None = key(
-        f"The most samples of a class in a year. By default all, thinned evenly past {MOST_SAMPLES:,}.", None, low=1
+        f"The most samples of a class in a year and region. By default all, thinned evenly past {MOST_SAMPLES:,}.",
+        None,
+        low=1,
     )
     remap: Remap = key("From class to class: basic, {13: 21}, or a table with the columns from and to.", None)
+    regions: Path | None = key("Polygons of regions, each with samples and a model of its own.", None)
+    region_field: str | None = key("The column that names the regions.", None)
 
 
 def chosen_bands(settings: SampleSettings, imagery: Imagery) -> list[str]:
@@ -45,6 +50,10 @@ class Sampler:
         self._settings, self._runner = settings, runner
         self.imagery = open_imagery(settings.features, years=settings.years)
         self.bands = chosen_bands(settings, self.imagery)
+        self.regions = read_regions(settings.regions, settings.region_field) if settings.regions else None
+        self.region_map = self.regions.on(self.imagery.grid) if self.regions else None
+        if self.region_map:
+            self.region_map.check_cover()
         self.labels = open_labels(
             settings.labels,
             self.imagery.grid,
@@ -59,12 +68,12 @@ class Sampler:
     @property
     def identity(self) -> str:
         images = {year: image.identity for year, image in self.imagery.images.items()}
-        choices = self.bands, self._settings.per_class, self._settings.seed
+        choices = self.bands, self._settings.per_class, self._settings.seed, self.regions and self.regions.as_json()
         return fingerprint(images, self.labels.identity, self.labels.legend, choices)
 
     def draw(self) -> Samples:
         per_class, seed = self._settings.per_class, self._settings.seed
-        return draw_samples(self.imagery, self.labels, self.bands, self._runner, per_class, seed)
+        return draw_samples(self.imagery, self.labels, self.bands, self._runner, per_class, seed, self.region_map)
 
 
 def sample(settings: SampleSettings) -> Path:

@@ -1,0 +1,219 @@
+"""Named regions that share out the pixels of any grid, so that each pixel has exactly one.
+
+A pixel belongs to the region that holds its centre; where regions overlap, to the smallest. One in a
+sliver between regions, or outside them all, goes to the nearest. Everything is worked out in fixed
+blocks anchored to the grid, so the answer does not depend on the window that is asked for.
+"""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.features import rasterize
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from lulcnet.errors import InputError, listing
+from lulcnet.messages import notice
+from lulcnet.raster.grid import Grid, describe_bounds, overlap, slices
+from lulcnet.raster.tables import find_column
+
+FORMAT = 1
+NAME_FIELDS = ("region", "name", "nama", "wilayah", "id")
+BLOCK = 512
+COARSENESS = 8
+"""Away from every region, the nearest is looked up for cells of up to 1/8 of the distance to it."""
+_CHAIN = 8
+"""Segments in each piece of border that is indexed."""
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Plain data: it pickles, compares, and goes to and from JSON values."""
+
+    names: tuple[str, ...]
+    shapes: tuple[bytes, ...]
+    """Each region's polygons, as WKB."""
+    crs: str | None
+
+    def on(self, grid: Grid) -> "RegionMap":
+        return RegionMap(self, grid)
+
+    def as_json(self) -> dict[str, Any]:
+        """What `from_json` reads back. It also serves for fingerprints."""
+        shapes = [base64.b64encode(shape).decode() for shape in self.shapes]
+        return {"format": FORMAT, "names": list(self.names), "crs": self.crs, "shapes": shapes}
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any], file: Path) -> Self:
+        import pyproj
+        import shapely
+
+        try:
+            if values["format"] != FORMAT:
+                raise InputError(f"The regions in {file} are from a newer lulcnet. Upgrade lulcnet.")
+            shapes = tuple(base64.b64decode(shape, validate=True) for shape in values["shapes"])
+            regions = cls(tuple(map(str, values["names"])), shapes, values["crs"])
+            if regions.crs:
+                pyproj.CRS(regions.crs)
+            if len(shapes) != len(regions.names) or not shapely.area(shapely.from_wkb(shapes)).min() > 0:
+                raise ValueError
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, shapely.errors.ShapelyError, pyproj.exceptions.CRSError):
+            raise InputError(f"The regions in {file} are damaged. Make the file again.") from None
+        return regions
+
+
+def region_name(value: Any) -> str:
+    """The name of a region, alike whether a number was saved as 7, 7.0 or text."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else " ".join(str(value).split())
+
+
+def read_regions(path: Path, field: str | None) -> Regions:
+    """The polygons of a vector file, joined by name, in the order of their names."""
+    import shapely
+
+    from lulcnet.raster.vectors import read_vectors
+
+    frame = read_vectors(path)
+    frame = frame[shapely.area(frame.geometry.to_numpy()) > 0]
+    if not len(frame):
+        raise InputError(f"{path} has no polygons, so it cannot be regions=. Give the regions' outlines.")
+    columns = [name for name in frame.columns if name != frame.geometry.name]
+    found = find_column(frame, (field,) if field else NAME_FIELDS, path, required=bool(field))
+    if found is None and len(columns) > 1:
+        raise InputError(f"Say with region_field= which column of {path} names the regions: {listing(columns, 30)}.")
+    values = frame[found or columns[0]] if columns else frame.index.to_series() + 1
+    names = np.array([region_name(value) for value in values])
+    if (blank := values.isna().to_numpy() | (names == "")).any():
+        raise InputError(
+            f"{path} has {blank.sum()} polygons with no {values.name}. Name them, or change region_field=."
+        )
+    parts, rows = _polygons(frame.geometry.to_numpy())
+    ordered = sorted(set(names.tolist()))
+    shapes = [shapely.normalize(shapely.union_all(parts[names[rows] == name])) for name in ordered]
+    return Regions(tuple(ordered), tuple(shapely.to_wkb(shapes)), frame.crs.to_wkt() if frame.crs else None)
+
+
+def _polygons(shapes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The single polygons in some geometries, and which geometry each is from."""
+    import shapely
+
+    members, outer = shapely.get_parts(shapes, return_index=True)
+    parts, inner = shapely.get_parts(members, return_index=True)
+    solid = shapely.area(parts) > 0
+    return parts[solid], outer[inner][solid]
+
+
+class RegionMap:
+    """Regions on one grid. It pickles, and threads may share it."""
+
+    def __init__(self, regions: Regions, grid: Grid) -> None:
+        import geopandas as gpd
+        import shapely
+
+        from lulcnet.raster.vectors import Shapes
+
+        self.names, self.grid = regions.names, grid
+        shapes = shapely.from_wkb(regions.shapes)
+        self._by_size = np.argsort(shapely.area(shapes), kind="stable").astype(np.int32)
+        parts, ranks = _polygons(shapes[self._by_size])
+        left, bottom, right, top = self._bounds = tuple(shapely.total_bounds(parts))
+        # A long straight edge is a curve in another CRS.
+        parts = shapely.segmentize(parts, max(right - left, top - bottom) / 500)
+        pixels = Shapes(gpd.GeoSeries(parts, crs=regions.crs), grid, Path("regions=")).pixels
+        self._crs = regions.crs
+        parts, origins = _polygons(shapely.make_valid(pixels, method="structure", keep_collapsed=False))
+        if not len(parts):
+            raise self._elsewhere()
+        # A rank is a place in the order of size: the lowest wins.
+        self._parts, self._ranks = shapely.STRtree(parts), ranks[origins]
+        chains, owners = _border_chains(parts)
+        self._borders, self._border_ranks = shapely.STRtree(chains), self._ranks[owners]
+
+    def _elsewhere(self) -> InputError:
+        return InputError(
+            f"No region touches the rasters. The regions span {describe_bounds(self._bounds)} and the rasters "
+            f"{describe_bounds(self.grid.bounds(self._crs))}. Check that regions= is of this place, and its CRS."
+        )
+
+    def check_cover(self) -> None:
+        """Refuse regions that miss the grid, and say so if they leave much of it out."""
+        import shapely
+
+        whole = shapely.box(0, 0, self.grid.width, self.grid.height)
+        near = self._parts.geometries[self._parts.query(whole)]
+        share = shapely.area(shapely.intersection(near, whole)).sum() / whole.area
+        if not share:
+            raise self._elsewhere()
+        if share < 0.5:
+            notice(f"The regions cover {share:.0%} of the rasters. Other pixels go to the nearest region.")
+
+    def burn(self, window: Window) -> NDArray[np.int32]:
+        """For each pixel, its region as an index into `names`."""
+        out = np.empty((window.height, window.width), np.int32)
+        tops = range(window.row_off // BLOCK * BLOCK, window.row_off + window.height, BLOCK)
+        lefts = range(window.col_off // BLOCK * BLOCK, window.col_off + window.width, BLOCK)
+        for top, left in product(tops, lefts):
+            block = Window(left, top, BLOCK, BLOCK)
+            shared = overlap(block, window)
+            out[slices(shared, window)] = self._block(top, left)[slices(shared, block)]
+        return out
+
+    @lru_cache(maxsize=32)  # noqa: B019 (each year asks for the same blocks, and few maps are ever made)
+    def _block(self, top: int, left: int) -> NDArray[np.int32]:
+        import shapely
+
+        ranks = np.full((BLOCK, BLOCK), -1, np.int32)
+        box = shapely.box(left, top, left + BLOCK, top + BLOCK)
+        near = np.sort(self._parts.query(box))[::-1]
+        clipped, origins = _polygons(shapely.intersection(self._parts.geometries[near], box))
+        if len(clipped):
+            shapes = zip(clipped, self._ranks[near][origins].tolist(), strict=True)
+            rasterize(shapes, out=ranks, transform=Affine.translation(left, top))
+        self._fill_from_nearest(ranks, top, left)
+        return np.asarray(self._by_size[ranks])
+
+    def _fill_from_nearest(self, ranks: NDArray[np.int32], top: int, left: int) -> None:
+        """Halve square cells until one region is plainly the nearest, or the cell is small for its distance."""
+        import shapely
+
+        side = BLOCK
+        while (ranks < 0).any():
+            cells = ranks.reshape(BLOCK // side, side, BLOCK // side, side)
+            rows, cols = np.nonzero((cells < 0).any(axis=(1, 3)))
+            x, y = left + (cols + 0.5) * side, top + (rows + 0.5) * side
+            (cell, chain), distances = self._borders.query_nearest(shapely.points(x, y), return_distance=True)
+            nearest, distance = np.full(len(x), len(self.names)), np.zeros(len(x))
+            np.minimum.at(nearest, cell, self._border_ranks[chain])
+            distance[cell] = distances
+            settled = np.ones(len(x), bool)
+            if side > 1:
+                reach = distance + 1.5 * side
+                cell, chain = self._borders.query(shapely.box(x - reach, y - reach, x + reach, y + reach))
+                settled[cell[self._border_ranks[chain] != nearest[cell]]] = False
+                settled |= distance >= COARSENESS * side
+            chosen = np.full((BLOCK // side, 1, BLOCK // side, 1), -1, np.int32)
+            chosen[rows[settled], 0, cols[settled], 0] = nearest[settled]
+            np.copyto(cells, chosen, where=cells < 0)
+            side //= 2
+
+
+def _border_chains(polygons: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The borders cut into short lines, which a tree searches quickly, and the polygon of each."""
+    import shapely
+
+    rings, owners = shapely.get_rings(polygons, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    index = np.arange(len(points))
+    first, last = np.searchsorted(ring, ring), np.searchsorted(ring, ring, "right") - 1
+    starts = np.flatnonzero(((index - first) % _CHAIN == 0) & (index < last))
+    picks = np.minimum(starts[:, None] + np.arange(_CHAIN + 1), last[starts, None])
+    return shapely.linestrings(points[picks]), owners[ring[starts]]
