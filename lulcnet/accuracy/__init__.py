@@ -1,0 +1,1 @@
+"""Sample designs, and estimates of accuracy and area."""
