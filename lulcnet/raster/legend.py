@@ -3,6 +3,7 @@
 import colorsys
 import json
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -98,7 +99,7 @@ class Legend:
 
 
 def folded(text: object) -> str:
-    return " ".join(str(text).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(text)).split()).casefold()
 
 
 def legend_from(keys: Any, file: Path) -> Legend:

@@ -1,44 +1,102 @@
 """The one reader of users' tables, and the one writer of CSV."""
 
 import csv
-import io
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from lulcnet.errors import InputError, listing, suggestion
-from lulcnet.settings.yaml_files import decode
+from lulcnet.messages import notice
+from lulcnet.raster.cells import Cell, read_cells, tidy
+from lulcnet.raster.numerals import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
+from lulcnet.settings.limits import MAX_CELLS, MAX_ROWS, check_limit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 
 def read_table(path: Path) -> "pd.DataFrame":
-    """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty."""
+    """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
+
+    Codes with leading zeros stay text, and so do numbers that can be read in two ways. `numbers`
+    converts the first kind and refuses the second.
+    """
     import pandas as pd
 
     if not path.is_file():
-        raise InputError(f"{path} does not exist. Check the path.")
+        raise InputError(f"{path} {'is a folder, not a table' if path.is_dir() else 'does not exist'}. Check the path.")
     try:
         if path.suffix.lower() == ".parquet":
-            return pd.read_parquet(path)
-        if path.suffix.lower() == ".xlsx":
-            return pd.read_excel(path)
-        text = decode(path.read_bytes())
-        delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-        decimal = "," if delimiter == ";" and re.search(r"\d,\d", text) else "."
-        table = pd.read_csv(io.StringIO(text), sep=delimiter, decimal=decimal, keep_default_na=False, na_values=[""])
-    except (ValueError, OSError) as error:
+            check_parquet(path)
+            return tidy_text(pd.read_parquet(path))
+        cells = read_cells(path)
+    except InputError:
+        raise
+    except (ValueError, OSError, csv.Error) as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
-    table = table.rename(columns=str.strip).dropna(how="all")
-    return table.map(lambda cell: cell.strip() if isinstance(cell, str) else cell).reset_index(drop=True)
+    possible = {name: decimal_marks(values) for name, values in cells.columns.items()}
+    proven = {mark for marks in possible.values() if len(marks) == 1 for mark in marks}
+    columns = {}
+    for name, values in cells.columns.items():
+        mark = _decimal_mark(values, possible[name], proven, cells.separator)
+        columns[name] = _as_numbers(values, mark) if mark else _as_texts(values, name, path)
+    return pd.DataFrame(columns)
+
+
+def check_parquet(path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    about, remedy = pq.read_metadata(path), "Keep a sample of its rows."
+    check_limit(path, about.num_rows, 10 * MAX_ROWS, "rows", remedy)
+    check_limit(path, about.num_rows * about.num_columns, 20 * MAX_CELLS, "cells", remedy)
+
+
+def tidy_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table whose columns have types already, with its names and its text tidied like a CSV file's."""
+    table = table.rename(columns=lambda name: name if tidy(str(name)) in table.columns else tidy(str(name)))
+    for name in table.columns:
+        if table[name].dtype == object or table[name].dtype in ("str", "string"):
+            table[name] = table[name].map(lambda cell: tidy(cell) or np.nan if isinstance(cell, str) else cell)
+    return table
+
+
+def _decimal_mark(cells: Sequence[Cell], possible: set[str], proven: set[str], separator: str) -> str | None:
+    """None for a column that stays text. Whether 1.234 is over a thousand, the other columns may show."""
+    if not possible or any(map(is_code, cells)):
+        return None
+    if not any(map(is_number, cells)) and any(cell != "" for cell in cells):
+        return None
+    if len(possible) == 1 or not (used := marks_in(cells)):
+        return min(possible)
+    if (separator, used) == (",", {"."}):
+        return "," if proven == {","} else "."
+    if len(proven) == 1:
+        return min(proven)
+    return "," if (separator, used) == (";", {","}) else None
+
+
+def _as_numbers(cells: Sequence[Cell], mark: str) -> Any:
+    values = np.array(to_floats(cells, mark))
+    return values.astype(np.int64) if ((values == np.round(values)) & (np.abs(values) < 2**53)).all() else values
+
+
+def _as_texts(cells: Sequence[Cell], name: str, path: Path) -> list[Any]:
+    odd = [cell for cell in cells if not is_number(cell) and str(cell).lower() not in MISSING]
+    if odd and len(odd) * 20 < sum(cell != "" for cell in cells):
+        notice(f"{path} has {odd[0]!r} among the numbers of the column {name}, so that column is read as text.")
+    texts = (f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell) for cell in cells)
+    # What `as_text` has guarded comes back as it was.
+    return [text[1:] if text[:1] == "'" and as_text(text[1:]) == text else text or np.nan for text in texts]
 
 
 def _header(name: object) -> str:
-    return re.sub(r"[\s_]+", "_", str(name).strip()).casefold()
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip()).casefold()
 
 
 def find_column(table: "pd.DataFrame", spellings: Sequence[str], path: Path, required: bool = True) -> str | None:
@@ -64,10 +122,26 @@ def numbers(values: "pd.Series", path: Path) -> "pd.Series":
     """A column as floats, NaN where it is empty."""
     import pandas as pd
 
-    converted = pd.to_numeric(values, errors="coerce")
-    if (wrong := converted.isna() & values.notna()).any():
-        raise InputError(f"{path} has {values[wrong].iloc[0]!r} in the column {values.name}, which takes numbers.")
-    return converted.astype(float)
+    if not pd.api.types.is_numeric_dtype(values):
+        cells = [tidy(cell) if isinstance(cell, str) else cell for cell in values.astype(object).fillna("")]
+        cells = [cell if isinstance(cell, int | float | np.number) else str(cell) for cell in cells]
+        marks = decimal_marks(cells)
+        if not marks or (len(marks) > 1 and marks_in(cells)):
+            raise InputError(f"{path} has {_why_not_numbers(cells, values.name)}")
+        values = pd.Series(to_floats(cells, min(marks)), values.index, name=values.name)
+    if np.isinf(converted := values.astype(float)).any():
+        raise InputError(f"{path} has an infinite value in the column {values.name}. Mend it, or leave it empty.")
+    return converted
+
+
+def _why_not_numbers(cells: Sequence[Cell], name: object) -> str:
+    if wrong := [cell for cell in cells if not decimal_marks([cell])]:
+        return f"{wrong[0]!r} in the column {name}, which takes numbers. Mend that cell, or leave it empty."
+    marked = {frozenset(decimal_marks([cell])): cell for cell in reversed(cells) if marks_in([cell])}
+    return (
+        f"{' and '.join(map(repr, marked.values()))} in the column {name}, so it is unclear which mark is the "
+        "decimal one. Save the numbers with one kind of decimal mark, and none between thousands."
+    )
 
 
 def as_text(cell: Any) -> Any:

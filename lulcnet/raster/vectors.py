@@ -1,9 +1,15 @@
 """The one reader of users' points and polygons."""
 
+import json
+import warnings
+import zipfile
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyogrio
 import shapely
 from numpy.typing import NDArray
@@ -14,58 +20,143 @@ from rasterio.windows import Window
 from lulcnet.errors import InputError, listing
 from lulcnet.messages import notice
 from lulcnet.raster.files import Stamp, stamp
-from lulcnet.raster.grid import Grid
-from lulcnet.raster.tables import TABLE_SUFFIXES, column, find_column, numbers, read_table
+from lulcnet.raster.grid import Grid, describe_bounds
+from lulcnet.raster.numerals import degrees
+from lulcnet.raster.tables import TABLE_SUFFIXES, check_parquet, find_column, numbers, read_table, tidy_text
+from lulcnet.settings.limits import MAX_ROWS, check_limit
+from lulcnet.settings.yaml_files import decode
 
-LONGITUDES = ("lon", "lng", "long", "longitude", "bujur")
-LATITUDES = ("lat", "latitude", "lintang")
+LONGITUDES = ("lon", "lng", "long", "longitude", "bujur", "decimalLongitude")
+LATITUDES = ("lat", "latitude", "lintang", "decimalLatitude")
+_XS, _YS = ("x", "point_x", "easting"), ("y", "point_y", "northing")
+_GEOMETRIES = ("wkt", "geometry", "geom", "the_geom", ".geo")
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml")
 
 
 def read_vectors(path: Path) -> gpd.GeoDataFrame:
-    """A vector file or a table with coordinates, with flat and valid geometries."""
+    """A vector file or a table with coordinates, with flat and valid geometries and tidy text."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     frame = _from_table(path) if path.suffix.lower() in TABLE_SUFFIXES else _from_file(path)
-    empty = frame.geometry.isna() | frame.geometry.is_empty
+    shapes = shapely.force_2d(frame.geometry.to_numpy())
+    with np.errstate(invalid="ignore"):
+        invalid = ~shapely.is_valid(shapes)
+        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+    empty = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     if empty.all():
         raise InputError(f"{path} has no points or polygons. Check that it is the right file.")
     if empty.any():
         notice(f"{path}: {empty.sum()} rows have no geometry, and are left out.")
-    frame = frame[~empty].reset_index(drop=True)
-    shapes = shapely.force_2d(frame.geometry.to_numpy())
-    invalid = ~shapely.is_valid(shapes)
-    shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
-    return frame.set_geometry(gpd.GeoSeries(shapes, crs=frame.crs, name=frame.geometry.name))
+    attributes = tidy_text(pd.DataFrame(frame.drop(columns=frame.geometry.name)))
+    frame = gpd.GeoDataFrame(attributes, geometry=shapes, crs=frame.crs)[~empty].reset_index(drop=True)
+    if frame.crs is not None and frame.crs.is_geographic and not _in_degrees(frame.total_bounds, 360):
+        raise InputError(
+            f"{path} should be in degrees, but spans {describe_bounds(tuple(frame.total_bounds))}. Are longitude "
+            "and latitude swapped? If they are metres, save it as a GeoPackage with its CRS."
+        )
+    return frame
+
+
+def _in_degrees(bounds: Any, farthest: int = 180) -> bool:
+    return not (np.abs(bounds) > np.array([farthest, 90, farthest, 90]) + 1e-6).any()
 
 
 def _from_file(path: Path) -> gpd.GeoDataFrame:
     try:
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if len(layers) != 1:
-            raise InputError(f"{path} has {len(layers)} layers of shapes ({listing(layers)}). Save one on its own.")
-        return gpd.read_file(path, layer=layers[0])
-    except RuntimeError as error:
-        raise InputError(f"{path} cannot be read as points or polygons ({error}). Save it as a GeoPackage.") from None
+        with warnings.catch_warnings(action="ignore"):  # of dropped M values and unclosed rings
+            source = _source(path)
+            layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+            if len(layers) > 1 and str(source).lower().endswith((".kml", ".kmz")):  # its folders
+                return pd.concat([_layer(source, name, path).assign(folder=name) for name in layers], ignore_index=True)
+            if len(layers) != 1:
+                raise InputError(f"{path} has {len(layers)} layers of shapes ({listing(layers)}). Save one on its own.")
+            return _layer(source, layers[0], path)
+    except (RuntimeError, OSError, UnicodeError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+        cause = str(error).partition(";")[0].rstrip(".")
+        raise InputError(f"{path} cannot be read as points or polygons ({cause}). Save it as a GeoPackage.") from None
+
+
+def _source(path: Path) -> str | bytes:
+    """What GDAL is to open. Nothing is unpacked onto the disk."""
+    suffix = path.suffix.lower()
+    if suffix == ".shp":
+        _check_shapefile(path, path.name, [file.name for file in path.parent.iterdir()])
+    if suffix in (".geojson", ".json"):
+        data = path.read_bytes()
+        if (clean := decode(data).encode()) != data:
+            return clean
+    if suffix != ".zip":
+        return str(path.absolute())
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
+    members = [name for name in names if name.lower().endswith(_ZIPPED)]
+    if len(members) != 1:
+        raise InputError(f"{path} holds {len(members)} vector files ({listing(members or names)}). Zip just one.")
+    if members[0].lower().endswith(".shp"):
+        _check_shapefile(path, members[0], names)
+    return f"/vsizip/{path.absolute()}/{members[0]}"
+
+
+def _check_shapefile(path: Path, name: str, beside: list[str]) -> None:
+    present = {other.lower() for other in beside}
+    if absent := [end for end in (".shx", ".dbf") if name.lower()[:-4] + end not in present]:
+        raise InputError(f"{path} lacks its {' and '.join(absent)} file. Keep all of a shapefile's files together.")
+
+
+def _layer(source: str | bytes, name: str, path: Path) -> gpd.GeoDataFrame:
+    layer = None if isinstance(source, bytes) else name  # bytes get a new name each time that they are opened
+    about = pyogrio.read_info(source, layer=layer)
+    check_limit(path, about["features"], MAX_ROWS, "shapes", "Keep only those that are needed.")
+    frame = pyogrio.read_dataframe(source, layer=layer, on_invalid="fix")
+    if about["driver"] != "ESRI Shapefile":
+        return frame
+    for field in frame.columns[[kind.kind == "O" and kind.name != "geometry" for kind in frame.dtypes]]:
+        frame[field] = frame[field].map(_recoded)
+    return frame
+
+
+def _recoded(cell: Any) -> Any:
+    """A shapefile with no .cpg is read as Latin-1, although most are UTF-8 or Windows-1252."""
+    with suppress(UnicodeError):
+        return decode(cell.encode("latin-1")) if isinstance(cell, str) and not cell.isascii() else cell
+    return cell
 
 
 def _from_table(path: Path) -> gpd.GeoDataFrame:
     if path.suffix.lower() == ".parquet":
-        try:
+        with suppress(ValueError, OSError):  # a plain table, or one that `read_table` will refuse
+            check_parquet(path)
             return gpd.read_parquet(path)
-        except ValueError:  # a plain table
-            pass
     table = read_table(path)
-    x, y = (numbers(column(table, names, path), path) for names in ((*LONGITUDES, "x"), (*LATITUDES, "y")))
-    in_degrees = not ((x.abs() > 180) | (y.abs() > 90)).any()
-    if not in_degrees and find_column(table, LONGITUDES, path, required=False):
-        raise InputError(f"{path} has {x.name} or {y.name} beyond ±180 or ±90. Are they swapped, or not degrees?")
-    points = np.where(x.isna() | y.isna(), np.array(None), shapely.points(x, y))
-    return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326" if in_degrees else None)
+    for names in ((LONGITUDES, LATITUDES), (_XS, _YS)):
+        across, down = (find_column(table, own, path, required=False) for own in names)
+        if across and down:
+            x, y = (numbers(table[name].map(degrees), path) for name in (across, down))
+            in_degrees = _in_degrees([x.min(), y.min(), x.max(), y.max()])
+            if not in_degrees and names[0] is LONGITUDES:
+                raise InputError(f"{path} has {across} or {down} beyond ±180 or ±90. Are they swapped, or not degrees?")
+            points = np.where(x.isna() | y.isna(), np.array(None), shapely.points(x, y))
+            return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326" if in_degrees else None)
+    if not (name := find_column(table, _GEOMETRIES, path, required=False)):
+        columns = listing(table.columns)
+        raise InputError(f"{path} has no columns of coordinates among {columns}. Name them lon and lat, or x and y.")
+    shapes = [_geometry(cell, name, path) for cell in table.pop(name)]
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=4326 if _in_degrees(shapely.total_bounds(shapes)) else None)
+
+
+def _geometry(cell: Any, name: str, path: Path) -> Any:
+    if not isinstance(cell, str):
+        return None
+    try:
+        return shapely.geometry.shape(json.loads(cell)) if cell.startswith("{") else shapely.from_wkt(cell)
+    except (ValueError, KeyError, TypeError, AttributeError, shapely.errors.ShapelyError):
+        raise InputError(f"{path} has {cell[:40]!r} in the column {name}, which takes WKT or GeoJSON.") from None
 
 
 def vector_stamps(path: Path) -> list[Stamp]:
     """For fingerprints; a shapefile keeps its attributes and CRS in other files."""
-    others = [path.with_suffix(suffix) for suffix in (".dbf", ".prj")] if path.suffix.lower() == ".shp" else []
+    suffixes = (".dbf", ".prj", ".cpg", ".DBF", ".PRJ", ".CPG") if path.suffix.lower() == ".shp" else ()
+    others = sorted(path.iterdir()) if path.is_dir() else [path.with_suffix(suffix) for suffix in suffixes]
     return [stamp(file) for file in (path, *others) if file.exists()]
 
 
@@ -73,6 +164,9 @@ class Shapes:
     """Geometries in the pixel coordinates of one grid, so that every window burns them alike."""
 
     def __init__(self, geometries: gpd.GeoSeries, grid: Grid, path: Path) -> None:
+        if geometries.crs is None and grid.crs and grid.crs.is_projected and _in_degrees(geometries.total_bounds):
+            notice(f"{path} has no CRS, and is taken to be in longitude and latitude.")
+            geometries = geometries.set_crs(4326)
         if geometries.crs is None and grid.crs is not None:
             notice(f"{path} has no CRS, so it is taken to be in that of the rasters.")
         elif grid.crs is not None:

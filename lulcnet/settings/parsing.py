@@ -50,6 +50,7 @@ def parse(cls: type[T], layers: Sequence[Given], prefix: str = "") -> T:
     for layer in layers:
         for dotted, value in _mapping(layer, prefix.rstrip(".")).items():
             name, _, rest = str(dotted).strip().partition(".")
+            name = name if name in declared else name.lower().replace("-", "_").replace(" ", "_")
             if name not in declared:
                 raise layer.error(f"There is no key {prefix}{name}. {suggestion(name, declared)}")
             given.setdefault(name, []).append(replace(layer, value={rest: value} if rest else value))
@@ -170,6 +171,8 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
 
 
 def _number(kind: type, text: str) -> float:
+    if kind is int and text.isdecimal() and len(text) < 100:
+        return int(text)
     try:
         number = float(text)
     except ValueError:

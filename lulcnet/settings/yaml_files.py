@@ -1,6 +1,7 @@
 """Reads users' text and YAML. Nothing in a file is ever run, imported or interpolated."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,25 @@ from lulcnet.errors import InputError
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def decode(data: bytes) -> str:
-    """Text as editors and spreadsheets save it: UTF-8, UTF-16 with its mark, or Windows-1252."""
+    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
+    if len(data) >= 8 and (0 in data[:2]) and b"\0\0\0\0" in (data[0:8:2], data[1:8:2]):
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        return data.decode("utf-8-sig")
+        return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace")
+
+
+def unfenced(text: str) -> str:
+    """Without the code fence that came along from a web page. Lines keep their numbers."""
+    return re.sub(r"(?m)^```\w*[ \t]*(?=\r?$)", "", text) if text.lstrip().startswith("```") else text
 
 
 def read_yaml(path: Path) -> Any:
@@ -36,15 +46,7 @@ def read_yaml(path: Path) -> Any:
 
 def parse_yaml(text: str, source: str) -> Any:
     """Lists, mappings, None and text. The settings' types say what the text means, not YAML's guesses."""
-    try:
-        root = yaml.compose(text, yaml.SafeLoader)
-    except RecursionError:
-        raise InputError(f"{source} is nested deeper than {MAX_DEPTH} levels. Flatten it.") from None
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f"{source}, line {mark.line + 1}," if mark else source
-        problem = getattr(error, "problem", None) or error
-        raise InputError(f"{where} is not valid YAML: {problem}. Indent with spaces, and quote odd text.") from None
+    root = _compose(unfenced(text).replace("\u00a0", " "), source)
     count = 0
 
     def value_of(node: yaml.Node, depth: int) -> Any:
@@ -56,7 +58,7 @@ def parse_yaml(text: str, source: str) -> Any:
         if "python/" in node.tag or node.tag.startswith("!"):
             raise InputError(f"{where} has the tag {node.tag}, and tags are not read. Remove it.")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.tag.endswith(":null") else node.value
+            return None if node.tag.endswith(":null") else _unquoted(node)
         if isinstance(node, yaml.SequenceNode):
             return [value_of(item, depth + 1) for item in node.value]
         own: dict[str, Any] = {}
@@ -66,10 +68,50 @@ def parse_yaml(text: str, source: str) -> Any:
             if not isinstance(name, str) or name in own:
                 line = name_node.start_mark.line + 1
                 raise InputError(f"{source}, line {line}, has the key {name!r}, but each key is one name, given once.")
-            if name == "<<" and isinstance(value, dict):
-                merged = value | merged
+            if name == "<<":
+                for part in value if isinstance(value, list) else [value]:
+                    if not isinstance(part, dict):
+                        raise InputError(f"{where} merges {part!r} with <<, which takes keys and values.")
+                    merged = part | merged
             else:
                 own[name] = value
         return merged | own
 
     return None if root is None else value_of(root, 0)
+
+
+def _unquoted(node: yaml.ScalarNode) -> str:
+    """A word processor's curly quotes are meant as quotes."""
+    text: str = node.value
+    return text[1:-1] if not node.style and text[:1] + text[-1:] in ("“”", "\u2018\u2019") else text
+
+
+def _compose(text: str, source: str) -> yaml.Node | None:
+    too_deep = InputError(f"{source} is nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
+    try:
+        depth = 0
+        # The composer recurses, so the nesting is measured first.
+        for count, event in enumerate(yaml.parse(text, _LOADER)):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise too_deep
+            if count > 2 * MAX_VALUES:
+                raise InputError(f"{source} is over the limit of {MAX_VALUES:,} values. Is it the right file?")
+        root: yaml.Node | None = yaml.compose(text, _LOADER)
+    except (yaml.YAMLError, UnicodeError) as error:
+        if "nesting depth" in str(error):  # libyaml looks ahead, and may meet its own limit first
+            raise too_deep from None
+        mark = getattr(error, "problem_mark", None)
+        where = f"{source}, line {mark.line + 1}," if mark else source
+        problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        line = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
+        raise InputError(f"{where} is not valid YAML: {problem}. {_remedy(line)}") from None
+    return root
+
+
+def _remedy(line: str) -> str:
+    if "\t" in line:
+        return "Indent with spaces, not tabs."
+    if "\\" in line:
+        return "Write paths with / or in 'single quotes'."
+    return "Write 'key: value' with a space after the colon, indent with spaces, and quote odd text."
