@@ -24,7 +24,7 @@ class Cuda(Device):
     def __init__(self, index: int) -> None:
         self.index = index
         self.name = f"cuda:{index}"
-        self._modules: dict[str, Any] = {}
+        self._functions: dict[str, Any] = {}
         self._compiling = threading.Lock()
         self._own = threading.local()
 
@@ -82,6 +82,11 @@ class Cuda(Device):
 
     def _function(self, entry: Entry) -> Any:
         with self._compiling:
-            if entry.file not in self._modules:
-                self._modules[entry.file] = cupy.RawModule(code=flattened(entry.file), options=OPTIONS)
-            return self._modules[entry.file].get_function(entry.name)
+            if entry.name not in self._functions:
+                # CuPy keeps the compiled module, by its source, in memory and on disk.
+                module = cupy.RawModule(code=flattened(entry.file), options=OPTIONS)
+                try:
+                    self._functions[entry.name] = module.get_function(entry.name)
+                except cupy.cuda.compiler.CompileException as error:
+                    raise RuntimeError(f"NVRTC cannot compile {entry.file}: {error}") from error
+            return self._functions[entry.name]

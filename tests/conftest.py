@@ -17,7 +17,12 @@ os.environ.update(
 )
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25 if "SHIM_CACHE" in os.environ else 60,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

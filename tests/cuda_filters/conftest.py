@@ -6,8 +6,9 @@ from cuda_filters.cpu import CPU, builds
 from cuda_filters.launch import gpu
 from lulcnet.execution.devices import find_gpus
 
-# test_shim.py runs these same tests again, with a stand-in for CuPy.
-DEVICES = ["shim"] if os.environ.get("SHIM_ORDER") else [*builds(), pytest.param("cuda", marks=pytest.mark.gpu)]
+DEVICES = [*builds(), pytest.param("cuda", marks=pytest.mark.gpu)]
+if "SHIM_CACHE" in os.environ:  # tests/shim runs these same tests again, with its stand-in for CuPy
+    DEVICES = ["shim_forward", "shim_backward"]
 
 
 @pytest.fixture(params=DEVICES)
@@ -19,6 +20,10 @@ def device(request):
         yield CPU
         CPU.use(before)
         return
-    if request.param == "cuda" and not find_gpus()[0]:
+    if request.param != "cuda":
+        import cupy
+
+        cupy.shim.backward = request.param == "shim_backward"
+    elif not find_gpus()[0]:
         pytest.skip("needs an NVIDIA GPU and CuPy")
     yield gpu(0)

@@ -1,0 +1,81 @@
+"""Whole commands on each device."""
+
+import numpy as np
+import pytest
+
+from cuda_filters.cpu import CPU
+from tests.making import patchy_cube, read_series, run, write_raster, write_scene, write_series
+
+SHAPE = 45, 52
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """Simulated scenes and maps, and what the CPU makes of them."""
+    folder, random = tmp_path_factory.mktemp("inputs"), np.random.default_rng(0)
+    truth = patchy_cube(0, (1, *SHAPE), noise=0, gaps=0)[0]
+    for day in range(1, 6):
+        numbers = random.normal(9000 + 150 * truth.astype(int) * np.arange(6)[:, None, None] % 7000, 900)
+        write_scene(folder / "scenes", numbers, random.choice([21824, 22280], SHAPE), date=f"20200{day}01")
+    write_series(folder / "raw", patchy_cube(1, (9, *SHAPE), (3, 9, 13, 21, 33)), nodata=0)
+    write_raster(folder / "height.tif", random.uniform(0, 30, SHAPE).astype(np.float32))
+    labels = write_raster(folder / "labels.tif", truth)
+    features = run("mosaic", scenes=folder / "scenes", device="cpu", out=folder / "mosaic")
+    run("train", features=features, labels=labels, per_class=40, **{"model.trees": 9}, out=folder / "model")
+    for command in ("infer", "filter"):
+        run(command, **keys_of(command, folder), device="cpu", out=folder / command)
+    return folder
+
+
+def keys_of(command, folder):
+    return {
+        "mosaic": {"scenes": folder / "scenes"},
+        "infer": {"checkpoint": folder / "model", "scenes": folder / "scenes", "confidence": True},
+        "filter": {"maps": folder / "raw", "chain": "[theme,collection41]", "canopy_height": folder / "height.tif"},
+    }[command]
+
+
+@pytest.fixture
+def shim(device):
+    if device is CPU or device.model() != "host shim":
+        pytest.skip("looks inside the host shim")
+    import cupy
+
+    before = dict(vars(cupy.shim))
+    cupy.shim.uploads, cupy.shim.downloads = [], []
+    yield cupy.shim
+    cupy.shim.capacity, cupy.shim.reported = before["capacity"], None
+
+
+@pytest.mark.parametrize("command", ["mosaic", "infer", "filter"])
+def test_the_pixels_do_not_depend_on_the_device(device, inputs, tmp_path, command):
+    out = run(command, **keys_of(command, inputs), device=device.name, tile=40, out=tmp_path)
+    np.testing.assert_array_equal(read_series(out), read_series(inputs / command))
+    for table in out.glob("*.csv"):
+        assert table.read_text() == (inputs / command / table.name).read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "there", "back"),
+    [
+        ("mosaic", [(5, 6, *SHAPE), (5, *SHAPE)], [(27, *SHAPE)]),
+        ("infer", [(5, 6, *SHAPE), (5, *SHAPE)], [SHAPE, SHAPE]),
+        ("filter", [(9, *SHAPE), SHAPE], [(9, *SHAPE)]),
+    ],
+)
+def test_a_tile_crosses_to_the_device_once(inputs, shim, tmp_path, command, there, back):
+    run(command, **keys_of(command, inputs), device="cuda", out=tmp_path)
+    assert [shape for shape in shim.uploads if shape[-2:] == SHAPE] == there
+    assert [shape for shape in shim.downloads if shape[-2:] == SHAPE] == back
+
+
+def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, tmp_path):
+    raw = write_series(tmp_path / "raw", patchy_cube(1, (3, 300, 290)), nodata=0, tiled=True)
+    keys = {"maps": raw, "chain": "[gap_fill,spatial]", "workers": 1}
+    expected = read_series(run("filter", **keys, device="cpu", out=tmp_path / "cpu"))
+    shim.capacity = shim.used + 1_000_000
+    for name, reported in (("planned", None), ("surprised", 8 << 30)):
+        shim.uploads, shim.reported = [], reported
+        np.testing.assert_array_equal(read_series(run("filter", **keys, device="cuda", out=tmp_path / name)), expected)
+        cubes = [shape for shape in shim.uploads if len(shape) == 3 and shape[1] > 3]
+        assert len(cubes) > 1 and ((3, 300, 290) in cubes) == (name == "surprised")

@@ -1,0 +1,57 @@
+"""What can be checked of the real CuPy, NVRTC and nvcc without a GPU."""
+
+import ast
+import inspect
+import shutil
+import subprocess
+from functools import reduce
+
+import pytest
+
+from cuda_filters.sources import KERNELS, entries
+from tests.cuda_filters.nvrtc import ARCHITECTURES, compile_report
+
+FILES = sorted({entry.file for entry in entries().values()})
+
+
+@pytest.fixture
+def cupy():
+    return pytest.importorskip("cupy", reason="needs CuPy: make test EXTRAS=dev,cuda13")
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("file", FILES)
+def test_nvrtc_compiles_every_entry_without_spills(cupy, file, architecture, record_property):
+    report = compile_report(file, architecture)
+    record_property("entries", report)
+    assert set(report) == {name for name, entry in entries().items() if entry.file == file}
+    for name, own in report.items():
+        # The driver reserves a frame for every resident thread, some 200,000 on a large GPU.
+        assert own["spills"] == 0 and own["stack"] <= 2048, (name, own)
+
+
+@pytest.mark.skipif(not shutil.which("nvcc"), reason="needs nvcc")
+@pytest.mark.parametrize("file", FILES)
+def test_nvcc_compiles_each_file_as_it_stands(file, tmp_path):
+    subprocess.run(["nvcc", "-std=c++17", "--ptx", KERNELS / file, "-o", tmp_path / "out.ptx"], check=True)
+
+
+def test_every_call_exists_in_cupy_with_its_keywords(cupy):
+    tree = ast.parse((KERNELS.parent / "cuda.py").read_text())
+    calls = [
+        node for node in ast.walk(tree) if isinstance(node, ast.Call) and ast.unparse(node.func).startswith("cupy.")
+    ]
+    assert len(calls) >= 10
+    for call in calls:
+        if "(" in (name := ast.unparse(call.func)):
+            continue
+        function = reduce(getattr, name.split(".")[1:], cupy)
+        try:
+            inspect.signature(function).bind(*call.args, **{keyword.arg: None for keyword in call.keywords})
+        except ValueError:  # Cython gives the signature only in the docstring
+            assert all(keyword.arg in function.__doc__ for keyword in call.keywords), name
+    assert hasattr(cupy.get_default_memory_pool(), "free_bytes")
+    assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+    assert issubclass(cupy.cuda.compiler.CompileException, Exception)
+    assert cupy.ndarray.__module__ == "cupy"
