@@ -79,17 +79,25 @@ class Classes:
     """By the value in the labels; -1 for one that is left out."""
 
 
+def _remapped(value: Any, table: Mapping[int | str, int | str | None], legend: Legend) -> int | str | None:
+    """A remap finds a class by its code or by its name, whichever of the two the labels hold."""
+    if (key := _key(value)) in table:
+        return table[key]
+    code = key if isinstance(key, int) else legend.code_of(key)
+    same = (old for old in table if code is not None and code == (old if isinstance(old, int) else legend.code_of(old)))
+    return next((table[old] for old in same), label_of(value))
+
+
 def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, what: str) -> Classes:
     """Codes for the distinct values of some labels. Names are looked up in the legend, or else numbered."""
-    table = load_remap(remap, legend)
-    labels = {value: table.get(_key(value), label_of(value)) for value in values}
+    table, known = load_remap(remap, legend), legend or load_legend(DEFAULT)
+    labels = {value: _remapped(value, table, known) for value in values}
     names = {folded(label): label for label in labels.values() if isinstance(label, str)}
     numbers = {label for label in labels.values() if isinstance(label, int)}
     if len(names) + len(numbers) > MAX_CLASSES:
         raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is label_field= the right column?")
     if wrong := [number for number in numbers if not 0 <= number <= MAX_CODE]:
         raise InputError(f"{what} has the class {listing(wrong)}, but codes go from 0 to {MAX_CODE}. Use remap=.")
-    known = legend or load_legend(DEFAULT)
     found = {name: known.code_of(name) for name in names}
     if unknown := [names[name] for name, code in found.items() if code is None]:
         if legend or numbers:

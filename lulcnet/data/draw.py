@@ -23,6 +23,7 @@ from lulcnet.messages import notice
 from lulcnet.raster.grid import describe_bounds
 from lulcnet.raster.imagery import Imagery
 from lulcnet.raster.regions import RegionMap
+from lulcnet.raster.series import Year
 from lulcnet.settings.values import Years
 
 MOST_SAMPLES = 200_000
@@ -30,7 +31,7 @@ MOST_SAMPLES = 200_000
 CLASS_FLOOR = 500
 """What thinning leaves of each class in each year."""
 
-_PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group", "region")])
+PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group", "region")])
 
 
 def ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArray[np.int64]:
@@ -43,9 +44,36 @@ def ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArr
     return np.asarray(mixed).view(np.int64)
 
 
-def _kept(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
+def places_at(
+    window: Window,
+    rows: NDArray[Any],
+    cols: NDArray[Any],
+    codes: NDArray[Any],
+    year: Year,
+    seed: int,
+    regions: RegionMap | None,
+) -> NDArray[Any]:
+    """Some pixels of a window, ranked."""
+    places = np.zeros(len(rows), PLACE)
+    places["code"], places["year"] = codes[rows, cols], year or 0
+    places["row"], places["col"] = rows + window.row_off, cols + window.col_off
+    places["region"] = regions.burn(window)[rows, cols] if regions else 0
+    places["rank"] = ranks(seed, year or 0, places["row"], places["col"])
+    return places
+
+
+def _contenders(rank: NDArray[Any], strata: NDArray[Any], most: int) -> NDArray[np.intp]:
+    """Saves sorting a dense tile: a stratum with enough in the lowest 1/16 of all ranks needs no others."""
+    low = rank < -(2**63) + 2**60
+    found, counts = np.unique(strata[low], return_counts=True)
+    return np.flatnonzero(low | ~np.isin(strata, found[counts >= most]))
+
+
+def lowest_ranked(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
+    """Which places to keep of each class, year and region."""
     strata = places["region"] << 32 | places["year"] << 16 | places["code"]
-    order = np.lexsort((places["rank"], strata))
+    order = _contenders(places["rank"], strata, per_class) if per_class else np.arange(len(places))
+    order = order[np.lexsort((places["rank"][order], strata[order]))]
     position = np.arange(len(order)) - np.searchsorted(strata[order], strata[order])
     keep = position < (per_class or CLASS_FLOOR)
     if per_class is None and len(order):
@@ -64,14 +92,14 @@ class _Drawn:
 
 def _combine(per_class: int | None, a: _Drawn, b: _Drawn) -> _Drawn:
     places = np.concatenate([a.places, b.places])
-    kept = _kept(places, per_class)
+    kept = lowest_ranked(places, per_class)
     return _Drawn(
         places[kept], np.concatenate([a.values, b.values])[kept], a.labelled + b.labelled, a.conflicts + b.conflicts
     )
 
 
 def _nothing(bands: int) -> _Drawn:
-    return _Drawn(np.empty(0, _PLACE), np.empty((0, bands), np.float32))
+    return _Drawn(np.empty(0, PLACE), np.empty((0, bands), np.float32))
 
 
 def _draw_tile(
@@ -88,23 +116,16 @@ def _draw_tile(
         burnt = labels.burn(tile.window, year)
         rows, cols = np.nonzero(burnt.codes >= 0)
         counts = len(rows), int(np.count_nonzero(burnt.codes == CONFLICT))
-        places, values = np.empty(0, _PLACE), drawn.values[:0]
+        places, values = np.empty(0, PLACE), drawn.values[:0]
         if len(rows):
             top, left = int(rows.min()), int(cols.min())
             size = int(cols.max()) - left + 1, int(rows.max()) - top + 1
             block = image.read(Window(tile.window.col_off + left, tile.window.row_off + top, *size), names)
             observed = block.observed[rows - top, cols - left]
             rows, cols = rows[observed], cols[observed]
-            places = np.empty(len(rows), _PLACE)
-            places["code"], places["group"] = burnt.codes[rows, cols], burnt.groups[rows, cols]
-            places["year"], places["row"], places["col"] = (
-                year or 0,
-                rows + tile.window.row_off,
-                cols + tile.window.col_off,
-            )
-            places["region"] = regions.burn(tile.window)[rows, cols] if regions else 0
-            places["rank"] = ranks(seed, year or 0, places["row"], places["col"])
-            kept = _kept(places, per_class)
+            places = places_at(tile.window, rows, cols, burnt.codes, year, seed, regions)
+            places["group"] = burnt.groups[rows, cols]
+            kept = lowest_ranked(places, per_class)
             places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
             values = np.stack([band.physical(own) for band, own in zip(block.bands, stored, strict=True)], axis=1)
         drawn = _combine(per_class, drawn, _Drawn(places, values, *counts))
@@ -133,6 +154,11 @@ def draw_samples(
         notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
     if not len(drawn.places):
         raise InputError(why_no_samples(imagery, labels, drawn.labelled > 0))
+    if lost := sorted(labels.listed - set(drawn.places["code"].tolist())):
+        notice(
+            f"The class {listing(f'{code} {labels.legend.name_of(code)}' for code in lost)} of {labels.name} has no "
+            "samples: none of its labels holds the centre of an observed pixel in these years."
+        )
     order = np.lexsort([drawn.places[name] for name in ("col", "row", "year")])
     places = drawn.places[order]
     x, y = imagery.grid.transform @ (places["col"] + 0.5, places["row"] + 0.5)

@@ -49,6 +49,8 @@ class Labels(ABC):
     """In `crs`."""
     years: set[int] | None
     """None if the labels hold for every year."""
+    listed: frozenset[int] = frozenset()
+    """The classes that the labels are known to hold."""
 
     @abstractmethod
     def may_cover(self, window: Window) -> bool: ...
@@ -57,7 +59,7 @@ class Labels(ABC):
     def burn(self, window: Window, year: Year) -> Burnt: ...
 
 
-def _blocks(window: Window, extent: Window) -> NDArray[np.int64]:
+def spatial_blocks(window: Window, extent: Window) -> NDArray[np.int64]:
     """Negative numbers for about a hundred square blocks over the extent of the labels."""
     side = max(4, math.ceil(math.sqrt(extent.width * extent.height) / BLOCKS_ACROSS))
     rows = (np.arange(window.height) + window.row_off - extent.row_off).clip(0) // side
@@ -106,6 +108,7 @@ class VectorLabels(Labels):
         self.identity = vector_stamps(path), field, group_field, sorted(map(str, classes.codes.items()))
         self.bounds = tuple(frame.total_bounds)
         self._codes = frame[field].map(classes.codes).to_numpy(np.int32)
+        self.listed = frozenset(self._codes[self._codes >= 0].tolist())
         self._shapes = Shapes(frame.geometry, grid, path)
         self._extent = _extent(shapely.bounds(self._shapes.pixels).reshape(-1, 2), grid) or grid.whole
         year_field = find_column(frame, ("year", "tahun"), path, required=False)
@@ -132,7 +135,7 @@ class VectorLabels(Labels):
         groups = self._groups[lowest]
         return Burnt(
             np.where(lowest < 0, UNLABELLED, codes).astype(np.int32),
-            np.where(groups < 0, _blocks(window, self._extent), groups),
+            np.where(groups < 0, spatial_blocks(window, self._extent), groups),
         )
 
 
@@ -143,21 +146,21 @@ class RasterLabels(Labels):
         self.name, self.legend, self.identity = name, classes.legend, (maps.identity, classes.codes)
         self.crs, self.bounds = maps.grid.crs, maps.grid.bounds()
         self.years = None if maps.years == [None] else {year for year in maps.years if year}
-        self._maps, self._grid = maps, grid
-        self._table = np.arange(MAX_CODE + 1, dtype=np.int32)
-        self._table[list(classes.codes)] = list(classes.codes.values())
-        self._table[list(maps.gaps)] = UNLABELLED
+        self.maps, self.grid = maps, grid
+        self.table = np.arange(MAX_CODE + 1, dtype=np.int32)
+        self.table[list(classes.codes)] = list(classes.codes.values())
+        self.table[list(maps.gaps)] = UNLABELLED
         left, bottom, right, top = maps.grid.bounds(grid.crs)
-        self._extent = _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
+        self.extent = _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
 
     def may_cover(self, window: Window) -> bool:
-        return self._extent is not None and overlap(window, self._extent) is not None
+        return self.extent is not None and overlap(window, self.extent) is not None
 
     def burn(self, window: Window, year: Year) -> Burnt:
         codes = np.full((window.height, window.width), UNLABELLED, np.int32)
         if self.years is None or year in self.years:
-            codes = self._table[self._maps.read(window, [year] if self.years else self._maps.years[:1], self._grid)[0]]
-        return Burnt(codes, _blocks(window, self._extent or self._grid.whole))
+            codes = self.table[self.maps.read(window, [year] if self.years else self.maps.years[:1], self.grid)[0]]
+        return Burnt(codes, spatial_blocks(window, self.extent or self.grid.whole))
 
 
 def open_labels(
@@ -178,6 +181,8 @@ def open_labels(
         return VectorLabels(paths[0], grid, field, group_field, legend, remap)
     maps = open_maps(sources, runner, key, as_labels=True)
     labels = RasterLabels(maps, name, grid, legend, remap)
+    if runner.settings.nodata is None and any(1 in file.nodata for file in maps.series.files):
+        notice(f"{name} declares 1 as nodata, so those pixels have no label. If 1 is a class, give nodata=none.")
     if labels.years and len(labels.years) == 1 and not labels.years & set(years):
         notice(f"{name} is of {maps.years[0]}, a year that the features lack, so it labels all of theirs.")
         labels.years = None
