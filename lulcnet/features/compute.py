@@ -1,7 +1,6 @@
 """One year's mosaic as an image whose windows are computed on demand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,14 @@ from cuda_filters.composite import composite
 from lulcnet.execution.devices import device_named
 from lulcnet.execution.tallies import Tally
 from lulcnet.features.bands import BANDS, ENTROPIES, FINEST_STEP, REDUCTIONS
+from lulcnet.features.keys import Recipe
 from lulcnet.landsat.observations import read_observations
 from lulcnet.landsat.products import Radiometry
-from lulcnet.landsat.quality import Flag
 from lulcnet.landsat.scenes import Scene
 from lulcnet.raster.files import stamp
 from lulcnet.raster.grid import Grid, padded, slices
 from lulcnet.raster.imagery import CLEAR_COUNT, Block, Image
-from lulcnet.settings.keys import key, plain
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """The keys that shape the features' values. A model keeps them, to make the same features again."""
-
-    drop: tuple[Flag, ...] = key(
-        "What the quality band may not say of an observation.", ("cloud", "dilated_cloud", "cirrus", "shadow", "snow")
-    )
-    grey_step: float = key("Reflectance in one grey level, for texture.", 0.005, low=0.004, high=0.5)
+from lulcnet.settings.keys import plain
 
 
 class Mosaic(Image):
@@ -44,6 +33,9 @@ class Mosaic(Image):
     def identity(self) -> Any:
         files = [[stamp(file) for _, file in sorted(scene.files.items())] for scene, _ in self.scenes]
         return files, self.recipe, self.grid.as_json()
+
+    def covers(self, window: Window) -> bool:
+        return True
 
     def bytes_per_pixel(self, names: Sequence[str]) -> int:
         return 13 * len(self.scenes) + 8 * len(names) + 16

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile
 from lulcnet.features.bands import BANDS, band_names, check_bands
-from lulcnet.features.compute import Mosaic, Recipe
+from lulcnet.features.compute import Mosaic
+from lulcnet.features.keys import Recipe, SceneKeys
 from lulcnet.features.plan import Plan, plan_mosaics
 from lulcnet.messages import notice, tell
 from lulcnet.raster.imagery import CLEAR_COUNT, NODATA, RECIPE_TAG
@@ -30,15 +31,11 @@ SCENE_COLUMNS = ("scene", "year", "date", "satellite", "path", "row", "clear_sha
 
 
 @dataclass(frozen=True, kw_only=True)
-class SceneKeys:
+class MosaicSettings(Recipe, SceneKeys, Settings):
     scenes: Sources = key("Folder of Landsat scenes; they are found at any depth.")
     years: Years | None = key("By default, every year that has a scene.", None)
     bands: tuple[Name | Path, ...] = key("A preset (basic, medians) or a list of bands.", (Name("basic"),))
-
-
-@dataclass(frozen=True, kw_only=True)
-class MosaicSettings(Recipe, SceneKeys, Settings):
-    pass
+    level: Literal[1, 2] | None = key("Of mixed scenes: 1 for top of atmosphere, 2 for surface reflectance.", None)
 
 
 def mosaic(settings: MosaicSettings) -> Path:

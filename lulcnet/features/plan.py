@@ -10,7 +10,8 @@ from affine import Affine
 
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
-from lulcnet.features.compute import Mosaic, Recipe
+from lulcnet.features.compute import Mosaic
+from lulcnet.features.keys import Recipe, SceneKeys
 from lulcnet.landsat.observations import scene_grid
 from lulcnet.landsat.scenes import Scene, find_scenes, superseded
 from lulcnet.messages import notice
@@ -72,7 +73,15 @@ def target_grid(grids: Sequence[Grid]) -> Grid:
     return Grid(crs, corner @ Affine.scale(LANDSAT_PIXEL, -LANDSAT_PIXEL), right - left, top - bottom)
 
 
-def imagery_from_scenes(sources: Sources, years: Years | None, stored: Mapping[str, Any], runner: Runner) -> Imagery:
+def imagery_from_scenes(
+    sources: Sources,
+    years: Years | None,
+    stored: Mapping[str, Any],
+    runner: Runner,
+    *,
+    keys: SceneKeys | None = None,
+    bands: Sequence[str] = (),
+) -> Imagery:
     """Features computed on demand, by the recipe that a model has stored."""
     recipe = parse(Recipe, [Given({name: value for name, value in stored.items() if name != "radiometry"})])
     return plan_mosaics(sources, years, recipe, runner).imagery
