@@ -1,0 +1,287 @@
+"""Gathers what ``assess`` compares, from whichever of tables, points and maps it is given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lulcnet.accuracy import sheets
+from lulcnet.accuracy.change import ChangeClasses, recognised
+from lulcnet.accuracy.classes import change_class, key_of
+from lulcnet.accuracy.layers import Grouping, Label, MapClasses, RegionGroups, census, in_unit, labels_of
+from lulcnet.accuracy.settings import AssessSettings
+from lulcnet.accuracy.sheets import Areas, Record, Stratum
+from lulcnet.data.classes import Remap
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.messages import notice
+from lulcnet.raster.areas import PixelAreas
+from lulcnet.raster.grid import describe_bounds
+from lulcnet.raster.legend import Legend, load_legend
+from lulcnet.raster.maps import Maps
+from lulcnet.raster.regions import read_regions
+from lulcnet.raster.series import Year
+from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, numbers, read_table
+from lulcnet.settings.presets import preset_names
+from lulcnet.settings.values import Name, Years
+
+if TYPE_CHECKING:
+    from lulcnet.accuracy.units import Units
+
+COORDINATES = ("lon", "lng", "long", "longitude", "bujur", "x", "geometry")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    records: list[Record]
+    areas: Areas | None
+    legend: Legend | None
+    remap: Remap
+    table: pd.DataFrame | None = None
+    """The rows that the records refer to; None if they are no sample."""
+
+
+class _Rasters:
+    """The maps and the reference maps, as classes or as change."""
+
+    def __init__(self, settings: AssessSettings, years: Years | None) -> None:
+        self.settings, self.runner = settings, Runner(settings)
+        self.maps = open_maps(settings.maps, self.runner, years=years) if settings.maps else None
+        self.reference = None
+        if settings.reference:  # legend= and nodata= are about the maps
+            runner = Runner(replace(settings, legend=None, nodata=None))
+            self.reference = open_maps(settings.reference, runner, "reference", settings.reference_years)
+        self.grid = next(own.grid for own in (self.maps, self.reference) if own)
+        self.period: Sequence[Year] = years or (self.maps or self.reference).years  # type: ignore[union-attr]
+        self.is_change = settings.change
+
+    @property
+    def remap(self) -> Remap:
+        """``remap=``, or the crosswalk that the reference's own legend has to the maps'."""
+        if self.settings.remap is not None or not (self.maps and self.reference) or self.is_change:
+            return self.settings.remap
+        theirs, own = recognised(self.reference.legend), self.maps.legend.name
+        if own not in theirs.remaps:
+            return None
+        notice(f"The reference's classes go through the crosswalk from {theirs.name} to {own}.")
+        return {str(old): str(new) for old, new in theirs.remaps[own].items()}
+
+    def grouping(self, maps: Maps, year: Year) -> Grouping:
+        key = "maps" if maps is self.maps else "reference"
+        if self.is_change:
+            if key == "reference" and self.settings.remap in preset_names("legend"):
+                maps = replace(maps, legend=load_legend(Name(self.settings.remap)))
+            alike = self.maps is None or maps.legend.name == self.maps.legend.name
+            return ChangeClasses.of(maps, self.period, self.grid, self.settings.forest if alike else (), key)
+        if year not in maps.years:
+            if len(maps.years) > 1 or (year and maps.years != [None] and key == "maps"):
+                wanted = f"are of {year}" if year else "have no year"
+                raise InputError(
+                    f"The samples {wanted}, and {key}= has {listing(maps.years)}. Pick a year with years=, "
+                    "or give the samples a column year."
+                )
+            if year and maps.years[0]:
+                notice(f"The map of {year} is compared with the reference of {maps.years[0]}.")
+            year = maps.years[0]
+        return MapClasses(maps, year, self.grid)
+
+    def regions(self) -> RegionGroups | None:
+        path = self.settings.regions
+        return RegionGroups(read_regions(path, self.settings.region_field), self.grid, path) if path else None
+
+
+def gather(settings: AssessSettings) -> Evidence:
+    path = settings.matrix or settings.samples
+    if settings.matrix and settings.samples:
+        raise InputError("samples= and matrix= are both given. Keep one.")
+    if path is not None:
+        return _from_sample(settings, path)
+    if not (settings.maps and settings.reference):
+        raise InputError("There is nothing to assess. Give samples=, or matrix=, or both maps= and reference=.")
+    return _from_maps(_Rasters(settings, settings.years))
+
+
+def _from_maps(rasters: _Rasters) -> Evidence:
+    """A census: each cell of the matrix is a stratum, all of whose pixels were looked at."""
+    maps, reference, regions = rasters.maps, rasters.reference, rasters.regions()
+    assert maps is not None and reference is not None
+    years = [None] if rasters.is_change else [year for year in maps.years if year in reference.years] or maps.years
+    if len(reference.years) > 1 and not rasters.is_change and years[0] not in reference.years:
+        raise InputError(
+            f"maps= ({listing(maps.years)}) and reference= ({listing(reference.years)}) have no year in common. "
+            "Pick one of the reference's with reference_years=."
+        )
+    areas, records = PixelAreas.of(maps.grid), list[Record]()
+    by_year: dict[Year, dict[Label, Stratum]] = {}
+    for year in years:
+        groupings = [rasters.grouping(maps, year), rasters.grouping(reference, year), *filter(None, [regions])]
+        for *groups, pixels, units in census(groupings, areas, rasters.runner).tolist():
+            mapped, actual, *region = (own.label(group) for own, group in zip(groupings, groups, strict=True))
+            cell = f"cell_{len(records)}"
+            by_year.setdefault(year, {})[cell] = Stratum(cell, in_unit(areas, units)[0], pixels)
+            records.append(Record(0, year, mapped, (), actual, cell, "".join(map(str, region)), pixels))
+    if not records:
+        raise InputError(
+            f"No pixel has a class in both maps=, which spans {describe_bounds(maps.grid.bounds())}, and reference=, "
+            f"which spans {describe_bounds(reference.grid.bounds(maps.grid.crs))}. Check that they are of one place."
+        )
+    return Evidence(records, Areas("maps=", in_unit(areas, 0)[1], by_year, is_census=True), maps.legend, rasters.remap)
+
+
+def _read(settings: AssessSettings, path: Path) -> pd.DataFrame:
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        table = read_table(path)
+        is_placed = find_column(table, COORDINATES, path, required=False)
+        if table.empty:
+            raise InputError(f"{path} has no rows. Give it one for each sample.")
+        if not (settings.reference or settings.regions or (settings.maps and is_placed)):
+            return table
+    from lulcnet.raster.vectors import read_vectors
+
+    return read_vectors(path)
+
+
+def _from_sample(settings: AssessSettings, path: Path) -> Evidence:
+    folder = sheets.design_folder(settings.areas, path)
+    table = sheets.unhidden(_read(settings, path), path, folder)
+    records = _records(settings, table, path)
+    named = settings.areas or (folder / "areas.csv" if folder and "stratum" in table.columns else None)
+    areas = sheets.read_areas(named) if named else None
+    evidence = Evidence(
+        records, areas, load_legend(settings.legend) if settings.legend else None, settings.remap, table
+    )
+    if evidence.legend is None and folder:
+        evidence = replace(evidence, legend=sheets.design_legend(folder))
+    if settings.regions:
+        evidence = replace(evidence, records=_in_regions(records, table, settings.regions, settings.region_field))
+    if settings.maps or settings.reference:
+        evidence = _with_rasters(evidence, table, path, settings)
+    for side, found, remedy in (
+        ("map", any(r.mapped is not None for r in evidence.records), "Name its column with map_field=, or give maps="),
+        ("reference", any(map(_is_labelled, evidence.records)), "Fill it in, or name it with reference_field="),
+    ):
+        if not found:
+            raise InputError(f"{path} gives no sample a {side} class. {remedy}. Its columns: {listing(table.columns)}.")
+    return evidence
+
+
+def _is_labelled(record: Record) -> bool:
+    return any(label is not None for label in (record.verdict, *record.votes))
+
+
+def _records(settings: AssessSettings, table: pd.DataFrame, path: Path) -> list[Record]:
+    has_reference = settings.reference_field or find_column(table, sheets.REFERENCE, path, required=False)
+    is_first = has_reference == table.columns[0] and not find_column(table, sheets.MAP, path, required=False)
+    if settings.matrix or ((is_first or not has_reference) and sheets.is_matrix(table)):
+        return sheets.matrix_records(table, path)
+    fields = sheets.Fields(
+        mapped=settings.map_field,
+        reference=settings.reference_field,
+        stratum=settings.stratum_field,
+        region=None if settings.regions else settings.region_field,
+        interpreters=settings.interpreters,
+        fallbacks=("class", "label") if settings.maps else (),
+    )
+    every = sheets.read_records(table, path, fields)
+    records = [record for record in every if not (record.year and settings.years) or record.year in settings.years]
+    if not records:
+        found = listing(sorted({record.year for record in every if record.year}))
+        raise InputError(f"{path} has no sample of {settings.years}; its years are {found}. Change years=.")
+    return records
+
+
+def _in_regions(records: list[Record], table: Any, path: Path, field: str | None) -> list[Record]:
+    import geopandas as gpd
+    import shapely
+
+    regions = read_regions(path, field)
+    points = table.geometry.representative_point()
+    points = (points.to_crs(regions.crs) if points.crs and regions.crs else points).to_numpy()
+    shapes, names = gpd.GeoSeries.from_wkb(list(regions.shapes)).to_numpy(), np.full(len(points), "", object)
+    shapely.prepare(shapes)
+    for index in np.argsort(-shapely.area(shapes), kind="stable"):
+        names[shapely.intersects(shapes[index], points)] = regions.names[index]
+    if outside := int((names == "").sum()):
+        notice(f"{outside} samples lie in no region of {path}. They count for the whole area only.")
+    return [replace(record, region=names[record.row]) for record in records]
+
+
+def _with_rasters(evidence: Evidence, table: pd.DataFrame, path: Path, settings: AssessSettings) -> Evidence:
+    records = evidence.records
+    period = [sheets.cells(table, name)[0] for name in ("year_from", "year_to") if name in table.columns]
+    years = settings.years or (Years.parse(period) if len(period) == 2 else None)
+    rasters = _Rasters(settings, years)
+    labels = [label for record in records for label in (record.verdict, *record.votes) if label is not None]
+    rasters.is_change |= len(period) == 2 or (bool(labels) and all(map(change_class, set(labels))))
+    maps, reference = rasters.maps, rasters.reference
+    if maps and not rasters.is_change:
+        records = _dated(records, maps, settings)
+    if hasattr(table, "crs"):
+        units = _units(table, path, rasters)
+        if maps:
+            records = _relabelled(records, "mapped", units, maps, rasters, bool((table.geom_type != "Point").any()))
+        if reference:
+            records = _relabelled([replace(r, votes=()) for r in records], "verdict", units, reference, rasters, True)
+    areas = evidence.areas or (_map_areas(records, maps, rasters, path) if maps else None)
+    remap = None if rasters.is_change and reference else rasters.remap
+    return Evidence(records, areas, maps.legend if maps else evidence.legend, remap, table)
+
+
+def _dated(records: list[Record], maps: Maps, settings: AssessSettings) -> list[Record]:
+    """Samples with no year hold for every year of the maps; those of a year without a map are left out."""
+    if records[0].year is None:
+        if len(maps.years) > 1 and not settings.reference:
+            notice("The samples have no year, so they are taken to hold in every year. Pick one with years=.")
+        return [replace(record, year=year) for year in maps.years for record in records]
+    kept = [record for record in records if record.year in maps.years]
+    if kept and (lacking := sorted({record.year or 0 for record in records} - {*maps.years})):
+        notice(f"maps= has nothing in {Years(lacking)}, so those samples are left out.")
+    return kept or records
+
+
+def _units(table: Any, path: Path, rasters: _Rasters) -> "Units":
+    from lulcnet.accuracy.units import Units
+
+    radius = rasters.settings.radius
+    radii = np.full(len(table), radius or 0.0)
+    if radius is None and "radius_m" in table.columns:
+        radii = numbers(table["radius_m"], path).fillna(0).to_numpy()
+    return Units.of(table.geometry, radii, rasters.grid, path)
+
+
+def _relabelled(
+    records: list[Record], side: str, units: "Units", maps: Maps, rasters: _Rasters, by_majority: bool
+) -> list[Record]:
+    found = {}
+    for year in dict.fromkeys(record.year for record in records):
+        grouping = rasters.grouping(maps, year)
+        found[year] = labels_of(
+            grouping, (units.by_majority if by_majority else units.at_centres)(grouping, rasters.runner)
+        )
+    return [Record(**vars(record) | {side: found[record.year][record.row]}) for record in records]
+
+
+def _map_areas(records: list[Record], maps: Maps, rasters: _Rasters, path: Path) -> Areas:
+    """The areas of the maps' classes, where those are the strata."""
+    areas, by_year = PixelAreas.of(maps.grid), dict[Year, dict[Label, Stratum]]()
+    years = list(dict.fromkeys(record.year for record in records))
+    stratified = [record for record in records if record.stratum is not None]
+    if stratified:
+        others = {r.year for r in stratified if r.mapped is None or not _same(r.stratum, r.mapped, maps.legend)}
+        years = [year for year in years if year not in others][-1:]
+        if not years:
+            raise InputError(f"The strata of {path} are not the classes of maps=. Give their areas with areas=.")
+    for year in years:
+        grouping = rasters.grouping(maps, year)
+        rows = [(grouping.label(group), *rest) for group, *rest in census([grouping], areas, rasters.runner).tolist()]
+        strata = {key_of(label): Stratum(label, in_unit(areas, units)[0], pixels) for label, pixels, units in rows}
+        by_year[None if stratified else year] = strata
+    return Areas("maps=", in_unit(areas, 0)[1], by_year)
+
+
+def _same(stratum: Label | None, mapped: Label, legend: Legend) -> bool:
+    return stratum is not None and mapped in (key_of(stratum), legend.code_of(str(stratum)))
