@@ -1,0 +1,94 @@
+// What is made from finished maps: integration, transitions, deforestation and areas by zone.
+#pragma once
+#include "lanes.h"
+
+namespace cf {
+
+CF_FN void keep_highest(Span span, const u8* a, const u8* b, u8* out) {
+  for (i64 p = span.begin; p < span.end; p += LANES)
+    store(out + p, max(load(a + p, span.end - p), load(b + p, span.end - p)), span.end - p);
+}
+CF_KERNEL(keep_highest)
+
+// out[period] = table[earlier class][later class]. An item is a cell of `out`.
+CF_FN void code_pairs(Span span, const u8* cube, const i64* periods, const u16* table, u16* out, i64 pixels) {
+  for_rows(span, pixels, [&](i64 period, i64 first, i64 count) {
+    const u8 *from = cube + periods[2 * period] * pixels, *to = cube + periods[2 * period + 1] * pixels;
+    for (i64 p = first; p < first + count; ++p) out[period * pixels + p] = table[from[p] << 8 | to[p]];
+  });
+}
+CF_KERNEL(code_pairs)
+
+// Pixels and weights by [zone][period][from][to], of the cells that differ; a year of -1 is all gaps.
+// Few cells change from year to year, and the rest of each table follows from those that do.
+// A run is (zone, first pixel, length). An item is a run in a period; a CPU thread owns whole periods.
+CF_FN void tabulate_runs(Span span, const u8* cube, const i32* weights, const i64* runs, const i64* periods,
+                         i64* counts, i64* sums, i64 pixels, i64 run_count, i64 period_count, i64 classes) {
+  for_rows(span, run_count, [&](i64 period, i64 first, i64 count) {
+    const bool from_nothing = periods[2 * period] < 0;
+    const u8* after = cube + periods[2 * period + 1] * pixels;
+    const u8* before = from_nothing ? after : cube + periods[2 * period] * pixels;
+    for (const i64* run = runs + 3 * first; count > 0; --count, run += 3) {
+      const i64 table = (run[0] * period_count + period) * classes * classes, end = run[1] + run[2];
+      for (i64 p = run[1]; p < end; p += LANES) {
+        const Bytes earlier = from_nothing ? splat(0) : load(before + p, end - p);
+        for_lanes(ne(earlier, load(after + p, end - p)), [&](int lane) {
+          const i64 from = from_nothing ? 0 : before[p + lane], to = after[p + lane];
+          if (from >= classes || to >= classes) return;
+          owned_add(counts + table + from * classes + to, 1);
+          owned_add(sums + table + from * classes + to, weights[p + lane]);
+        });
+      }
+    }
+  });
+}
+CF_KERNEL(tabulate_runs)
+
+enum Cover { unobserved, anthropic, primary, secondary, primary_loss, regrowth, secondary_loss, other_cover };
+enum Persistence { of_maps, of_state, at_once };
+
+// The persistence rules. `groups` holds anthropic, primary (any vegetation) or other_cover, with its gaps filled;
+// steps[t] is the calendar years since the map before. An item is a pixel.
+CF_FN void follow_vegetation(Span span, const u8* groups, const u8* steps, u8* annual, u8* cumulative, u8* regrown,
+                             u8* ages, i64 years, i64 pixels, i64 persistence) {
+  const Bytes none = splat(0), missing = splat(255);
+  for (i64 p = span.begin; p < span.end; p += LANES) {
+    const i64 count = span.end - p;
+    auto group = [&](i64 t) { return t < years ? load(groups + t * pixels + p, count) : none; };
+    auto is = [&](Bytes value, int cover) { return eq(value, splat(cover)); };
+    auto is_green = [&](Bytes state) { return is(state, primary) | is(state, secondary); };
+    Bytes state = none, age = none, lost = none, now = group(0), next = group(1);
+    Bytes green_years = none;  // in a row, up to the year before
+    Mask was_anthropic = is(none, anthropic);
+    for (i64 t = 0; t < years; ++t) {
+      if (count > 4 * 64) prefetch(groups + t * pixels + p + 4 * 64);
+      const Bytes after_next = group(t + 2);
+      const Mask other = is(now, other_cover);
+      Mask loss = is_green(state) & is(now, anthropic), gain = is(state, anthropic) & is(now, primary);
+      if (persistence != at_once) {
+        loss &= t + 1 < years ? gt(green_years, splat(1)) & is(next, anthropic) : gt(green_years, splat(2));
+        gain &= was_anthropic & is(next, primary) & is(after_next, primary);
+      }
+      const Bytes loss_code = select(is(state, primary), splat(primary_loss), splat(secondary_loss));
+      state = select(is_gap(state) & ~other, now, state);
+      state = select(loss, splat(anthropic), select(gain, splat(secondary), state));
+      age = select(gain, splat(1), Bytes(age + min(splat(steps[t]), Bytes(splat(254) - age))));
+      lost = select(loss, splat(1), lost);
+
+      const Mask shown = is(state, secondary) & ~other, unseen = is_gap(now);
+      const i64 at = t * pixels + p;
+      store(annual + at, select(loss, loss_code, select(gain, splat(regrowth), select(other, now, state))), count);
+      store(cumulative + at, select(unseen, missing, lost), count);
+      store(regrown + at, select(unseen, missing, select(shown, splat(1), none)), count);
+      store(ages + at, select(unseen, missing, select(shown, age, none)), count);
+
+      const Bytes past = persistence == of_state ? state : now;
+      green_years = select(is_green(past), Bytes(green_years + splat(1)), none);
+      was_anthropic = is(past, anthropic);
+      now = next, next = after_next;
+    }
+  }
+}
+CF_KERNEL(follow_vegetation)
+
+}  // namespace cf
