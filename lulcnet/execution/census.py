@@ -1,0 +1,18 @@
+"""Every class that a series holds, for work that cannot take the legend's word for it."""
+
+from functools import partial
+
+from lulcnet.execution.cubes import Coding
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.tiles import Tile
+from lulcnet.raster.maps import Maps
+
+
+def classes_found(maps: Maps, runner: Runner) -> list[int]:
+    """The classes of all years, ascending, without the gaps."""
+    tiles = runner.tiles(maps.grid, bytes_per_pixel=4 * len(maps.years), striped=maps.is_striped)
+    return sorted(runner.reduce(partial(_classes, maps), tiles, set[int].union, set(), "Finding the classes"))
+
+
+def _classes(maps: Maps, tile: Tile) -> set[int]:
+    return set(Coding.of(maps.read(tile.window), maps.gaps).codes)

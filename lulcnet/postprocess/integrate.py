@@ -1,0 +1,196 @@
+"""The ``integrate`` command."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cuda_filters.change import highest
+from cuda_filters.classes import recode
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.census import classes_found
+from lulcnet.execution.cubes import Coding
+from lulcnet.execution.jobs import Job, Product, Result, run_jobs
+from lulcnet.execution.output import open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.execution.tiles import Tile
+from lulcnet.messages import Reporter, notice, reporting_to, tell
+from lulcnet.raster.grid import Grid
+from lulcnet.raster.legend import MAX_CODE, NEUTRAL, OTHER, Legend
+from lulcnet.raster.maps import Maps, map_profile, storage_for
+from lulcnet.raster.reading import Layer
+from lulcnet.raster.series import Series, Year, common_grid, open_series, stem_of
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import Sources, Years
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntegrateSettings(Settings):
+    maps: Sources = key("The basic theme: a series of class maps, or a list of folders with a region in each.")
+    themes: Sources = key("The cross-cut themes: a list with one folder, glob or raster for each.", ())
+    prevalence: tuple[int, ...] = key("Classes, strongest first; by default the legend's.", (), low=0, high=MAX_CODE)
+    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+
+
+@dataclass(frozen=True)
+class _Theme:
+    maps: Maps
+    years: Sequence[Year]
+    """Which of its maps goes with each of the basic theme's."""
+    classes: Sequence[int]
+    """What it contributes."""
+
+
+@dataclass(frozen=True)
+class _Work:
+    basic: Maps
+    themes: Sequence[_Theme]
+    prevalence: Sequence[int]
+
+    def __call__(self, tile: Tile) -> Result:
+        basic, device = self.basic, tile.device
+        codes = device.put(basic.read(tile.window))
+        found = Coding.of(codes, [basic.nodata], [code for theme in self.themes for code in theme.classes]).codes
+        # With bytes that ascend in prevalence, the highest byte wins.
+        weak = [code for code in found if code not in self.prevalence]
+        coding = Coding((*weak, *(code for code in reversed(self.prevalence) if code in found)))
+        cube = coding.pack(codes)
+        for theme in self.themes:
+            ranks = np.zeros(MAX_CODE + 1, np.uint8)
+            ranks[list(theme.classes)] = coding.bytes_of(theme.classes)
+            cube = highest(cube, recode(device.put(theme.maps.read(tile.window, theme.years, basic.grid)), ranks))
+        return Result([device.get(coding.unpack(cube, basic.nodata, basic.dtype))])
+
+
+def integrate(settings: IntegrateSettings) -> Path:
+    """Lay the cross-cut themes over the basic theme, in order of prevalence, and join regional maps.
+
+    Example:
+        lulcnet integrate maps=basic themes=[oil_palm,mangrove] out=integrated
+    """
+    runner = Runner(settings)
+    basic = _open_regions(settings, runner)
+    prevalence = list(dict.fromkeys(settings.prevalence or basic.legend.prevalence))
+    themes = [_open_theme(source, basic, prevalence, settings) for source in settings.themes]
+    classes = list(dict.fromkeys(code for theme in themes for code in theme.classes))
+    if unranked := [code for code in classes if code not in prevalence]:
+        notice(f"prevalence= lacks {listing(unranked)}: ranked last, in the order of themes=, above the basic theme.")
+        prevalence += unranked
+    basic = replace(basic, legend=_joint_legend(basic.legend, themes)).able_to_hold(classes)
+    profile = map_profile(basic.legend, basic.dtype, basic.nodata)
+    job = Job(
+        name="maps",
+        grid=basic.grid,
+        work=_Work(basic, themes, prevalence),
+        inputs=(basic.identity, [(theme.maps.identity, theme.years, theme.classes) for theme in themes], prevalence),
+        products=(Product(tuple(map(stem_of, basic.years)), profile, settings.merge),),
+        bytes_per_pixel=len(basic.years) * (5 + 3 * np.dtype(basic.dtype).itemsize) + 48,
+        striped=basic.is_striped,
+    )
+    with open_output(settings, "integrate") as output:
+        run_jobs(output, runner, [job], "Integrating")
+    order = " > ".join([*(basic.legend.name_of(code) for code in prevalence if code in classes), "the basic theme"])
+    tell(f"Wrote {len(basic.years)} integrated maps to {settings.out}: {order}.")
+    return settings.out
+
+
+def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
+    """The basic theme. Where regions overlap, the first with data wins."""
+    if len(settings.maps) < 2 or not all(source.is_dir() for source in settings.maps):
+        return open_maps(settings.maps, runner, years=settings.years)
+    regions = [open_maps((source,), runner, years=settings.years) for source in settings.maps]
+    years = sorted({year for region in regions for year in region.years}, key=lambda year: year or 0)
+    if None in years and len(years) > 1:
+        raise InputError(f"Only some of maps={listing(settings.maps, 3)} have years. Put the year in each file's name.")
+    layers = {}
+    for year in years:
+        pieces = (piece for region in regions if year in region.years for piece in region.series.layers[year].pieces)
+        layers[year] = Layer(stem_of(year), tuple(pieces))
+    for source, region in zip(settings.maps, regions, strict=True):
+        if absent := Years(year for year in years if year is not None and year not in region.years):
+            notice(f"{source} has nothing in {absent}.")
+    grid = common_grid([file for region in regions for file in region.series.files])
+    # One region's classes outside the default legend make the whole of it another scheme.
+    legend = next((region.legend for region in regions if region.legend.name == NEUTRAL), regions[0].legend)
+    found = {code for region in regions for code in classes_found(region, runner)}
+    legend = legend.including(found)
+    return Maps(Series(grid, layers), legend, *storage_for(set(legend.by_code)))
+
+
+class _NoNotices(Reporter):
+    def notice(self, text: str) -> None:
+        pass
+
+
+def _open_theme(source: Path, basic: Maps, prevalence: Sequence[int], settings: IntegrateSettings) -> _Theme:
+    # legend= is for the result: a theme's own legend says which class it maps, and its other classes are dropped.
+    runner, labels = Runner(replace(settings, legend=None)), settings.years
+    with reporting_to(_NoNotices()):
+        with suppress(InputError):
+            open_series((source,), "themes")
+            labels = None
+        maps = open_maps((source,), runner, "themes", labels)
+    years = _align(maps, basic, source, settings.maps)
+    if maps.legend.theme is not None:
+        return _Theme(maps, years, [maps.legend.theme])
+    found = classes_found(maps, runner)
+    if classes := [code for code in found if code in prevalence]:
+        return _Theme(maps, years, classes)
+    if not set(found) - {0, OTHER}:
+        notice(f"The theme {source} has no class in any year, and adds nothing.")
+        return _Theme(maps, years, [])
+    raise InputError(
+        f"The theme {source} holds {listing(found)}, and prevalence= has none of them ({listing(prevalence)}). "
+        "Give the theme's pixels the code of their class, or add that code to prevalence=."
+    )
+
+
+def _align(theme: Maps, basic: Maps, source: Path, sources: Sources) -> list[Year]:
+    """The theme's year for each of the basic theme's, if both can be aligned in space and time."""
+    both = f"The theme {source} ({_describe(theme)}) and maps={listing(sources, 3)} ({_describe(basic)})"
+    on_lattice = basic.grid.place(theme.grid) is not None
+    if not on_lattice and (theme.grid.crs is None or basic.grid.crs is None):
+        raise InputError(f"{both} are on different grids, and cannot be aligned without a CRS. Give both one.")
+    if not _meet(theme.grid, basic.grid):
+        raise InputError(f"{both} do not overlap. Check that they are of one area, and that each CRS is right.")
+    if theme.years == [None]:
+        years: list[Year] = [None] * len(basic.years)
+        if len(years) > 1:
+            notice(f"The theme {source} has no year, so it applies to every year.")
+    elif set(basic.years) <= set(theme.years):
+        years = basic.years
+    else:
+        # A theme that is absent in some years would show as change on the ground.
+        raise InputError(f"{both} differ in years. Map the theme in every year, or pick shared ones with years=.")
+    if not on_lattice:
+        notice(f"{both} are on different grids. The theme is resampled by nearest neighbour.")
+    return years
+
+
+def _describe(maps: Maps) -> str:
+    return f"{Years(year for year in maps.years if year is not None) or 'no year'}; {maps.grid}"
+
+
+def _meet(theme: Grid, basic: Grid) -> bool:
+    def overlap(crs_of: Grid) -> bool:
+        (left, bottom, right, top), (a, b, c, d) = theme.bounds(crs_of.crs), basic.bounds(crs_of.crs)
+        return left < c and a < right and bottom < d and b < top
+
+    # A wide extent may have no sound bounds in a local CRS.
+    return overlap(theme) or overlap(basic)
+
+
+def _joint_legend(legend: Legend, themes: Sequence[_Theme]) -> Legend:
+    """The basic theme's legend, with the classes that only the themes' legends have."""
+    for theme in themes:
+        if gaps := set(theme.classes) & set(legend.group("not_observed")):
+            raise InputError(f"A theme has the class {min(gaps)}, a gap in the legend {legend.name}. Change legend=.")
+        if theme.maps.legend.theme is not None:
+            new = [e for e in theme.maps.legend.classes if e.code in theme.classes and e.code not in legend.by_code]
+            legend = replace(legend, classes=(*legend.classes, *new))
+        legend = legend.including(theme.classes)
+    return replace(legend, theme=None)
