@@ -1,0 +1,118 @@
+"""Polygons as zones. Their edges are turned straight into runs, all polygons of a tile at once."""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from lulcnet.analysis.counting import Runs
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.tiles import Tile
+from lulcnet.messages import notice
+from lulcnet.raster.grid import Grid, describe_bounds
+from lulcnet.raster.tables import find_column
+from lulcnet.raster.vectors import Shapes, read_vectors, vector_stamps
+
+ROUNDING = 1e-7
+"""In pixels. A centre on an edge goes to one side, whichever way rounding leans."""
+LONGEST_DEGREES = 1.0
+"""A longer edge is cut before it is projected, since it bends."""
+
+
+class PolygonZones:
+    """The rows with one name are one zone, which holds the pixels whose centres lie in any of them."""
+
+    def __init__(self, path: Path, zone_field: str | None, grid: Grid) -> None:
+        frame = read_vectors(path)
+        labels = _labels(frame, zone_field, path)
+        zone_of_row, names = pd.factorize(labels)
+        if len(names) < len(labels):
+            shared = listing(labels[labels.duplicated()].unique(), 5)
+            notice(f"{path}: rows that share a name ({shared}) are one zone. To part them, use a unique zone_field=.")
+        parts, rows = _polygons(frame.geometry.to_numpy())
+        if not len(parts):
+            raise InputError(f"{path} has no polygons. Zones need an area: buffer points and lines first.")
+        if flat := len(frame) - len(np.unique(rows)):
+            notice(f"{path}: {flat} rows are not polygons, and are left out.")
+        if frame.crs and frame.crs.is_geographic:
+            parts = shapely.segmentize(parts, LONGEST_DEGREES)
+        self._shapes = Shapes(gpd.GeoSeries(parts, crs=frame.crs), grid, path)
+        self._zone_of_part: NDArray[np.int64] = zone_of_row[rows]
+        self._names: list[str] = names.tolist()
+        self.expected = range(len(names))
+        self.identity = vector_stamps(path), zone_field
+        self.extent = f"{describe_bounds(tuple(frame.total_bounds))}, {frame.crs.name if frame.crs else 'no CRS'}"
+
+    def covers(self, window: Window) -> bool:
+        return bool(len(self._shapes.near(window)))
+
+    def runs(self, tile: Tile) -> Runs:
+        near = self._shapes.near(tile.window)
+        part, starts, ends = _spans(self._shapes.pixels[near], tile.window)
+        return _united(self._zone_of_part[near[part]], starts, ends, tile.window.height * tile.window.width)
+
+    def name(self, zone: int) -> str:
+        return self._names[zone]
+
+
+def _labels(frame: gpd.GeoDataFrame, zone_field: str | None, path: Path) -> "pd.Series":
+    table = frame.drop(columns=frame.geometry.name)
+    name = find_column(table, [zone_field] if zone_field else ("name", "nama", "zone"), path, bool(zone_field))
+    if name is None:
+        choices = f" Name them with zone_field=, one of: {listing(table.columns)}." if len(table.columns) else ""
+        notice(f"The zones of {path} are numbered by row.{choices}")
+        return pd.Series([str(row + 1) for row in range(len(table))])
+
+    def label(row: int, value: Any) -> str:
+        # A column of whole numbers with an empty cell is read as floats.
+        text = str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+        return text if text and pd.isna(value) is not True else f"unnamed (row {row + 1})"
+
+    return pd.Series([label(row, value) for row, value in enumerate(table[name].tolist())])
+
+
+def _polygons(shapes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The single polygons in shapes of any kind, and the shape that each is from."""
+    rows = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes, owners = shapely.get_parts(shapes, return_index=True)
+        rows = rows[owners]
+    kept = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)
+    return shapes[kept], rows[kept]
+
+
+def _spans(polygons: NDArray[Any], window: Window) -> tuple[NDArray[np.int64], ...]:
+    """Polygon, first and past-the-last flat index of each stretch of centres between two edges in a row."""
+    rings, polygon_of_ring = shapely.get_rings(polygons, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    row_after = np.ceil(points[:, 1] - 0.5 - ROUNDING).clip(window.row_off, window.row_off + window.height)
+    edges = np.flatnonzero((ring[1:] == ring[:-1]) & (row_after[1:] != row_after[:-1]))
+    # Each edge is followed downwards, so that two neighbours find the same crossings on the edge they share.
+    rises = row_after[edges] > row_after[edges + 1]
+    upper, lower = edges + rises, edges + ~rises
+    counts = (row_after[lower] - row_after[upper]).astype(np.int64)
+    upper, lower = np.repeat(upper, counts), np.repeat(lower, counts)
+    rows = row_after[upper] + np.arange(len(upper)) - np.repeat(np.cumsum(counts) - counts, counts)
+    (x0, y0), (x1, y1) = points[upper].T, points[lower].T
+    x = x0 + (x1 - x0) * ((rows + 0.5 - y0) / (y1 - y0)).clip(0, 1)
+    cols = (np.floor(x + 0.5 + ROUNDING) - window.col_off).clip(0, window.width)
+    places = ((rows - window.row_off) * window.width + cols).astype(np.int64)
+    stride = window.height * window.width + 1
+    crossings = np.sort(polygon_of_ring[ring[upper]] * stride + places)
+    polygon, starts = np.divmod(crossings[::2], stride)
+    return polygon, starts, crossings[1::2] % stride
+
+
+def _united(zones: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64], pixels: int) -> Runs:
+    """Runs in which a zone has each pixel once, however its polygons overlap."""
+    order = np.lexsort((starts, zones))
+    offsets = zones[order] * (pixels + 1)
+    starts, ends = starts[order] + offsets, ends[order] + offsets
+    starts[1:] = np.maximum(starts[1:], np.maximum.accumulate(ends)[:-1])
+    runs: Runs = np.column_stack([zones[order], starts - offsets, ends - starts])[ends > starts]
+    return runs

@@ -1,0 +1,152 @@
+"""The ``stats`` command."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lulcnet import __version__
+from lulcnet.analysis.counting import KEYS, NO_DATA, Counter, as_rows, unpack
+from lulcnet.analysis.periods import HELP, USUAL, Periods
+from lulcnet.analysis.zones import Zones, open_zones
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.jobs import Job, run_jobs
+from lulcnet.execution.output import fingerprint, open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.execution.tallies import Tally
+from lulcnet.messages import notice, progress, table, tell
+from lulcnet.raster.areas import PixelAreas
+from lulcnet.raster.legend import Legend
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import Sources, Years
+
+if TYPE_CHECKING:
+    from lulcnet.analysis.tables import Table
+
+WORKBOOK = "statistics.xlsx"
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatsSettings(Settings):
+    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
+    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    zones: Path | None = key("Polygons in any CRS, or a raster of zones on any grid; by default the whole map.", None)
+    zone_field: str | None = key("The polygons' column that names the zones.", None)
+    zone_names: Path | None = key("For a raster of zones, a table with the columns code and name.", None)
+    periods: Periods = key(f"{HELP}; or none.", USUAL)
+    workbook: bool = key(f"Write {WORKBOOK} beside the CSV files.", True)
+
+
+def stats(settings: StatsSettings) -> Path:
+    """Add up the ground area of each class and each transition, by zone, at both levels of the legend.
+
+    Example:
+        lulcnet stats maps=collection zones=districts.gpkg zone_field=name out=statistics
+    """
+    runner = Runner(settings)
+    maps = open_maps(settings.maps, runner, years=settings.years)
+    periods = settings.periods.among(maps.years)
+    zones = open_zones(settings.zones, settings.zone_field, settings.zone_names, maps.grid)
+    counter = Counter(maps, PixelAreas.of(maps.grid), periods, zones.runs)
+    if not counter.areas.known:
+        notice("The maps have no CRS that places them on the Earth, so pixels are counted and area_ha is empty.")
+    job = Job(
+        name="counts",
+        grid=maps.grid,
+        work=counter,
+        inputs=(maps.identity, zones.identity, periods),
+        tally_keys=KEYS,
+        bytes_per_pixel=counter.bytes_per_pixel,
+        striped=maps.is_striped,
+        covers=zones.covers,
+    )
+    with open_output(settings, "stats") as output:
+        output.check_free(["coverage.csv", "transitions.csv", *[WORKBOOK] * settings.workbook])
+        tally = run_jobs(output, runner, [job], "Counting")[job.name]
+        names = _number_zones(tally, zones, counter, settings)
+        legend = maps.legend.including(set(np.flatnonzero(np.bincount(unpack(tally[:, 1])[2])).tolist()) - {NO_DATA})
+        tables = _tables(tally, names, legend, counter)
+        files = {f"{own.name}.csv": own for own in tables} | ({WORKBOOK: None} if settings.workbook else {})
+        mark = fingerprint(job.inputs, names)
+        missing = [name for name in files if not output.is_current(name, mark)]
+        with progress("Writing tables", len(missing)) as advance:
+            for name in missing:
+                with output.file(name, mark) as draft:
+                    _write(draft, files[name], tables, legend, settings)
+                advance()
+    if settings.zones:
+        tell(f"Wrote the statistics of {len(names):,} zones to {settings.out}.")
+    else:
+        _show(tally, legend, counter, settings.out)
+    return settings.out
+
+
+def _number_zones(tally: Tally, zones: Zones, counter: Counter, settings: StatsSettings) -> list[str]:
+    """Number the tally's zones from 0, in place, and return their names."""
+    if not len(tally):
+        what = f"maps={listing(settings.maps, 3)} ({counter.maps.grid})"
+        if settings.zones is None:
+            raise InputError(f"{what} holds only nodata. Check the maps and nodata=.")
+        raise InputError(
+            f"zones={settings.zones} ({zones.extent}) holds no pixel of {what} that has data. "
+            "Check that they are of one area, and that each CRS is right."
+        )
+    begins = np.r_[True, tally[1:, 0] != tally[:-1, 0]]
+    found = tally[begins, 0].tolist()
+    tally[:, 0] = np.cumsum(begins) - 1
+    if empty := sorted(set(zones.expected) - set(found)):
+        notice(f"{len(empty):,} zones hold no pixel with data, and have no rows: {listing(map(zones.name, empty), 5)}.")
+    return [zones.name(zone) for zone in found]
+
+
+def _tables(tally: Tally, names: Sequence[str], legend: Legend, counter: Counter) -> list["Table"]:
+    from lulcnet.analysis.tables import Level, Table
+
+    years = counter.maps.years
+    times: list[dict[int, tuple[int | None, ...]]] = [
+        {index: (year,) for index, year in enumerate(years)},
+        dict(enumerate(counter.periods, len(years))),
+    ]
+    tops = (False, True) if any(entry.parent is not None for entry in legend.classes) else (False,)
+    return [
+        Table(is_change, Level.of(legend, top), tally, times[is_change], names, counter.areas)
+        for is_change in (False, True)
+        for top in tops
+    ]
+
+
+def _write(path: Path, one: "Table | None", every: Sequence["Table"], legend: Legend, settings: StatsSettings) -> None:
+    from lulcnet.analysis.tables import write_table
+
+    if one:
+        write_table(path, one)
+        return
+    from lulcnet.analysis.workbook import write_workbook
+
+    areas = every[0].areas
+    notes = [
+        ("Maps", listing(source.name for source in settings.maps)),
+        ("Grid", str(areas.grid)),
+        ("Legend", legend.name),
+        ("Zones", settings.zones.name if settings.zones else "The whole map"),
+        ("Unit", "Hectares on the WGS 84 ellipsoid" if areas.known else "Pixels, since the maps have no CRS"),
+        ("Pixels", "A pixel belongs to every zone that holds its centre, so overlapping zones each count it."),
+        ("Empty cells", "The class or the transition does not occur."),
+        ("Accuracy", "These are mapped areas. They are not adjusted for the errors of the maps."),
+        ("Made by", f"lulcnet {__version__}"),
+    ]
+    write_workbook(path, [own for own in every if own.times], legend, notes)
+
+
+def _show(tally: Tally, legend: Legend, counter: Counter, out: Path) -> None:
+    years, known = counter.maps.years, counter.areas.known
+    coverage, _ = as_rows(tally, years, counter.periods, counter.areas)
+    amounts = {(row.code, row.year): row.hectares if known else row.pixels for row in coverage}
+    ends = list(dict.fromkeys([years[0], years[-1]]))
+    codes = sorted({code for code, year in amounts if year in ends})
+    rows = [[legend.name_of(code), *(f"{amounts.get((code, year), 0):,.0f}" for year in ends)] for code in codes]
+    columns = ["class", *(f"{year or 'area'} ({'ha' if known else 'pixels'})" for year in ends)]
+    table(f"Wrote statistics to {out}", columns, rows)

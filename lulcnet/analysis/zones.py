@@ -1,0 +1,128 @@
+"""Zones, as the runs of pixels that they hold in a tile. Runs let zones overlap at no cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from rasterio.windows import Window
+
+from lulcnet.analysis.counting import Runs, everywhere
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.tiles import Tile
+from lulcnet.raster.files import RASTER_SUFFIXES
+from lulcnet.raster.grid import Grid
+from lulcnet.raster.reading import read_layers
+from lulcnet.raster.series import Series, open_series
+from lulcnet.raster.tables import find_column, numbers, read_table
+
+
+class Zones(Protocol):
+    @property
+    def identity(self) -> Any:
+        """For fingerprints."""
+
+    @property
+    def extent(self) -> str:
+        """For messages."""
+
+    @property
+    def expected(self) -> Sequence[int]:
+        """The zones that are known to exist."""
+
+    def covers(self, window: Window) -> bool:
+        """False if no zone can be in the window."""
+
+    def runs(self, tile: Tile) -> Runs: ...
+
+    def name(self, zone: int) -> str: ...
+
+
+class WholeMap:
+    identity, extent, expected = "whole map", "the whole map", ()
+
+    def covers(self, window: Window) -> bool:
+        return True
+
+    def runs(self, tile: Tile) -> Runs:
+        return everywhere(tile)
+
+    def name(self, zone: int) -> str:
+        return "all"
+
+
+@dataclass(frozen=True)
+class RasterZones:
+    """Each value of a raster is a zone. A pixel of the maps takes the value under its centre."""
+
+    series: Series
+    names: dict[int, str] = field(default_factory=dict)
+    expected = ()
+
+    @property
+    def identity(self) -> Any:
+        return self.series.identity
+
+    @property
+    def extent(self) -> str:
+        return str(self.series.grid)
+
+    def covers(self, window: Window) -> bool:
+        return True
+
+    def runs(self, tile: Tile) -> Runs:
+        # Codes of villages have ten digits, which a float64 holds exactly.
+        (values,) = read_layers(list(self.series.layers.values()), tile.grid, tile.window, np.float64, np.nan)
+        values[np.isnan(values)] = np.inf
+        begins = np.ones(values.shape, bool)
+        np.not_equal(values[:, 1:], values[:, :-1], out=begins[:, 1:])
+        starts = np.flatnonzero(begins)
+        runs = np.column_stack([values.take(starts), starts, np.diff(starts, append=values.size)])
+        runs = runs[np.isfinite(runs[:, 0])]
+        if (wrong := (runs[:, 0] % 1 != 0) | (np.abs(runs[:, 0]) >= 2**53)).any():
+            raise InputError(
+                f"{self.series.files[0].path} holds {runs[wrong][0, 0]:g}, but zones are whole numbers of at most 15 "
+                "digits. Reclassify it, or declare that value as its nodata."
+            )
+        return runs[np.argsort(runs[:, 0], kind="stable")].astype(np.int64)
+
+    def name(self, zone: int) -> str:
+        return self.names.get(zone, str(zone))
+
+
+def open_zones(path: Path | None, zone_field: str | None, zone_names: Path | None, grid: Grid) -> Zones:
+    is_raster = path is not None and path.suffix.lower() in RASTER_SUFFIXES
+    if zone_names and not is_raster:
+        raise InputError("zone_names= names the values of a raster. Give one as zones=, or use zone_field=.")
+    if zone_field and (path is None or is_raster):
+        raise InputError(
+            "zone_field= is a column of polygons. Give them as zones=, or name a raster's with zone_names=."
+        )
+    if path is None:
+        return WholeMap()
+    if not is_raster:
+        from lulcnet.analysis.polygons import PolygonZones
+
+        return PolygonZones(path, zone_field, grid)
+    series = open_series((path,), "zones")
+    if len(series.layers) > 1:
+        raise InputError(f"zones={path} has {len(series.layers)} maps. Name a raster of one band.")
+    return RasterZones(series, _read_names(zone_names) if zone_names else {})
+
+
+def _read_names(path: Path) -> dict[int, str]:
+    table = read_table(path)
+    if len(table.columns) < 2:
+        raise InputError(f"{path} has one column. Give it the columns code and name.")
+    code = find_column(table, ("code", "value", "id", "kode"), path, required=False) or table.columns[0]
+    name = find_column(table, ("name", "nama"), path, required=False) or table.columns.drop(code)[0]
+    table = table.dropna(subset=[code, name])
+    codes = numbers(table[code], path)
+    if len(wrong := codes[(codes % 1 != 0) | codes.duplicated()]):
+        shown = listing(f"{value:.15g}" for value in wrong)
+        raise InputError(f"{path} has {shown} in the column {code}. List each zone's whole number once.")
+    names = table[name].astype(str)
+    # Two values of the raster stay two zones, so they need two names.
+    shared = names.duplicated(keep=False)
+    return {int(c): f"{n} ({int(c)})" if twice else n for c, n, twice in zip(codes, names, shared, strict=True)}

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from scipy import ndimage
+
+from tests.making import patchy_cube, read_raster, run, write_series
+
+
+def test_codes_and_typology(tmp_path):
+    pairs = {(3, 3): 0, (3, 33): 2, (33, 35): 3, (3, 35): 4, (35, 9): 4, (21, 9): 4, (76, 21): 5, (5, 13): 5}
+    pairs |= {(35, 3): 1, (3, 76): 0, (21, 24): 0, (35, 35): 0, (33, 33): 0, (0, 35): 0, (3, 27): 0}
+    maps = write_series(tmp_path / "maps", np.array(list(pairs), np.uint8).T[:, None], nodata=0)
+    out = run("transitions", maps=maps, out=tmp_path / "out")
+    codes = [0 if {a, b} & {0, 27} else 100 * a + b for a, b in pairs]
+    assert read_raster(out / "2000_2001.tif").ravel().tolist() == codes
+    assert read_raster(out / "typology" / "2000_2001.tif").ravel().tolist() == list(pairs.values())
+    with rasterio.open(out / "2000_2001.tif") as dataset:
+        assert (dataset.nodata, dataset.tags()["CLASS_335"]) == (0, "Forest Formation to Oil Palm")
+
+
+@pytest.mark.parametrize("classes", [(0, 1, 99), (3, 100, 20041, 50011)])
+def test_the_table_explains_every_code(tmp_path, classes):
+    cube = patchy_cube(0, (3, 20, 30), classes, gaps=0).astype(np.uint16)
+    cube[1, 0, :2] = 77, 65535  # a class of one middle year, and a gap
+    out = run("transitions", maps=write_series(tmp_path / "maps", cube, nodata=65535), tile=16, out=tmp_path / "out")
+    assert sorted(path.stem for path in out.glob("*.tif")) == ["2000_2001", "2000_2002", "2001_2002"]
+    with rasterio.open(out / "2001_2002.tif") as dataset:
+        codes = dataset.read(1, masked=True)
+    np.testing.assert_array_equal(codes.mask, cube[1] == 65535)
+    rows = pd.read_csv(out / "codes.csv").set_index("code").loc[codes.compressed()]
+    np.testing.assert_array_equal(rows[["class_from", "class_to"]].T, cube[1:, ~codes.mask])
+
+
+def absorbed(codes, min_pixels):
+    large = np.zeros_like(codes)
+    for code in np.unique(codes[codes > 0]):
+        patches, _ = ndimage.label(codes == code, np.ones((3, 3)))
+        large[(patches > 0) & (np.bincount(patches.ravel())[patches] >= min_pixels)] = code
+    out, framed = codes.copy(), np.pad(large, 1)
+    for row, col in np.argwhere(codes != large):
+        around = framed[row : row + 3, col : col + 3]
+        if around.any():
+            out[row, col] = np.bincount(around[around > 0]).argmax()
+    return out
+
+
+@pytest.mark.parametrize("tile", [16, 512])
+def test_the_spatial_filter_with_more_codes_than_bytes(tmp_path, tile):
+    cube = np.concatenate([patchy_cube(seed, (1, 61, 83), range(28, 68), noise=0.1, gaps=0.02) for seed in (0, 1)])
+    codes = np.where(cube.all(axis=0), 100 * cube[0].astype(int) + cube[1], 0)
+    assert len(np.unique(codes)) > 500
+    maps = write_series(tmp_path / "maps", cube, nodata=0)
+    out = run("transitions", maps=maps, legend="mapbiomas_brazil", min_pixels=6, tile=tile, out=tmp_path / "out")
+    expected = absorbed(codes, 6)
+    np.testing.assert_array_equal(read_raster(out / "2000_2001.tif")[0], expected)
+    gained_water = (expected % 100 == 33) & (expected != 3333)
+    np.testing.assert_array_equal(read_raster(out / "typology" / "2000_2001.tif")[0] == 2, gained_water)
+
+
+def test_one_year_has_no_transitions(tmp_path, refused):
+    maps = write_series(tmp_path / "maps", patchy_cube(0, (1, 9, 9)))
+    assert "has 2000, which gives none" in refused("transitions", maps=maps, out=tmp_path / "out")
+
+
+def test_amapa(amapa, tmp_path):
+    out = run("transitions", maps=amapa, legend="mapbiomas_brazil", periods="whole", out=tmp_path)
+    codes = read_raster(out / "1985_2022.tif")
+    assert [(codes // 100 == 9).sum(), (codes % 100 == 9).sum(), (codes % 100 == 3).sum()] == [7805, 806_294, 2_917_842]
+
+
+def test_bungo(bungo, bungo_legend, tmp_path):
+    out = run("transitions", maps=bungo / "*landcover*", legend=bungo_legend, periods="whole", out=tmp_path / "out")
+    first, last = (read_raster(bungo / f"bungo_landcover_{year}r.tif").astype(int) for year in (1990, 2010))
+    expected = np.where((first == 128) | (last == 128), 0, 100 * first + last)
+    np.testing.assert_array_equal(read_raster(out / "1990_2010.tif"), expected)
+    assert set(read_raster(out / "typology" / "1990_2010.tif")[expected == 117]) == {4}
