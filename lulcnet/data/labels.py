@@ -163,6 +163,10 @@ class RasterLabels(Labels):
         return Burnt(codes, spatial_blocks(window, self.extent or self.grid.whole))
 
 
+def is_vector(paths: Sequence[Path]) -> bool:
+    return len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in RASTER_SUFFIXES
+
+
 def open_labels(
     sources: Sources,
     grid: Grid,
@@ -177,7 +181,7 @@ def open_labels(
 ) -> Labels:
     """Points, polygons, a table with coordinates, or class rasters, for imagery of this grid and these years."""
     paths, name = expand(sources, key), listing(sources, 3)
-    if len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in RASTER_SUFFIXES:
+    if is_vector(paths):
         return VectorLabels(paths[0], grid, field, group_field, legend, remap)
     maps = open_maps(sources, runner, key, as_labels=True)
     labels = RasterLabels(maps, name, grid, legend, remap)

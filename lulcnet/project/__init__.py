@@ -1,0 +1,1 @@
+"""A whole collection from one project file."""

@@ -1,0 +1,156 @@
+"""Finds what is wrong with a project before any work starts: each input is opened, but no pixel is read."""
+
+import json
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from lulcnet.data.classes import load_remap, resolve_classes
+from lulcnet.data.labels import is_vector, label_column
+from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.execution.devices import choose_device
+from lulcnet.features.bands import band_names, check_bands
+from lulcnet.models.folder import load_model
+from lulcnet.postprocess.chains import load_chain
+from lulcnet.project.plan import Stage, blaming
+from lulcnet.raster.files import MANIFEST, expand, find_rasters, inspect
+from lulcnet.raster.imagery import CLEAR_COUNT
+from lulcnet.raster.legend import load_legend
+from lulcnet.raster.regions import read_regions
+from lulcnet.raster.series import open_series
+from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, read_table
+from lulcnet.settings.keys import input_paths
+
+
+class _Checks:
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._makers = {stage.settings.out.resolve(): stage for stage in stages}
+
+    def _maker(self, path: Path) -> Stage | None:
+        """The stage that writes a path, which therefore need not exist yet."""
+        return next((stage for out, stage in self._makers.items() if path.resolve().is_relative_to(out)), None)
+
+    def _users(self, sources: Sequence[Path]) -> bool:
+        return bool(sources) and not any(map(self._maker, sources))
+
+    def check(self, stage: Stage, earlier: Sequence[Stage]) -> None:
+        settings = stage.settings
+        _check_folder(stage)
+        for name, path in stage.inputs:
+            if (maker := self._maker(path)) is None:
+                expand([path], name)
+            elif not any(maker is own for own in earlier):
+                raise InputError(f"{name}={path} is in {maker.folder}/, which the project writes later. Move it.")
+        if settings.legend:
+            load_legend(settings.legend)
+        if settings.scheduler == "local" and settings.device != "auto":
+            choose_device(settings.device)
+        if isinstance(area := getattr(settings, "area", None), Path):
+            _vectors(area)
+        if getattr(settings, "regions", None):
+            read_regions(settings.regions, settings.region_field)
+        own: Callable[[Any], None] | None = getattr(self, f"_{stage.command}", None)
+        if own:
+            own(settings)
+
+    def _fetch(self, settings: Any) -> None:
+        if settings.area is None:
+            raise InputError("There is no area to fetch. Add 'area: FILE' or 'area: [west, south, east, north]'.")
+
+    def _mosaic(self, settings: Any) -> None:
+        names = band_names(settings.bands)
+        check_bands(names)
+        fetch = self._maker(settings.scenes[0])
+        if fetch and not fetch.settings.thermal and any(name.startswith("temp_") for name in names):
+            raise InputError("The temp bands need the thermal band. Add 'thermal: true' to fetch.")
+
+    def _need_bands(self, names: Sequence[str], features: Sequence[Path]) -> None:
+        if self._users(features):
+            inspect(find_rasters(features, "features")[0])
+        elif features and (mosaic := self._maker(features[0])) and mosaic.command == "mosaic":
+            made = [*band_names(mosaic.settings.bands), CLEAR_COUNT, *["slope"] * bool(mosaic.settings.dem)]
+            if missing := [name for name in names if name not in made]:
+                raise InputError(
+                    f"The mosaic will not have the band {listing(missing)}. {suggestion(missing[0], made)} "
+                    "Or add it to the mosaic's bands."
+                )
+
+    def _train(self, settings: Any) -> None:
+        if not (settings.labels or settings.stable or settings.samples):
+            raise InputError("There is nothing to learn from. Give labels, stable or samples.")
+        self._need_bands(band_names(settings.bands), settings.features)
+        legend = load_legend(settings.legend) if settings.legend else None
+        if self._users(settings.stable):
+            open_series(settings.stable, "stable", settings.stable_years)
+        if legend or not isinstance(settings.remap, str):  # a named one may be in a legend inside the maps
+            load_remap(settings.remap, legend)
+        for labels in (settings.labels, getattr(settings, "test", ())):
+            if self._users(labels):
+                _check_labels(labels, settings)
+
+    def _infer(self, settings: Any) -> None:
+        if self._users([settings.checkpoint]):
+            self._need_bands(load_model(settings.checkpoint).band_names, settings.features)
+
+    def _filter(self, settings: Any) -> None:
+        load_chain(settings.chain)
+        if self._users(settings.maps):
+            open_series(settings.maps, "maps", settings.years)
+        if self._users(settings.canopy_height):
+            open_series(settings.canopy_height, "canopy_height")
+
+    def _stats(self, settings: Any) -> None:
+        zones = [path for name, path in input_paths(settings) if name == "zones"]
+        if self._users(zones) and is_vector(zones):
+            frame = _vectors(zones[0])
+            if settings.zone_field:
+                find_column(frame, (settings.zone_field,), zones[0])
+
+    def _assess(self, settings: Any) -> None:
+        if not (settings.samples or settings.reference or settings.matrix):
+            raise InputError("There is nothing to compare the maps with. Give samples or reference.")
+        if (path := settings.samples) and path.is_file() and self._users([path]):
+            table = read_table(path) if path.suffix.lower() in TABLE_SUFFIXES else _vectors(path)
+            for name in (settings.map_field, settings.reference_field, settings.stratum_field, *settings.interpreters):
+                if name:
+                    find_column(table, (name,), path)
+        if self._users(settings.reference):
+            open_series(settings.reference, "reference", settings.reference_years)
+
+
+def _vectors(path: Path) -> Any:
+    from lulcnet.raster.vectors import read_vectors
+
+    return read_vectors(path)
+
+
+def _check_labels(sources: Sequence[Path], settings: Any) -> None:
+    paths = expand(sources, "labels")
+    if not is_vector(paths):
+        inspect(find_rasters(sources, "labels")[0])
+        return
+    frame = _vectors(paths[0])
+    values = frame[label_column(frame, settings.label_field, paths[0])].dropna().unique()
+    if settings.group_field:
+        find_column(frame, (settings.group_field,), paths[0])
+    if not settings.stable:  # otherwise the legend is inside those maps
+        legend = load_legend(settings.legend) if settings.legend else None
+        resolve_classes([value for value in values if str(value).strip()], legend, settings.remap, str(paths[0]))
+
+
+def _check_folder(stage: Stage) -> None:
+    folder, command = stage.settings.out, stage.command
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, where {command} needs a folder. Move it, or choose another out.")
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        command = json.loads((folder / MANIFEST).read_text("utf-8"))["command"]
+    if command != stage.command:
+        raise InputError(f"{folder} holds the results of 'lulcnet {command}'. Move it, or choose another out.")
+
+
+def check_stages(stages: Sequence[Stage], file: Path | None) -> None:
+    checks = _Checks(stages)
+    for index, stage in enumerate(stages):
+        with blaming(stage.section, file):
+            checks.check(stage, stages[:index])

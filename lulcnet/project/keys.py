@@ -1,0 +1,104 @@
+"""The keys of a project file, and how they are cut into one section for each command."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.parsing import Given
+from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.yaml_files import parse_yaml
+
+DEFAULT_OUT = "results"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(Settings):
+    """A section holds the keys of the command of its name, and is parsed as that command's."""
+
+    out: Path = key("The project folder; each stage gets a folder in it. Beside the project file.", Path(DEFAULT_OUT))
+    dry_run: bool = key("Check everything and print the plan, but write nothing.", False)
+    area: Any = key("The area to fetch and to map, as for mosaic.", None)
+    years: Years | None = key("The collection's years.", None)
+    scenes: Sources = key("Landsat scenes that you have, instead of a fetch section.", ())
+    features: Sources = key("Mosaics or other imagery that you have, instead of scenes.", ())
+    regions: Path | None = key("Polygons of regions, for each theme that names none of its own.", None)
+    region_field: str | None = key("The column that names the regions.", None)
+    fetch: Any = key("Section: where the scenes come from.", None)
+    mosaic: Any = key("Section: how the scenes become features.", None)
+    themes: Any = key(
+        "By name, each with the sections train, infer and filter, and perhaps a mosaic section or features of its "
+        "own; or with finished maps. The others are laid over the one named basic.",
+        None,
+    )
+    integrate: Any = key("Section: how the themes are laid over each other.", None)
+    filter: Any = key("Section: the chain after integration; by default [integrated, collection41].", None)
+    transitions: Any = key("Section, or false to leave the stage out.", None)
+    deforestation: Any = key("Section, or false to leave the stage out.", None)
+    stats: Any = key("Section, or false to leave the stage out.", None)
+    design: Any = key("Section; the stage runs only if it is there.", None)
+    assess: Any = key("Section; the stage runs only if it is there.", None)
+    fire: Any = key("Section; the stage runs only if it is there.", None)
+    report: Any = key("Section, or false to leave the stage out.", None)
+
+
+@dataclass(frozen=True)
+class Section:
+    """Part of the project's keys: from the file, and then from the command line."""
+
+    name: str
+    """Its dotted name, for messages."""
+    layers: tuple[Given, ...]
+    is_off: bool = False
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.layers) and not self.is_off
+
+    @property
+    def names(self) -> list[str]:
+        """Its keys, in the order in which they were written."""
+        return list(dict.fromkeys(_first(dotted) for layer in self.layers for dotted in layer.value))
+
+    def has(self, name: str) -> bool:
+        values = [value for layer in self.pick(name) for value in layer.value.values()]
+        return bool(values) and values[-1] not in (None, "null")
+
+    def pick(self, *names: str) -> list[Given]:
+        """Just these keys, to hand on."""
+        picked = ({k: v for k, v in layer.value.items() if _first(k) in names} for layer in self.layers)
+        return [replace(layer, value=own) for layer, own in zip(self.layers, picked, strict=True) if own]
+
+    def __getitem__(self, name: str) -> Self:
+        inner = type(self)(f"{self.name}.{name}".lstrip("."), ())
+        for layer in self.pick(name):
+            for dotted, value in layer.value.items():
+                rest = str(dotted).partition(".")[2]
+                inner = inner._with(replace(layer, value={rest: value} if rest else value))
+        return inner
+
+    def _with(self, given: Given) -> Self:
+        value = given.value
+        if isinstance(value, str) and value.lstrip().startswith("{"):
+            value = parse_yaml(value, f"{self.name}=")
+        if not isinstance(value, Mapping):
+            word = str(value).strip().lower()
+            if word in ("false", "no", "off"):
+                return replace(self, is_off=True)
+            if word not in ("true", "yes", "on", "none", "null"):
+                raise given.error(f"{self.name} takes keys and values, or false, not {value!r}.")
+            value = {}
+        return replace(self, layers=(*self.layers, replace(given, value=value)), is_off=False)
+
+    def error(self, text: str) -> Exception:
+        given = next((layer for layer in self.layers if layer.file), Given(None))
+        return given.error(f"in {self.name}: {text}" if self.name else text)
+
+
+def whole(layers: Sequence[Given]) -> Section:
+    return Section("", tuple(layers))
+
+
+def _first(dotted: Any) -> str:
+    return str(dotted).strip().partition(".")[0]
