@@ -35,6 +35,18 @@ def imagery_rgba(values: NDArray[np.floating[Any]], names: Sequence[str]) -> NDA
 
 def classes_rgba(codes: NDArray[np.integer[Any]], legend: Legend, gaps: Sequence[int]) -> NDArray[np.uint8]:
     """(rows, cols, 4) in the legend's colours; clear at `gaps`."""
-    found, index = np.unique(codes, return_inverse=True)
-    colours = [[*bytes.fromhex(legend.colour_of(code)[1:]), 255 * (code not in gaps)] for code in found.tolist()]
-    return np.array(colours, np.uint8)[index.reshape(codes.shape)]
+    found = np.flatnonzero(np.bincount(codes.ravel(), minlength=1)).tolist()
+    colours = np.zeros((max(found, default=0) + 1, 4), np.uint8)
+    for code in set(found) - set(gaps):
+        colours[code] = _opaque(legend.colour_of(code))
+    return colours.take(codes, axis=0)
+
+
+def palette_rgba(indices: NDArray[np.integer[Any]], colours: Sequence[str], shown: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """(rows, cols, 4) from indices into ``#rrggbb`` colours; clear where not `shown`."""
+    table = np.array([*map(_opaque, colours), [0, 0, 0, 0]], np.uint8)
+    return table.take(np.where(shown, indices, len(colours)), axis=0)
+
+
+def _opaque(colour: str) -> list[int]:
+    return [*bytes.fromhex(colour[1:]), 255]

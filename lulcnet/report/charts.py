@@ -1,0 +1,107 @@
+"""The geometry of the charts, in per cent of their boxes, so that they fit any width and their text keeps its size."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+NODE_GAP = 1.6
+LABEL_ROOM = 8.5
+"""The height of a label of the flow diagram."""
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """A name with its colour."""
+
+    name: str
+    colour: str
+
+
+def ticks(largest: float) -> list[float]:
+    """Round values from 0 to `largest` or just above."""
+    rough = (largest or 1) / 5
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * (1 - 1e-9))
+    return [index * step for index in range(math.ceil((largest or 1) / step - 1e-9) + 1)]
+
+
+def _labelled(number: int, most: int) -> range:
+    """Evenly spaced columns, the last among them, few enough for their labels to fit."""
+    return range(number - 1, -1, -next(step for step in count(1) if number <= most * step))
+
+
+def columns(
+    labels: Sequence[str], series: Sequence[Swatch], values: NDArray[Any], show: Callable[[float], str]
+) -> dict[str, Any]:
+    """Stacked columns of `values` (labels, series)."""
+    marks = ticks(float(values.sum(axis=1).max()))
+    room = 4 / max(4, *map(len, labels))
+    wide, narrow = _labelled(len(labels), int(13 * room)), _labelled(len(labels), int(6 * room + 0.5))
+    stacks = [
+        {
+            "label": label,
+            "wide": index in wide,
+            "narrow": index in narrow,
+            "parts": [
+                {"swatch": swatch, "height": 100 * value / marks[-1], "text": show(value)}
+                for swatch, value in zip(series, row.tolist(), strict=True)
+                if value
+            ],
+        }
+        for index, (label, row) in enumerate(zip(labels, values, strict=True))
+    ]
+    axis = [{"at": 100 * mark / marks[-1], "text": show(mark)} for mark in marks]
+    return {"ticks": axis, "widest": max(map(show, marks), key=len), "stacks": stacks}
+
+
+def trend(years: Sequence[int], values: NDArray[Any]) -> str:
+    """The points of a line from zero up, in a box of 100 × 100."""
+    xs = 100 * (np.array(years) - years[0]) / max(years[-1] - years[0], 1)
+    ys = 100 - 100 * values / (values.max() or 1)
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+
+
+def flow_diagram(flows: Mapping[tuple[int, int], float], swatches: Mapping[int, Swatch]) -> dict[str, Any]:
+    """Ribbons between two stacks of classes, which keep the order of `swatches`."""
+    sizes = [
+        {code: size for code in swatches if (size := sum(v for pair, v in flows.items() if pair[side] == code))}
+        for side in (0, 1)
+    ]
+    scale = (100 - NODE_GAP * (max(map(len, sizes)) - 1)) / sum(flows.values())
+    sides, edges = [], []
+    for own in sizes:
+        heights = scale * np.array(list(own.values()))
+        gap = (100 - heights.sum()) / max(len(own) - 1, 1)
+        tops = np.cumsum(heights + gap) - heights - gap
+        places = zip(own.items(), tops, heights, spread((tops + heights / 2).tolist()), strict=True)
+        sides.append(
+            [
+                {"swatch": swatches[code], "size": size, "top": top, "height": height, "label_at": at}
+                for (code, size), top, height, at in places
+            ]
+        )
+        edges.append(dict(zip(own, tops.tolist(), strict=True)))
+    ribbons = []
+    for old, new in ((old, new) for old in sizes[0] for new in sizes[1] if flows.get((old, new))):
+        left, right, width = edges[0][old], edges[1][new], scale * flows[old, new]
+        edges[0][old], edges[1][new] = left + width, right + width
+        path = "M0 {0:.2f}C50 {0:.2f} 50 {1:.2f} 100 {1:.2f}V{3:.2f}C50 {3:.2f} 50 {2:.2f} 0 {2:.2f}Z"
+        outline = path.format(left, right, left + width, right + width)
+        ribbons.append({"old": swatches[old], "new": swatches[new], "size": flows[old, new], "path": outline})
+    return {"sides": sides, "ribbons": ribbons}
+
+
+def spread(centres: Sequence[float]) -> list[float]:
+    """Moves labels apart until none overlaps another or leaves the box."""
+    places = list(centres)
+    for index in range(len(places)):
+        places[index] = max(places[index], places[index - 1] + LABEL_ROOM if index else LABEL_ROOM / 2)
+    limit = 100 + LABEL_ROOM / 2
+    for index in reversed(range(len(places))):
+        limit = places[index] = min(places[index], limit - LABEL_ROOM)
+    return places

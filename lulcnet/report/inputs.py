@@ -1,0 +1,80 @@
+"""Finds what a report is about: in a project's folder, or under the keys that were given."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from lulcnet.errors import InputError
+from lulcnet.raster.files import MANIFEST, Stamp, expand, stamp
+from lulcnet.report.settings import ReportSettings
+
+TABLES = {"changes": "changes.csv", "stats": "coverage.csv", "accuracy": "accuracy.csv"}
+WRITERS = {"changes": "filter", "stats": "stats", "accuracy": "assess"}
+
+
+def manifest_of(folder: Path) -> dict[str, Any]:
+    """Empty for a folder that lulcnet did not write."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def _table(key: str, path: Path) -> Path:
+    """The table that a key names, itself or by its folder."""
+    table = path / TABLES[key] if path.is_dir() else path
+    if not table.is_file():
+        raise InputError(f"{table} does not exist. Give {key}= a folder that 'lulcnet {WRITERS[key]}' wrote.")
+    if manifest_of(table.parent).get("complete") is False and path.is_dir():
+        raise InputError(f"{path} is unfinished. Run its 'lulcnet {WRITERS[key]}' again to finish it.")
+    return table
+
+
+def _from_project(settings: ReportSettings, project: Path) -> ReportSettings:
+    if settings.out.resolve() == project.resolve():
+        raise InputError(
+            f"out={settings.out} is the project's own folder, which 'lulcnet run' keeps. "
+            f"Choose a folder for the report alone, such as out={project / 'report'}."
+        )
+    if not project.is_dir():
+        raise InputError(f"project={project} is not a folder. Name the out= of 'lulcnet run', or give maps=.")
+    if not (settings.maps or (project / "maps").is_dir()):
+        raise InputError(f"project={project} has no folder maps. Name the out= of a finished 'lulcnet run', or give maps=.")
+
+    def there(name: str, file: str = MANIFEST) -> Path | None:
+        return project / name if (project / name / file).is_file() else None
+
+    maps, features = settings.maps or (project / "maps",), there("features")
+    chains = [*sorted((project / "themes").glob("*/maps")), *maps]
+    return replace(
+        settings,
+        maps=maps,
+        features=settings.features or ((features,) if features else ()),
+        changes=settings.changes or tuple(path for path in chains if (path / TABLES["changes"]).is_file()),
+        stats=settings.stats or there("stats", TABLES["stats"]),
+        deforestation=settings.deforestation or there("deforestation"),
+        accuracy=settings.accuracy or there("accuracy", TABLES["accuracy"]),
+    )
+
+
+def resolve_inputs(settings: ReportSettings) -> ReportSettings:
+    """The settings with every input filled in, and `changes`, `stats` and `accuracy` as their tables."""
+    if settings.project:
+        settings = _from_project(settings, settings.project)
+    elif not settings.maps:
+        raise InputError("report needs project= (a folder that 'lulcnet run' wrote) or maps= (a series of class maps).")
+    changes = expand(settings.changes, "changes") or [
+        path for path in settings.maps if (path / TABLES["changes"]).is_file() and manifest_of(path)
+    ]
+    return replace(
+        settings,
+        changes=tuple(_table("changes", path) for path in changes),
+        stats=settings.stats and _table("stats", settings.stats),
+        accuracy=settings.accuracy and _table("accuracy", settings.accuracy),
+    )
+
+
+def table_stamps(settings: ReportSettings) -> list[Stamp]:
+    return [stamp(path) for path in (*settings.changes, settings.stats, settings.accuracy) if path]

@@ -1,0 +1,139 @@
+"""The pictures of the map viewer, and the section on the quality of the imagery."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lulcnet.errors import InputError
+from lulcnet.execution.runner import Runner
+from lulcnet.messages import notice
+from lulcnet.raster.imagery import CLEAR_COUNT, Imagery, StoredImage
+from lulcnet.raster.maps import Maps
+from lulcnet.raster.pictures import FALSE_COLOUR, classes_rgba, imagery_rgba, palette_rgba, picture_bands
+from lulcnet.raster.series import Year
+from lulcnet.report.charts import Swatch, columns
+from lulcnet.report.frames import data_urls
+from lulcnet.report.preview import Preview, ground_size, sample_images
+from lulcnet.report.words import Words, span
+
+MAP_BUDGET, IMAGERY_BUDGET, QUALITY_BUDGET, STILL_BUDGET = 3_600_000, 3_600_000, 900_000, 300_000
+"""Bytes of the page for each layer's years together, and for a single picture."""
+
+QUALITY_FLOORS = (0, 1, 3, 6, 11)
+QUALITY_KEY = (
+    Swatch("0", "#c2452d"),
+    Swatch("1–2", "#f3c969"),
+    Swatch("3–5", "#a9cfd8"),
+    Swatch("6–10", "#5596b8"),
+    Swatch("≥ 11", "#1f4e79"),
+)
+
+
+@dataclass
+class Views:
+    """What the imagery gives the page."""
+
+    years: list[Year]
+    bands: list[str]
+    photos: list[str] = field(default_factory=list)
+    levels: list[NDArray[np.uint8]] = field(default_factory=list)
+    """For each year, each pixel's place in `QUALITY_KEY`; none if the imagery has no quality layer."""
+    total: Any = 0
+    """Each pixel's clear observations in all years."""
+
+
+def _level(counts: NDArray[Any]) -> NDArray[np.uint8]:
+    return np.digitize(counts, QUALITY_FLOORS[1:]).astype(np.uint8)
+
+
+def _quality_picture(levels: NDArray[np.uint8], preview: Preview) -> NDArray[np.uint8]:
+    return palette_rgba(levels, [swatch.colour for swatch in QUALITY_KEY], preview.mapped)
+
+
+def view_imagery(imagery: Imagery, maps: Maps, preview: Preview, runner: Runner) -> Views | None:
+    images = {
+        year: image
+        for year, image in imagery.images.items()
+        if isinstance(image, StoredImage) and (year is None or year in maps.years)
+    }
+    if maps.years == [None] and len(imagery.images) == 1 and isinstance(imagery.first, StoredImage):
+        images = {None: imagery.first}
+    if not images:
+        notice(f"The features ({span(list(imagery.images))}) have none of the maps' years, and are left out.")
+        return None
+    first = next(iter(images.values()))
+    shared = [name for name in first.bands if all(name in image.bands for image in images.values())]
+    if not shared:
+        raise InputError(f"{first.name} and the other years of features= share no band. Name one series.")
+    views = Views(list(images), picture_bands([name for name in shared if name != CLEAR_COUNT] or shared))
+    names = [*views.bands, CLEAR_COUNT] if CLEAR_COUNT in shared else views.bands
+
+    def photos() -> Iterator[NDArray[np.uint8]]:
+        is_seen = False
+        for values in sample_images(list(images.values()), names, preview.grid, runner):
+            is_seen |= bool(np.isfinite(values).any())
+            if CLEAR_COUNT in shared:
+                counts = np.nan_to_num(values[3])
+                views.levels.append(_level(counts))
+                views.total = views.total + counts
+            yield imagery_rgba(values[:3], views.bands)
+        if not is_seen:
+            raise InputError(
+                f"{first.name} ({imagery.grid}) has no data on the maps ({maps.grid}). "
+                "Give features= of the same place, or leave it out."
+            )
+
+    views.photos = data_urls(photos(), IMAGERY_BUDGET, is_photo=True)
+    return views
+
+
+def _layer(name: str, years: Sequence[Year], urls: Sequence[str], wanted: Sequence[Year]) -> dict[str, Any]:
+    """`at` is the frame of each wanted year. A picture without a year serves them all."""
+    at = [years.index(year) if year in years else 0 if years == [None] else None for year in wanted]
+    return {"name": name, "frames": urls, "at": at, "years": ["" if year is None else str(year) for year in years]}
+
+
+def viewer(maps: Maps, preview: Preview, views: Views | None, words: Words) -> dict[str, Any]:
+    years = maps.years
+    urls = data_urls((classes_rgba(plane, maps.legend, maps.gaps) for plane in preview.cube), MAP_BUDGET)
+    layers = {"map": _layer(words("land_cover"), years, urls, years)}
+    if views:
+        about = words("false_colour" if tuple(views.bands) == FALSE_COLOUR else "bands", bands=", ".join(views.bands))
+        layers["imagery"] = _layer(words("imagery"), views.years, views.photos, years) | {"about": about}
+    if views and views.levels:
+        urls = data_urls((_quality_picture(levels, preview) for levels in views.levels), QUALITY_BUDGET)
+        layers["quality"] = _layer(words("clear_views"), views.years, urls, years)
+    size = ground_size(preview.grid)
+    width, height = size or (preview.grid.width, preview.grid.height)
+    return {
+        "years": layers["map"]["years"],
+        "layers": layers,
+        "aspect": width / height,
+        "metres": size and size[0],
+        "is_reduced": preview.grid.width < maps.grid.width,
+        "zoom": max(2, 2 ** math.floor(math.log2(max(preview.grid.width, preview.grid.height) / 128))),
+    }
+
+
+def quality(views: Views | None, preview: Preview, is_sample: bool, words: Words) -> dict[str, Any] | None:
+    if not views or not views.levels or not preview.mapped.any():
+        return None
+    counts = np.array([np.bincount(levels[preview.mapped], minlength=len(QUALITY_KEY)) for levels in views.levels])
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    labels, worst = [span([year]) for year in views.years], int(shares[:, 0].argmax())
+    summary = [words("quality_about")]
+    if shares[worst, 0] and len(labels) > 1:
+        summary.append(words("quality_worst", year=labels[worst], share=words.share(shares[worst, 0])))
+    mean = views.total / len(labels)
+    # A pixel that was seen at all must not look as if it never was.
+    average = _level(np.where(mean > 0, np.maximum(np.round(mean), 1), 0))
+    return {
+        "summary": " ".join(summary),
+        "chart": columns(labels, QUALITY_KEY, 100 * shares, lambda value: f"{words.size(round(value, 1))}%"),
+        "picture": data_urls([_quality_picture(average, preview)], STILL_BUDGET)[0],
+        "note": words("sampled", count=words.number(counts[0].sum())) if is_sample else "",
+    }

@@ -1,0 +1,155 @@
+# The page's own words, in English and Indonesian.
+title: ["Land cover and land use", "Tutupan dan penggunaan lahan"]
+kicker: ["Land cover report", "Laporan tutupan lahan"]
+maps_count: ["{count} maps", "{count} peta"]
+one_map: ["One map", "Satu peta"]
+pixel_size: ["{size} m pixels", "piksel {size} m"]
+contents: ["Contents", "Daftar isi"]
+class: ["Class", "Kelas"]
+class_number: ["Class {code}", "Kelas {code}"]
+other_classes: ["Other classes", "Kelas lainnya"]
+year: ["Year", "Tahun"]
+total: ["Total", "Jumlah"]
+change: ["Change", "Perubahan"]
+share: ["Share", "Porsi"]
+trend: ["Trend", "Tren"]
+area: ["Area", "Luas"]
+hectares: ["Hectares", "Hektare"]
+pixels: ["Pixels", "Piksel"]
+pixels_unit: ["pixels", "piksel"]
+by_year: ["Figures by year", "Angka per tahun"]
+vegetation: ["Natural vegetation", "Vegetasi alami"]
+
+mapped_area: ["Mapped area", "Luas terpetakan"]
+in_year: ["in {year}", "pada {year}"]
+cover_in: ["{name} in {year}", "{name} pada {year}"]
+of_mapped: ["{share} of the mapped area", "{share} dari luas terpetakan"]
+against: ["{share} of the area; {then} in {year}", "{share} dari luas wilayah; {then} pada {year}"]
+largest_class: ["Largest class", "Kelas terluas"]
+largest_gain: ["Largest net gain", "Pertambahan neto terbesar"]
+largest_loss: ["Largest net loss", "Pengurangan neto terbesar"]
+
+map: ["Map", "Peta"]
+land_cover: ["Land cover", "Tutupan lahan"]
+imagery: ["Imagery", "Citra"]
+clear_views: ["Clear observations", "Pengamatan bebas awan"]
+beside: ["Layer beside the map", "Lapisan di samping peta"]
+play: ["Play", "Putar"]
+pause: ["Pause", "Jeda"]
+zoom_in: ["Zoom in", "Perbesar"]
+zoom_out: ["Zoom out", "Perkecil"]
+no_picture: ["Nothing for this year", "Tidak ada data untuk tahun ini"]
+no_data: ["No data", "Tidak ada data"]
+reduced:
+  - "The pictures are reduced for this page. Areas are counted on the full maps."
+  - "Gambar diperkecil untuk halaman ini. Luas dihitung dari peta beresolusi penuh."
+bands: ["Red, green and blue show {bands}.", "Merah, hijau, dan biru menampilkan {bands}."]
+false_colour:
+  - "False colour (SWIR 1, near infrared, red): vegetation is green, bare ground pink and water dark."
+  - "Warna semu (SWIR 1, inframerah dekat, merah): vegetasi tampak hijau, lahan terbuka merah muda, dan air gelap."
+
+areas: ["Area by class", "Luas per kelas"]
+gaps_vary:
+  - "Gaps in the maps vary: the mapped area runs from {least} to {most}. Part of a class's change may be due to that."
+  - "Celah data pada peta berbeda-beda: luas terpetakan berkisar dari {least} hingga {most}. Sebagian perubahan suatu kelas dapat disebabkan oleh hal itu."
+own_scale: ["Each trend line has its own scale, from zero.", "Setiap garis tren memiliki skala sendiri, mulai dari nol."]
+
+transitions: ["Transitions", "Transisi"]
+period: ["Period", "Periode"]
+changed:
+  - "Between {first} and {last}, {area} changed class: {share} of the land mapped in both years. The diagram shows only that land."
+  - "Antara {first} dan {last}, {area} berubah kelas, yaitu {share} dari lahan yang terpetakan pada kedua tahun. Diagram hanya menampilkan lahan tersebut."
+unchanged: ["No land changed class between {first} and {last}.", "Tidak ada lahan yang berubah kelas antara {first} dan {last}."]
+largest_transitions: ["Largest transitions", "Transisi terbesar"]
+from: ["From", "Dari"]
+to: ["To", "Menjadi"]
+of_change: ["Share of change", "Porsi perubahan"]
+
+deforestation: ["Deforestation", "Deforestasi"]
+primary_loss: ["Loss of primary vegetation", "Kehilangan vegetasi primer"]
+secondary_loss: ["Loss of secondary vegetation", "Kehilangan vegetasi sekunder"]
+regrowth: ["Regrowth", "Pertumbuhan kembali"]
+primary: ["Primary vegetation", "Vegetasi primer"]
+secondary: ["Secondary vegetation", "Vegetasi sekunder"]
+other_land: ["Other land and water", "Lahan lain dan perairan"]
+loss_summary:
+  - "From {first} to {last}, {primary} of primary and {secondary} of secondary vegetation were lost, and {regrowth} grew back."
+  - "Dari {first} hingga {last}, {primary} vegetasi primer dan {secondary} vegetasi sekunder hilang, sedangkan {regrowth} tumbuh kembali."
+loss_peak: ["The loss was greatest in {year}, at {area}.", "Kehilangan terbesar terjadi pada {year}, seluas {area}."]
+loss_by_year: ["Loss by year", "Kehilangan per tahun"]
+loss_by_period: ["Loss since the map before", "Kehilangan sejak peta sebelumnya"]
+loss_map: ["When primary vegetation was lost", "Waktu hilangnya vegetasi primer"]
+loss_classes:
+  - "Vegetation here is: {names}. It is primary until it is first lost, and secondary after regrowth."
+  - "Vegetasi di sini mencakup: {names}. Vegetasi disebut primer hingga pertama kali hilang, dan sekunder setelah tumbuh kembali."
+loss_rule:
+  - "A loss needs two years of vegetation and then two of human use, so none is dated to the first two years, and the last year's is provisional."
+  - "Kehilangan dihitung bila dua tahun bervegetasi diikuti dua tahun penggunaan antropik, sehingga tidak tercatat pada dua tahun pertama, dan angka tahun terakhir bersifat sementara."
+loss_uneven:
+  - "The maps are not annual, so every change between two maps counts, and the periods may differ in length."
+  - "Peta tidak tersedia setiap tahun, sehingga setiap perubahan antara dua peta dihitung, dan panjang periodenya dapat berbeda."
+
+zones: ["Zones", "Wilayah"]
+zone: ["Zone", "Wilayah"]
+zones_by_loss: ["{name} by zone, from the largest net loss.", "{name} per wilayah, diurutkan dari pengurangan neto terbesar."]
+zones_by_area: ["Land cover by zone, from the largest zone.", "Tutupan lahan per wilayah, diurutkan dari yang terluas."]
+zones_shown: ["These are {shown} of {count} zones.", "Ditampilkan {shown} dari {count} wilayah."]
+
+filters: ["What the filters changed", "Perubahan oleh filter"]
+filters_short: ["Filters", "Filter"]
+filters_about:
+  - "Filters fill gaps and remove changes that are too brief or too small to be real. Counts are pixels, summed over the years."
+  - "Filter mengisi celah data dan menghapus perubahan yang terlalu singkat atau terlalu kecil. Angka menunjukkan jumlah piksel untuk seluruh tahun."
+collection: ["Final maps", "Peta akhir"]
+theme: ["Theme: {name}", "Tema: {name}"]
+step: ["Step", "Langkah"]
+commonest: ["Commonest change", "Perubahan terbanyak"]
+over_time: ["By year", "Per tahun"]
+nothing_changed: ["These filters changed nothing.", "Filter ini tidak mengubah apa pun."]
+n_years: ["{count} years", "{count} tahun"]
+step_gap_fill: ["Gap fill", "Pengisian celah"]
+step_window: ["Temporal window", "Jendela temporal"]
+step_first_year: ["First year", "Tahun pertama"]
+step_last_year: ["Last year", "Tahun terakhir"]
+step_frequency: ["Frequency", "Frekuensi"]
+step_incidence: ["Incidence", "Insidensi"]
+step_spatial: ["Small patches", "Bercak kecil"]
+step_canopy: ["Canopy height", "Tinggi tajuk"]
+step_min_transition: ["Small transitions", "Transisi kecil"]
+step_stabilise: ["Harvest cycles", "Siklus panen"]
+step_segment_majority: ["Segment majority", "Mayoritas segmen"]
+
+quality: ["Quality of the imagery", "Kualitas citra"]
+quality_short: ["Quality", "Kualitas"]
+quality_about:
+  - "A class is less certain where few observations were free of cloud. With none, it can only come from other years."
+  - "Kelas kurang pasti bila pengamatan bebas awan hanya sedikit. Tanpa pengamatan, kelas hanya dapat diambil dari tahun lain."
+quality_worst: ["The largest gap is in {year}: {share} of the area.", "Celah terbesar terjadi pada {year}: {share} dari luas wilayah."]
+quality_chart: ["Share of the area, by clear observations", "Porsi wilayah menurut jumlah pengamatan bebas awan"]
+quality_map: ["Clear observations in an average year", "Rata-rata pengamatan bebas awan per tahun"]
+sampled: ["Shares are estimated from a regular sample of {count} pixels.", "Porsi ditaksir dari sampel sistematis sebanyak {count} piksel."]
+
+accuracy: ["Accuracy", "Akurasi"]
+overall: ["Overall accuracy", "Akurasi keseluruhan"]
+user: ["User's accuracy", "Akurasi pengguna"]
+producer: ["Producer's accuracy", "Akurasi produsen"]
+estimated_area: ["Estimated area", "Taksiran luas"]
+kappa: ["Kappa", "Kappa"]
+quantity: ["Quantity disagreement", "Ketidaksesuaian kuantitas"]
+allocation: ["Allocation disagreement", "Ketidaksesuaian alokasi"]
+interval: ["95% interval: {low} to {high}", "Selang 95%: {low} hingga {high}"]
+accuracy_about:
+  - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found. Bars and ± give 95% confidence intervals."
+  - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan. Batang dan tanda ± menunjukkan selang kepercayaan 95%."
+region: ["Region", "Region"]
+level: ["Legend level", "Tingkat legenda"]
+accuracy_parts: ["Overall accuracy of each part", "Akurasi keseluruhan setiap bagian"]
+
+about_areas:
+  - "Areas are counted from the maps' pixels, as ground areas on the WGS 84 ellipsoid. They are not corrected for errors in the maps."
+  - "Luas dihitung dari piksel peta, sebagai luas permukaan pada elipsoid WGS 84, dan tidak dikoreksi terhadap kesalahan peta."
+about_pixels: ["The maps have no coordinate system, so sizes are in pixels.", "Peta tidak memiliki sistem koordinat, sehingga luas dinyatakan dalam piksel."]
+not_assessed: ["This report includes no assessment of the maps' accuracy.", "Laporan ini tidak memuat penilaian akurasi peta."]
+made_with:
+  - "Made with lulcnet {version}. Grid: {width} × {height} pixels{crs}. Legend: {legend}."
+  - "Dibuat dengan lulcnet {version}. Grid: {width} × {height} piksel{crs}. Legenda: {legend}."
