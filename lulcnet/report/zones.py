@@ -1,20 +1,46 @@
 """The section on zones, from the table that ``stats`` writes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from lulcnet.errors import InputError
 from lulcnet.raster.maps import Maps
-from lulcnet.raster.tables import column, numbers, read_table
+from lulcnet.raster.tables import as_text
 from lulcnet.report.charts import Swatch
 from lulcnet.report.words import Words, span
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_ZONES = 25
+CHUNK_ROWS = 500_000
 
 
 def _as_written(name: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return name[1:] if name.startswith("'") and name[1:].lstrip(" ").startswith(("=", "+", "-", "@")) else name
+    return name[1:] if name[:1] == "'" and as_text(name[1:]) == name else name
+
+
+def _first_and_last(path: Path, years: Sequence[int]) -> "pd.DataFrame":
+    """The rows of the earliest and latest of `years` that the table has. It may be far too long to hold whole."""
+    import pandas as pd
+
+    types = {"zone": str, "year": float, "class": float, "area_ha": float}
+    empty = {"year": [""], "area_ha": ["", "nan"]}
+    rows = None
+    try:
+        options = {"usecols": list(types), "dtype": types, "keep_default_na": False, "na_values": empty}
+        with pd.read_csv(path, chunksize=CHUNK_ROWS, **options) as chunks:
+            for chunk in chunks:
+                rows = pd.concat([rows, chunk.fillna(0)])
+                rows = rows[rows.year.isin(years)]
+                rows = rows[rows.year.isin([rows.year.min(), rows.year.max()])]
+    except (ValueError, OSError) as error:
+        raise InputError(f"{path} is not as 'lulcnet stats' wrote it ({error}). Run that again.") from None
+    if rows is None or rows.empty:
+        raise InputError(f"{path} has none of the maps' years. Run 'lulcnet stats' on these maps.")
+    return rows
 
 
 def zones(path: Path | None, maps: Maps, swatches: Mapping[int, Swatch], words: Words) -> dict[str, Any] | None:
@@ -22,10 +48,8 @@ def zones(path: Path | None, maps: Maps, swatches: Mapping[int, Swatch], words: 
         return None
     import pandas as pd
 
-    table = read_table(path)
-    rows = pd.DataFrame({name: numbers(column(table, [name], path), path) for name in ("year", "class", "area_ha")})
-    rows = rows.assign(zone=column(table, ["zone"], path).fillna("").astype(str), year=rows.year.fillna(0))
-    rows = rows[rows.year.isin([year or 0 for year in maps.years]) & rows["class"].isin(list(swatches))]
+    rows = _first_and_last(path, [year or 0 for year in maps.years])
+    rows = rows[rows["class"].isin(list(swatches))]
     if rows.zone.nunique() < 2:
         return None
     first, last = int(rows.year.min()), int(rows.year.max())
