@@ -1,5 +1,6 @@
 """The ``report`` command."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,6 @@ from lulcnet.report.zones import zones
 __all__ = ["ReportSettings", "report"]
 
 PAGE = "report.html"
-MOST_CARDS = 4
 
 
 def report(settings: ReportSettings) -> Path:
@@ -56,18 +56,20 @@ def report(settings: ReportSettings) -> Path:
 def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: Runner) -> str:
     words, legend = Words(inputs.language, PixelAreas.of(maps.grid).known), maps.legend
     # The tables come first: a fault in one should not wait for the rasters.
-    assessed = accuracy(inputs.accuracy, legend, words)
+    assessed = accuracy(inputs.accuracy, maps, words)
     chains = filters(inputs.changes, maps, words)
     totals = totals_of(maps, runner)
     preview = preview_of(maps, runner)
     views = view_imagery(imagery, maps, preview, runner) if imagery else None
     pictures = viewer(maps, preview, views, words)
     cards = list(cover.cards(totals, legend, words))
-    headline = assessed["headline"] if assessed else []
+    if assessed:
+        overall = assessed["cards"][0]
+        cards.append(replace(overall, name=f"{overall.name} {assessed['year'] or ''}".strip()))
     content: dict[str, Any] = {
         "title": inputs.title or ", ".join(filter(None, [words("title"), span(maps.years)])),
         "note": inputs.note,
-        "cards": [*cards, *headline][-MOST_CARDS - 1 :],
+        "cards": cards,
         "map": pictures,
         "areas": cover.areas(totals, legend, words),
         "transitions": cover.transitions(totals, legend, words),

@@ -141,9 +141,8 @@ interval: ["95% interval: {low} to {high}", "Selang 95%: {low} hingga {high}"]
 accuracy_about:
   - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found. Bars and ± give 95% confidence intervals."
   - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan. Batang dan tanda ± menunjukkan selang kepercayaan 95%."
-region: ["Region", "Region"]
-level: ["Legend level", "Tingkat legenda"]
-accuracy_parts: ["Overall accuracy of each part", "Akurasi keseluruhan setiap bagian"]
+samples: ["{count} reference samples", "{count} sampel acuan"]
+accuracy_parts: ["By year and region", "Per tahun dan wilayah"]
 
 about_areas:
   - "Areas are counted from the maps' pixels, as ground areas on the WGS 84 ellipsoid. They are not corrected for errors in the maps."

@@ -1,0 +1,127 @@
+"""The section on accuracy, from the table that ``assess`` writes."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lulcnet.accuracy.estimators import Z95
+from lulcnet.errors import InputError
+from lulcnet.messages import notice
+from lulcnet.raster.legend import Legend
+from lulcnet.raster.maps import Maps
+from lulcnet.raster.series import Year
+from lulcnet.raster.tables import column, find_column, numbers, read_table
+from lulcnet.report.charts import Swatch
+from lulcnet.report.cover import Card, swatch_of
+from lulcnet.report.words import Words
+
+MOST_PARTS = 60
+
+
+@dataclass(frozen=True)
+class Row:
+    """Of accuracy.csv. A number that is missing is NaN."""
+
+    measure: str
+    label: str
+    name: str
+    unit: str
+    region: str
+    note: str
+    year: Year
+    estimate: float
+    error: float
+    samples: float
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.0f}" if cell.is_integer() else str(cell)
+    return str(cell)
+
+
+def read_rows(path: Path) -> list[Row]:
+    table = read_table(path)
+    for name in ("class_name", "unit", "region", "note", "year", "samples"):
+        if not find_column(table, [name], path, required=False):
+            table[name] = math.nan
+    texts = [map(_text, column(table, [name], path)) for name in ("measure", "class", "class_name", "unit", "region", "note")]
+    years, *figures = (numbers(column(table, [name], path), path) for name in ("year", "estimate", "standard_error", "samples"))
+    dated = [None if math.isnan(year) else int(year) for year in years]
+    rows = [Row(*cells) for cells in zip(*texts, dated, *figures, strict=True)]
+    if wrong := [row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501]:
+        raise InputError(f"{path} has an accuracy of {wrong[0].estimate:g}. Give accuracies from 0 to 1, not in per cent.")
+    return [row for row in rows if not math.isnan(row.estimate)]
+
+
+def _estimate(row: Row | None, show: Callable[[float], str], show_margin: Callable[[float], str]) -> dict[str, Any] | None:
+    if row is None:
+        return None
+    margin = Z95 * row.error if row.error > 0 else 0
+    ends = {"low": row.estimate - margin, "at": row.estimate, "high": row.estimate + margin}
+    places = {name: 100 * min(max(value, 0), 1) for name, value in ends.items()}
+    return {"text": show(row.estimate), "margin": show_margin(margin) if margin else "", **places}
+
+
+def _share(row: Row | None, words: Words) -> dict[str, Any] | None:
+    return _estimate(row, words.share, lambda margin: words.number(100 * margin, 1))
+
+
+def _card(row: Row, words: Words) -> Card:
+    is_kappa = row.measure == "kappa"
+    show = (lambda value: words.number(value, 3)) if is_kappa else words.share
+    low, high = max(row.estimate - Z95 * row.error, -is_kappa), min(row.estimate + Z95 * row.error, 1)
+    detail = words("interval", low=show(low), high=show(high)) if row.error > 0 else ""
+    return Card(words(row.measure), show(row.estimate), detail)
+
+
+def _swatch(row: Row, legend: Legend, words: Words) -> Swatch:
+    """The assessment may have classes of its own, such as those of change, whose codes mean something else."""
+    code = int(row.label) if row.label.isdecimal() else legend.code_of(row.label)
+    if code is not None and code in legend.by_code and row.name in ("", row.label, legend.name_of(code)):
+        return swatch_of(legend, code, words)
+    return Swatch(row.name or row.label, "")
+
+
+def _classes(rows: Sequence[Row], legend: Legend, words: Words) -> Iterator[dict[str, Any]]:
+    found = {(row.label, row.measure): row for row in rows}
+    order = {words.class_name(legend, code): place for place, code in enumerate(legend.by_code)}
+    swatches = {row.label: _swatch(row, legend, words) for row in rows if row.label}
+    for label, swatch in sorted(swatches.items(), key=lambda item: order.get(item[1].name, len(order))):
+        area = found.get((label, "area"))
+        yield {
+            "swatch": swatch,
+            "user": _share(found.get((label, "user")), words),
+            "producer": _share(found.get((label, "producer")), words),
+            "area": _share(area, words) if area and area.unit == "share" else _estimate(area, words.size, words.size),
+        }
+
+
+def accuracy(path: Path | None, maps: Maps, words: Words) -> dict[str, Any] | None:
+    """The last assessed year in full, and the overall accuracy of the other years and of the regions."""
+    if path is None:
+        return None
+    rows = read_rows(path)
+    if not any(row.measure == "overall" and not row.region for row in rows):
+        raise InputError(f"{path} has no overall accuracy. Give accuracy= a folder that 'lulcnet assess' wrote.")
+    rows = [row for row in rows if row.year is None or row.year in maps.years or maps.years == [None]]
+    overalls = [row for row in rows if row.measure == "overall"]
+    main = max((row for row in overalls if not row.region), key=lambda row: row.year or 0, default=None)
+    if main is None:
+        notice(f"{path} assesses none of the maps' years, and is left out.")
+        return None
+    own = [row for row in rows if (row.year, row.region) == (main.year, "")]
+    units = {"ha": " (ha)", "pixels": f" ({words('pixels_unit')})"}
+    others = [row for row in overalls if row is not main and (not row.region or row.year == main.year)]
+    about = [str(main.year or ""), words("samples", count=words.number(main.samples)) if main.samples > 0 else ""]
+    return {
+        "year": main.year,
+        "about": " · ".join(filter(None, about)),
+        "cards": [_card(row, words) for name in ("overall", "kappa", "quantity", "allocation") for row in own if row.measure == name],
+        "classes": list(_classes(own, maps.legend, words)),
+        "area_name": next((words("estimated_area") + units.get(row.unit, "") for row in own if row.measure == "area"), ""),
+        "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, words)) for row in others[:MOST_PARTS]],
+        "note": main.note and f"{main.note[0].upper()}{main.note[1:]}.",
+    }
