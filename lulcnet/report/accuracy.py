@@ -62,7 +62,7 @@ def _estimate(row: Row | None, show: Callable[[float], str], show_margin: Callab
     margin = Z95 * row.error if row.error > 0 else 0
     ends = {"low": row.estimate - margin, "at": row.estimate, "high": row.estimate + margin}
     places = {name: 100 * min(max(value, 0), 1) for name, value in ends.items()}
-    return {"text": show(row.estimate), "margin": show_margin(margin) if margin else "", **places}
+    return {"text": show(row.estimate), "margin": "?" if math.isnan(row.error) else show_margin(margin) if margin else "", **places}
 
 
 def _share(row: Row | None, words: Words) -> dict[str, Any] | None:
@@ -114,14 +114,16 @@ def accuracy(path: Path | None, maps: Maps, words: Words) -> dict[str, Any] | No
         return None
     own = [row for row in rows if (row.year, row.region) == (main.year, "")]
     units = {"ha": " (ha)", "pixels": f" ({words('pixels_unit')})"}
-    others = [row for row in overalls if row is not main and (not row.region or row.year == main.year)]
+    others = [row for row in overalls if not row.region or row.year == main.year]
+    others = sorted(others, key=lambda row: bool(row.region))[:MOST_PARTS] if len(others) > 1 else []
     about = [str(main.year or ""), words("samples", count=words.number(main.samples)) if main.samples > 0 else ""]
     return {
         "year": main.year,
+        "has_intervals": any(row.error > 0 for row in rows),
         "about": " · ".join(filter(None, about)),
         "cards": [_card(row, words) for name in ("overall", "kappa", "quantity", "allocation") for row in own if row.measure == name],
         "classes": list(_classes(own, maps.legend, words)),
         "area_name": next((words("estimated_area") + units.get(row.unit, "") for row in own if row.measure == "area"), ""),
-        "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, words)) for row in others[:MOST_PARTS]],
+        "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, words)) for row in others],
         "note": main.note and f"{main.note[0].upper()}{main.note[1:]}.",
     }

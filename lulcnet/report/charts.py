@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-NODE_GAP = 1.6
-LABEL_ROOM = 8.5
-"""The height of a label of the flow diagram."""
+MOST_NODES, NODE_GAP, LABEL_ROOM = 9, 1.6, 6.6
+"""Of the flow diagram: classes on a side, the space between them, and the height of a label."""
 
 
 @dataclass(frozen=True)
@@ -66,26 +65,28 @@ def trend(years: Sequence[int], values: NDArray[Any]) -> str:
     return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
 
 
+def _slots(sizes: Mapping[int, float], scale: float) -> NDArray[Any]:
+    """The height that each class takes up: its own with a gap, or its label's."""
+    slots: NDArray[Any] = np.maximum(scale * np.array(list(sizes.values())) + NODE_GAP, LABEL_ROOM)
+    return slots
+
+
 def flow_diagram(flows: Mapping[tuple[int, int], float], swatches: Mapping[int, Swatch]) -> dict[str, Any]:
-    """Ribbons between two stacks of classes, which keep the order of `swatches`."""
+    """Ribbons between two stacks of up to `MOST_NODES` classes, which keep the order of `swatches`."""
     sizes = [
         {code: size for code in swatches if (size := sum(v for pair, v in flows.items() if pair[side] == code))}
         for side in (0, 1)
     ]
-    scale = (100 - NODE_GAP * (max(map(len, sizes)) - 1)) / sum(flows.values())
+    scales = np.arange(100, 0, -1) / sum(flows.values())
+    scale = next(scale for scale in scales if all(_slots(own, scale).sum() <= 100 for own in sizes))
     sides, edges = [], []
     for own in sizes:
+        slots = _slots(own, scale)
+        slots += (100 - slots.sum()) / len(slots)
         heights = scale * np.array(list(own.values()))
-        gap = (100 - heights.sum()) / max(len(own) - 1, 1)
-        tops = np.cumsum(heights + gap) - heights - gap
-        places = zip(own.items(), tops, heights, spread((tops + heights / 2).tolist()), strict=True)
-        sides.append(
-            [
-                {"swatch": swatches[code], "size": size, "top": top, "height": height, "label_at": at}
-                for (code, size), top, height, at in places
-            ]
-        )
-        edges.append(dict(zip(own, tops.tolist(), strict=True)))
+        tops = dict(zip(own, np.cumsum(slots) - (slots + heights) / 2, strict=True))
+        sides.append([{"swatch": swatches[c], "size": own[c], "top": tops[c], "height": scale * own[c]} for c in own])
+        edges.append(tops)
     ribbons = []
     for old, new in ((old, new) for old in sizes[0] for new in sizes[1] if flows.get((old, new))):
         left, right, width = edges[0][old], edges[1][new], scale * flows[old, new]
@@ -94,14 +95,3 @@ def flow_diagram(flows: Mapping[tuple[int, int], float], swatches: Mapping[int, 
         outline = path.format(left, right, left + width, right + width)
         ribbons.append({"old": swatches[old], "new": swatches[new], "size": flows[old, new], "path": outline})
     return {"sides": sides, "ribbons": ribbons}
-
-
-def spread(centres: Sequence[float]) -> list[float]:
-    """Moves labels apart until none overlaps another or leaves the box."""
-    places = list(centres)
-    for index in range(len(places)):
-        places[index] = max(places[index], places[index - 1] + LABEL_ROOM if index else LABEL_ROOM / 2)
-    limit = 100 + LABEL_ROOM / 2
-    for index in reversed(range(len(places))):
-        limit = places[index] = min(places[index], limit - LABEL_ROOM)
-    return places

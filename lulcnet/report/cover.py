@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lulcnet.raster.legend import Legend
-from lulcnet.report.charts import Swatch, columns, flow_diagram, trend
+from lulcnet.report.charts import MOST_NODES, Swatch, columns, flow_diagram, trend
 from lulcnet.report.totals import Totals
 from lulcnet.report.words import Words, span
 
-MOST_NODES, MOST_TRANSITIONS = 10, 8
+MOST_TRANSITIONS = 8
 OTHERS, OTHERS_COLOUR = -1, "#9aa5a0"
 STEADY = 0.001
 """The share by which the mapped area may vary from year to year without a caution."""
@@ -130,5 +130,5 @@ def cards(totals: Totals, legend: Legend, words: Words) -> Iterator[Card]:
     for phrase, sign in (("largest_loss", -1), ("largest_gain", 1)):
         _, code = max((sign * change, code) for code, change in net.items())
         if sign * net[code] > 0:
-            detail = f"{words.class_name(legend, code)}, {span(totals.years)}"
+            detail = f"{words.class_name(legend, code)}\n{span(totals.years)}"
             yield Card(words(phrase), words.area(net[code], signed=True), detail)

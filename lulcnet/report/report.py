@@ -21,7 +21,7 @@ from lulcnet.report.preview import preview_of
 from lulcnet.report.settings import ReportSettings
 from lulcnet.report.totals import totals_of
 from lulcnet.report.viewer import quality, view_imagery, viewer
-from lulcnet.report.words import Words, span
+from lulcnet.report.words import Words
 from lulcnet.report.zones import zones
 
 __all__ = ["ReportSettings", "report"]
@@ -67,7 +67,7 @@ def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: R
         overall = assessed["cards"][0]
         cards.append(replace(overall, name=f"{overall.name} {assessed['year'] or ''}".strip()))
     content: dict[str, Any] = {
-        "title": inputs.title or ", ".join(filter(None, [words("title"), span(maps.years)])),
+        "title": inputs.title or words("title"),
         "note": inputs.note,
         "cards": cards,
         "map": pictures,

@@ -23,13 +23,13 @@ from lulcnet.report.words import Words, span
 MAP_BUDGET, IMAGERY_BUDGET, QUALITY_BUDGET, STILL_BUDGET = 3_600_000, 3_600_000, 900_000, 300_000
 """Bytes of the page for each layer's years together, and for a single picture."""
 
-QUALITY_FLOORS = (0, 1, 3, 6, 11)
+QUALITY_FLOORS = (0, 1, 2, 4, 8)
 QUALITY_KEY = (
     Swatch("0", "#c2452d"),
-    Swatch("1–2", "#f3c969"),
-    Swatch("3–5", "#a9cfd8"),
-    Swatch("6–10", "#5596b8"),
-    Swatch("≥ 11", "#1f4e79"),
+    Swatch("1", "#f3c969"),
+    Swatch("2–3", "#a9cfd8"),
+    Swatch("4–7", "#5596b8"),
+    Swatch("≥ 8", "#1f4e79"),
 )
 
 
@@ -42,12 +42,6 @@ class Views:
     photos: list[str] = field(default_factory=list)
     levels: list[NDArray[np.uint8]] = field(default_factory=list)
     """For each year, each pixel's place in `QUALITY_KEY`; none if the imagery has no quality layer."""
-    total: Any = 0
-    """Each pixel's clear observations in all years."""
-
-
-def _level(counts: NDArray[Any]) -> NDArray[np.uint8]:
-    return np.digitize(counts, QUALITY_FLOORS[1:]).astype(np.uint8)
 
 
 def _quality_picture(levels: NDArray[np.uint8], preview: Preview) -> NDArray[np.uint8]:
@@ -77,9 +71,7 @@ def view_imagery(imagery: Imagery, maps: Maps, preview: Preview, runner: Runner)
         for values in sample_images(list(images.values()), names, preview.grid, runner):
             is_seen |= bool(np.isfinite(values).any())
             if CLEAR_COUNT in shared:
-                counts = np.nan_to_num(values[3])
-                views.levels.append(_level(counts))
-                views.total = views.total + counts
+                views.levels.append(np.digitize(np.nan_to_num(values[3]), QUALITY_FLOORS[1:]).astype(np.uint8))
             yield imagery_rgba(values[:3], views.bands)
         if not is_seen:
             raise InputError(
@@ -124,16 +116,15 @@ def quality(views: Views | None, preview: Preview, is_sample: bool, words: Words
         return None
     counts = np.array([np.bincount(levels[preview.mapped], minlength=len(QUALITY_KEY)) for levels in views.levels])
     shares = counts / counts.sum(axis=1, keepdims=True)
-    labels, worst = [span([year]) for year in views.years], int(shares[:, 0].argmax())
+    labels = [span([year]) for year in views.years]
+    worst = max(range(len(labels)), key=lambda index: counts[index].tolist())
     summary = [words("quality_about")]
     if shares[worst, 0] and len(labels) > 1:
         summary.append(words("quality_worst", year=labels[worst], share=words.share(shares[worst, 0])))
-    mean = views.total / len(labels)
-    # A pixel that was seen at all must not look as if it never was.
-    average = _level(np.where(mean > 0, np.maximum(np.round(mean), 1), 0))
     return {
         "summary": " ".join(summary),
         "chart": columns(labels, QUALITY_KEY, 100 * shares, lambda value: f"{words.size(round(value, 1))}%"),
-        "picture": data_urls([_quality_picture(average, preview)], STILL_BUDGET)[0],
+        "picture": data_urls([_quality_picture(views.levels[worst], preview)], STILL_BUDGET)[0],
+        "caption": words("quality_map", year=labels[worst]) if len(labels) > 1 else words("clear_views"),
         "note": words("sampled", count=words.number(counts[0].sum())) if is_sample else "",
     }

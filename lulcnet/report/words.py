@@ -35,7 +35,8 @@ class Words:
 
     def size(self, value: float, signed: bool = False) -> str:
         """An area without its unit. A small one keeps decimals, so that it does not read as nothing."""
-        decimals = 0 if abs(value) >= 10 or float(value).is_integer() else 1 if abs(value) >= 1 else 2
+        value = round(float(value), 6)
+        decimals = 0 if abs(value) >= 10 or value.is_integer() else 1 if abs(value) >= 1 else 2
         return self.number(value, decimals, signed)
 
     @property

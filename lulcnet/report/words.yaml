@@ -24,10 +24,10 @@ mapped_area: ["Mapped area", "Luas terpetakan"]
 in_year: ["in {year}", "pada {year}"]
 cover_in: ["{name} in {year}", "{name} pada {year}"]
 of_mapped: ["{share} of the mapped area", "{share} dari luas terpetakan"]
-against: ["{share} of the area; {then} in {year}", "{share} dari luas wilayah; {then} pada {year}"]
+against: ["{share} of the area\n{then} in {year}", "{share} dari luas wilayah\n{then} pada {year}"]
 largest_class: ["Largest class", "Kelas terluas"]
-largest_gain: ["Largest net gain", "Pertambahan neto terbesar"]
-largest_loss: ["Largest net loss", "Pengurangan neto terbesar"]
+largest_gain: ["Largest net gain", "Kenaikan terbesar"]
+largest_loss: ["Largest net loss", "Penurunan terbesar"]
 
 map: ["Map", "Peta"]
 land_cover: ["Land cover", "Tutupan lahan"]
@@ -45,8 +45,8 @@ reduced:
   - "Gambar diperkecil untuk halaman ini. Luas dihitung dari peta beresolusi penuh."
 bands: ["Red, green and blue show {bands}.", "Merah, hijau, dan biru menampilkan {bands}."]
 false_colour:
-  - "False colour (SWIR 1, near infrared, red): vegetation is green, bare ground pink and water dark."
-  - "Warna semu (SWIR 1, inframerah dekat, merah): vegetasi tampak hijau, lahan terbuka merah muda, dan air gelap."
+  - "False colour (SWIR 1, near infrared, red): vegetation is green, bare ground pink and water dark. Blank patches had no clear observation."
+  - "Warna semu (SWIR 1, inframerah dekat, merah): vegetasi tampak hijau, lahan terbuka merah muda, dan air gelap. Bagian kosong tidak memiliki pengamatan bebas awan."
 
 areas: ["Area by class", "Luas per kelas"]
 gaps_vary:
@@ -91,7 +91,7 @@ loss_uneven:
 
 zones: ["Zones", "Wilayah"]
 zone: ["Zone", "Wilayah"]
-zones_by_loss: ["{name} by zone, from the largest net loss.", "{name} per wilayah, diurutkan dari pengurangan neto terbesar."]
+zones_by_loss: ["{name} by zone, from the largest net loss.", "{name} per wilayah, diurutkan dari penurunan neto terbesar."]
 zones_by_area: ["Land cover by zone, from the largest zone.", "Tutupan lahan per wilayah, diurutkan dari yang terluas."]
 zones_shown: ["These are {shown} of {count} zones.", "Ditampilkan {shown} dari {count} wilayah."]
 
@@ -126,7 +126,7 @@ quality_about:
   - "Kelas kurang pasti bila pengamatan bebas awan hanya sedikit. Tanpa pengamatan, kelas hanya dapat diambil dari tahun lain."
 quality_worst: ["The largest gap is in {year}: {share} of the area.", "Celah terbesar terjadi pada {year}: {share} dari luas wilayah."]
 quality_chart: ["Share of the area, by clear observations", "Porsi wilayah menurut jumlah pengamatan bebas awan"]
-quality_map: ["Clear observations in an average year", "Rata-rata pengamatan bebas awan per tahun"]
+quality_map: ["The least observed year, {year}", "Tahun dengan pengamatan paling sedikit, {year}"]
 sampled: ["Shares are estimated from a regular sample of {count} pixels.", "Porsi ditaksir dari sampel sistematis sebanyak {count} piksel."]
 
 accuracy: ["Accuracy", "Akurasi"]
@@ -139,10 +139,11 @@ quantity: ["Quantity disagreement", "Ketidaksesuaian kuantitas"]
 allocation: ["Allocation disagreement", "Ketidaksesuaian alokasi"]
 interval: ["95% interval: {low} to {high}", "Selang 95%: {low} hingga {high}"]
 accuracy_about:
-  - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found. Bars and ± give 95% confidence intervals."
-  - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan. Batang dan tanda ± menunjukkan selang kepercayaan 95%."
+  - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found."
+  - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan."
+intervals: ["Bars and ± give 95% confidence intervals.", "Batang dan tanda ± menunjukkan selang kepercayaan 95%."]
 samples: ["{count} reference samples", "{count} sampel acuan"]
-accuracy_parts: ["By year and region", "Per tahun dan wilayah"]
+accuracy_parts: ["Overall accuracy by year and region", "Akurasi keseluruhan per tahun dan wilayah"]
 
 about_areas:
   - "Areas are counted from the maps' pixels, as ground areas on the WGS 84 ellipsoid. They are not corrected for errors in the maps."
