@@ -42,7 +42,9 @@ def classes_rgba(codes: NDArray[np.integer[Any]], legend: Legend, gaps: Sequence
     return colours.take(codes, axis=0)
 
 
-def palette_rgba(indices: NDArray[np.integer[Any]], colours: Sequence[str], shown: NDArray[np.bool_]) -> NDArray[np.uint8]:
+def palette_rgba(
+    indices: NDArray[np.integer[Any]], colours: Sequence[str], shown: NDArray[np.bool_]
+) -> NDArray[np.uint8]:
     """(rows, cols, 4) from indices into ``#rrggbb`` colours; clear where not `shown`."""
     table = np.array([*map(_opaque, colours), [0, 0, 0, 0]], np.uint8)
     return table.take(np.where(shown, indices, len(colours)), axis=0)

@@ -47,22 +47,36 @@ def read_rows(path: Path) -> list[Row]:
     for name in ("class_name", "unit", "region", "note", "year", "samples"):
         if not find_column(table, [name], path, required=False):
             table[name] = math.nan
-    texts = [map(_text, column(table, [name], path)) for name in ("measure", "class", "class_name", "unit", "region", "note")]
-    years, *figures = (numbers(column(table, [name], path), path) for name in ("year", "estimate", "standard_error", "samples"))
+    texts = [
+        map(_text, column(table, [name], path)) for name in ("measure", "class", "class_name", "unit", "region", "note")
+    ]
+    years, *figures = (
+        numbers(column(table, [name], path), path) for name in ("year", "estimate", "standard_error", "samples")
+    )
     dated = [None if math.isnan(year) else int(year) for year in years]
     rows = [Row(*cells) for cells in zip(*texts, dated, *figures, strict=True)]
-    if wrong := [row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501]:
-        raise InputError(f"{path} has an accuracy of {wrong[0].estimate:g}. Give accuracies from 0 to 1, not in per cent.")
+    if wrong := [
+        row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501
+    ]:
+        raise InputError(
+            f"{path} has an accuracy of {wrong[0].estimate:g}. Give accuracies from 0 to 1, not in per cent."
+        )
     return [row for row in rows if not math.isnan(row.estimate)]
 
 
-def _estimate(row: Row | None, show: Callable[[float], str], show_margin: Callable[[float], str]) -> dict[str, Any] | None:
+def _estimate(
+    row: Row | None, show: Callable[[float], str], show_margin: Callable[[float], str]
+) -> dict[str, Any] | None:
     if row is None:
         return None
     margin = Z95 * row.error if row.error > 0 else 0
     ends = {"low": row.estimate - margin, "at": row.estimate, "high": row.estimate + margin}
     places = {name: 100 * min(max(value, 0), 1) for name, value in ends.items()}
-    return {"text": show(row.estimate), "margin": "?" if math.isnan(row.error) else show_margin(margin) if margin else "", **places}
+    return {
+        "text": show(row.estimate),
+        "margin": "?" if math.isnan(row.error) else show_margin(margin) if margin else "",
+        **places,
+    }
 
 
 def _share(row: Row | None, words: Words) -> dict[str, Any] | None:
@@ -121,9 +135,16 @@ def accuracy(path: Path | None, maps: Maps, words: Words) -> dict[str, Any] | No
         "year": main.year,
         "has_intervals": any(row.error > 0 for row in rows),
         "about": " · ".join(filter(None, about)),
-        "cards": [_card(row, words) for name in ("overall", "kappa", "quantity", "allocation") for row in own if row.measure == name],
+        "cards": [
+            _card(row, words)
+            for name in ("overall", "kappa", "quantity", "allocation")
+            for row in own
+            if row.measure == name
+        ],
         "classes": list(_classes(own, maps.legend, words)),
-        "area_name": next((words("estimated_area") + units.get(row.unit, "") for row in own if row.measure == "area"), ""),
+        "area_name": next(
+            (words("estimated_area") + units.get(row.unit, "") for row in own if row.measure == "area"), ""
+        ),
         "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, words)) for row in others],
         "note": main.note and f"{main.note[0].upper()}{main.note[1:]}.",
     }

@@ -46,7 +46,10 @@ def _steps(path: Path, maps: Maps, words: Words) -> Iterator[dict[str, Any]]:
         own = rows[rows.position == position]
         by_year = own.groupby("year").pixels.sum().reindex(years, fill_value=0).to_numpy()
         pair = own.groupby(["class_from", "class_to"]).pixels.sum().idxmax() if len(own) else ()
-        ends = [Swatch(words("no_data"), "#ffffff") if code in nodata else swatch_of(legend, int(code), words) for code in pair]
+        ends = [
+            Swatch(words("no_data"), "#ffffff") if code in nodata else swatch_of(legend, int(code), words)
+            for code in pair
+        ]
         yield {
             "name": _step_name(keys, words),
             "pixels": by_year.sum(),

@@ -9,8 +9,13 @@ from lulcnet.errors import InputError
 from lulcnet.raster.files import MANIFEST, Stamp, expand, stamp
 from lulcnet.report.settings import ReportSettings
 
-TABLES = {"changes": "changes.csv", "stats": "coverage.csv", "accuracy": "accuracy.csv"}
-WRITERS = {"changes": "filter", "stats": "stats", "accuracy": "assess"}
+TABLES = {
+    "changes": "changes.csv",
+    "stats": "coverage.csv",
+    "deforestation": "deforestation.csv",
+    "accuracy": "accuracy.csv",
+}
+WRITERS = {"changes": "filter", "stats": "stats", "deforestation": "deforestation", "accuracy": "assess"}
 
 
 def manifest_of(folder: Path) -> dict[str, Any]:
@@ -41,7 +46,9 @@ def _from_project(settings: ReportSettings, project: Path) -> ReportSettings:
     if not project.is_dir():
         raise InputError(f"project={project} is not a folder. Name the out= of 'lulcnet run', or give maps=.")
     if not (settings.maps or (project / "maps").is_dir()):
-        raise InputError(f"project={project} has no folder maps. Name the out= of a finished 'lulcnet run', or give maps=.")
+        raise InputError(
+            f"project={project} has no folder maps. Name the out= of a finished 'lulcnet run', or give maps=."
+        )
 
     def there(name: str, file: str = MANIFEST) -> Path | None:
         return project / name if (project / name / file).is_file() else None
@@ -54,13 +61,13 @@ def _from_project(settings: ReportSettings, project: Path) -> ReportSettings:
         features=settings.features or ((features,) if features else ()),
         changes=settings.changes or tuple(path for path in chains if (path / TABLES["changes"]).is_file()),
         stats=settings.stats or there("stats", TABLES["stats"]),
-        deforestation=settings.deforestation or there("deforestation"),
+        deforestation=settings.deforestation or there("deforestation", TABLES["deforestation"]),
         accuracy=settings.accuracy or there("accuracy", TABLES["accuracy"]),
     )
 
 
 def resolve_inputs(settings: ReportSettings) -> ReportSettings:
-    """The settings with every input filled in, and `changes`, `stats` and `accuracy` as their tables."""
+    """The settings with every input filled in, and each key of `TABLES` as its table."""
     if settings.project:
         settings = _from_project(settings, settings.project)
     elif not settings.maps:
@@ -72,9 +79,12 @@ def resolve_inputs(settings: ReportSettings) -> ReportSettings:
         settings,
         changes=tuple(_table("changes", path) for path in changes),
         stats=settings.stats and _table("stats", settings.stats),
+        deforestation=settings.deforestation and _table("deforestation", settings.deforestation),
         accuracy=settings.accuracy and _table("accuracy", settings.accuracy),
     )
 
 
 def table_stamps(settings: ReportSettings) -> list[Stamp]:
-    return [stamp(path) for path in (*settings.changes, settings.stats, settings.accuracy) if path]
+    return [
+        stamp(path) for path in (*settings.changes, settings.stats, settings.deforestation, settings.accuracy) if path
+    ]

@@ -1,58 +1,123 @@
 """The section on deforestation."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lulcnet.analysis.deforestation import count_deforestation, follow, why_not
+from lulcnet.analysis.legends import ANNUAL, PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS
+from lulcnet.errors import InputError
+from lulcnet.execution.runner import Runner
+from lulcnet.messages import notice
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.pictures import palette_rgba
+from lulcnet.raster.series import Series, open_series
+from lulcnet.raster.tables import column, numbers, read_table
 from lulcnet.report.charts import Swatch, columns
 from lulcnet.report.frames import data_urls
-from lulcnet.report.preview import Preview
+from lulcnet.report.preview import Preview, preview_of
 from lulcnet.report.viewer import STILL_BUDGET
 from lulcnet.report.words import Words, span
 
-PRIMARY, SECONDARY, PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS = 2, 3, 4, 5, 6
-"""Codes of the annual maps of ``deforestation``."""
-PERIOD_COLOURS = ("#f6d55c", "#f2a03d", "#e4632d", "#b8232f", "#641040")
+PRIMARY, CHANGES = 2, (PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH)
+PERIOD_COLOURS = ("#f4c93f", "#f2952f", "#e4572a", "#b01c2e", "#5c0f3d")
+FEWEST_YEARS = 4
+"""Consecutive years, to confirm a change."""
 
 
-def _loss_map(
-    annual: NDArray[Any], labels: Sequence[str], years: Sequence[int], preview: Preview, words: Words
-) -> tuple[str, list[Swatch]]:
+@dataclass(frozen=True)
+class Losses:
+    years: Sequence[int]
+    sizes: NDArray[Any]
+    """(years, `CHANGES`)."""
+    annual: NDArray[Any]
+    """The annual maps, on the preview's grid."""
+
+
+def _is_annual(years: Sequence[int]) -> bool:
+    return all(later - earlier == 1 for earlier, later in pairwise(years))
+
+
+def _sizes(rows: Iterable[Sequence[Any]], years: Sequence[int], in_hectares: bool) -> NDArray[Any]:
+    found = {(year, code): hectares if in_hectares else pixels for year, code, pixels, hectares in rows}
+    return np.array([[found.get((year, code), 0) for code in CHANGES] for year in years], float)
+
+
+def stored_losses(table: Path, maps: Maps, preview: Preview, runner: Runner, in_hectares: bool) -> Losses:
+    """What ``deforestation`` wrote, from the maps' first year to their last."""
+    folder, first, last = table.parent, maps.years[0] or 0, maps.years[-1] or 0
+    series = open_series((folder / "annual",), "deforestation")
+    years = [year for year in series.layers if year and first <= year <= last]
+    if series.grid.place(maps.grid) != series.grid.whole or not years:
+        raise InputError(
+            f"{folder} ({series.grid}, {span(list(series.layers))}) was not made from these maps "
+            f"({maps.grid}, {span(maps.years)}). Run 'lulcnet deforestation' on them."
+        )
+    cells = read_table(table)
+    rows = zip(
+        *(numbers(column(cells, [name], table), table) for name in ("year", "class", "pixels", "area_ha")), strict=True
+    )
+    annual = Maps(Series(series.grid, {year: series.layers[year] for year in years}), ANNUAL, "uint8", 0)
+    return Losses(years, _sizes(rows, years, in_hectares), preview_of(annual, runner, preview.grid).cube)
+
+
+def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bool) -> Losses | None:
+    years = [year for year in maps.years if year is not None]
+    if len(years) < 2:
+        return None
+    if reason := why_not(maps):
+        notice(f"The report leaves out deforestation, because the series {reason}")
+        return None
+    if _is_annual(years) and len(years) < FEWEST_YEARS:
+        notice(f"The report leaves out deforestation: it takes {FEWEST_YEARS} consecutive years to confirm a change.")
+        return None
+    # The rules look at one pixel at a time, so they hold on the preview too. Strips keep their four products small.
+    strips = np.array_split(preview.cube, min(16, preview.grid.height), axis=1)
+    annual = np.concatenate([follow(np.ascontiguousarray(strip), maps).annual for strip in strips], axis=1)
+    return Losses(years, _sizes(count_deforestation(maps, runner), years, in_hectares), annual)
+
+
+def _loss_map(losses: Losses, preview: Preview, words: Words) -> tuple[str, list[Swatch]]:
     """Primary vegetation by the period in which it was lost, over what is left."""
+    years = losses.years
     periods = np.array_split(np.arange(1, len(years)), min(len(PERIOD_COLOURS), len(years) - 1))
     colours = np.linspace(len(PERIOD_COLOURS) - 1, 0, len(periods)).round().astype(int)[::-1]
-    key = [Swatch(words("other_land"), "#e4e2dc"), Swatch(f"{words('primary')}, {years[-1]}", "#a5c6a9")]
-    indices = (annual[-1] == PRIMARY).astype(np.uint8)
+    key = [
+        Swatch(words("other_land"), "#e6e4de"),
+        Swatch(f"{words.class_name(ANNUAL, PRIMARY)}, {years[-1]}", "#9fc3a4"),
+    ]
+    indices = (losses.annual[-1] == PRIMARY).astype(np.uint8)
     for period, colour in zip(periods, colours, strict=True):
         for at in period:
-            indices[annual[at] == PRIMARY_LOSS] = len(key)
-        ends = labels[period[0] - 1].split("–")[0], years[period[-1]]
-        key.append(Swatch(span([int(end) for end in ends]), PERIOD_COLOURS[colour]))
+            indices[losses.annual[at] == PRIMARY_LOSS] = len(key)
+        start = years[period[0] if _is_annual(years) else period[0] - 1]
+        key.append(Swatch(span([start, years[period[-1]]]), PERIOD_COLOURS[colour]))
     picture = palette_rgba(indices, [swatch.colour for swatch in key], preview.mapped)
     return data_urls([picture], STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
 
 
 def deforestation(
-    sizes: NDArray[Any], annual: NDArray[Any], maps: Maps, preview: Preview, words: Words
-) -> dict[str, Any]:
-    """From the area (years, codes) of each code of the annual maps, and those maps on the preview's grid."""
-    years = [year for year in maps.years if year is not None]
-    is_annual = all(later - earlier == 1 for earlier, later in pairwise(years))
+    losses: Losses | None, maps: Maps, found: Collection[int], preview: Preview, words: Words
+) -> dict[str, Any] | None:
+    """`found` are the classes that the maps hold."""
+    vegetation = [words.class_name(maps.legend, code) for code in maps.legend.group("vegetation") if code in found]
+    if losses is None or len(losses.years) < 2 or not vegetation:
+        return None
+    years, changes, is_annual = losses.years, losses.sizes[1:], _is_annual(losses.years)
     labels = [str(later) if is_annual else f"{earlier}–{later}" for earlier, later in pairwise(years)]
-    changes = sizes[1:, [PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH]]
-    losses = changes[:, :2].sum(axis=1)
+    names, lost = [words.class_name(ANNUAL, code) for code in CHANGES], changes[:, :2].sum(axis=1)
     sums = dict(zip(("primary", "secondary", "regrowth"), map(words.area, changes.sum(axis=0)), strict=True))
     summary = words("loss_summary", first=years[0], last=years[-1], **sums)
-    if losses.any() and len(losses) > 1:
-        summary += " " + words("loss_peak", year=labels[losses.argmax()], area=words.area(losses.max()))
-    series = [Swatch(words("primary_loss"), "#b8232f"), Swatch(words("secondary_loss"), "#f2a03d")]
-    picture, key = _loss_map(annual, labels, years, preview, words)
-    names = "; ".join(words.class_name(maps.legend, code) for code in maps.legend.group("vegetation"))
+    if lost.any() and len(lost) > 1:
+        summary += " " + words("loss_peak", year=labels[lost.argmax()], area=words.area(lost.max()))
+    series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
+    picture, key = _loss_map(losses, preview, words)
+    rules = words("loss_classes", names="; ".join(vegetation)), words("loss_rule" if is_annual else "loss_uneven")
     return {
         "summary": summary,
         "caption": f"{words('loss_by_year' if is_annual else 'loss_by_period')} ({words.unit})",
@@ -60,9 +125,9 @@ def deforestation(
         "series": series,
         "picture": picture,
         "map_key": key,
-        "rules": f"{words('loss_classes', names=names)} {words('loss_rule' if is_annual else 'loss_uneven')}",
+        "rules": " ".join(rules),
         "figures": {
-            "head": [words(name) for name in ("year", "primary_loss", "secondary_loss", "regrowth")],
+            "head": [words("year"), *names],
             "rows": [[label, *map(words.size, row)] for label, row in zip(labels, changes, strict=True)],
         },
     }

@@ -41,7 +41,11 @@ def _footer(maps: Maps, is_assessed: bool, words: Words) -> list[str]:
 def render(content: Mapping[str, Any], maps: Maps, words: Words) -> str:
     """`content` has the title, the note, the cards and each of `SECTIONS`; an empty section is left out."""
     environment = Environment(
-        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["percent"] = lambda value: f"{value:.3f}%"
     script = (TEMPLATES / "page.js").read_text("utf-8")

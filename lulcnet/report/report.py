@@ -15,7 +15,7 @@ from lulcnet.report import cover
 from lulcnet.report.accuracy import accuracy
 from lulcnet.report.filters import filters
 from lulcnet.report.inputs import resolve_inputs, table_stamps
-from lulcnet.report.loss import deforestation
+from lulcnet.report.loss import Losses, counted_losses, deforestation, stored_losses
 from lulcnet.report.page import render
 from lulcnet.report.preview import preview_of
 from lulcnet.report.settings import ReportSettings
@@ -58,8 +58,12 @@ def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: R
     # The tables come first: a fault in one should not wait for the rasters.
     assessed = accuracy(inputs.accuracy, maps, words)
     chains = filters(inputs.changes, maps, words)
-    totals = totals_of(maps, runner)
+    totals = totals_of(maps, runner, words.in_hectares)
     preview = preview_of(maps, runner)
+    if inputs.deforestation:
+        losses: Losses | None = stored_losses(inputs.deforestation, maps, preview, runner, words.in_hectares)
+    else:
+        losses = counted_losses(maps, preview, runner, words.in_hectares)
     views = view_imagery(imagery, maps, preview, runner) if imagery else None
     pictures = viewer(maps, preview, views, words)
     cards = list(cover.cards(totals, legend, words))
@@ -73,7 +77,7 @@ def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: R
         "map": pictures,
         "areas": cover.areas(totals, legend, words),
         "transitions": cover.transitions(totals, legend, words),
-        "deforestation": deforestation(totals.losses, totals.annual(preview), maps, preview, words) if totals.losses is not None else None,
+        "deforestation": deforestation(losses, maps, totals.areas, preview, words),
         "zones": zones(inputs.stats, maps, cover.swatches_of(totals, legend, words), words),
         "filters": chains,
         "quality": quality(views, preview, pictures["is_reduced"], words),

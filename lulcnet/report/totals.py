@@ -1,23 +1,61 @@
+"""Areas and transitions of the whole map, counted at full resolution."""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
+
 import numpy as np
-from lulcnet.raster.areas import PixelAreas
-@dataclass
+from numpy.typing import NDArray
+
+from lulcnet.analysis.counting import count_areas
+from lulcnet.analysis.periods import Period
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.runner import Runner
+from lulcnet.raster.maps import Maps
+from lulcnet.raster.series import Year
+
+MOST_STEPS = 7
+
+
+@dataclass(frozen=True)
 class Totals:
-    years: Any; areas: Any; flows: Any; losses: Any; maps: Any
-    def area_of(self, codes): return sum((self.areas[c] for c in codes if c in self.areas), np.zeros(len(self.years)))
+    """Hectares or, for maps without a CRS, pixels. Gaps are left out."""
+
+    years: Sequence[Year]
+    areas: dict[int, NDArray[Any]]
+    """By class, for each year."""
+    flows: dict[Period, dict[tuple[int, int], float]]
+
+    def area_of(self, codes: Iterable[int]) -> NDArray[Any]:
+        return sum((self.areas[code] for code in codes if code in self.areas), np.zeros(len(self.years)))
+
     @property
-    def mapped(self): return self.area_of(self.areas)
-    def annual(self, preview): return ann(preview.cube, self.maps)
-def ann(c, maps):
-    v=np.isin(c,maps.legend.group("vegetation")); out=np.where(v,2,1).astype("u1"); lost=~v[0]
-    for t in range(1,len(c)):
-        out[t][v[t]&lost]=3; out[t][v[t-1]&~v[t]]=np.where(lost,6,4)[v[t-1]&~v[t]]; lost|=~v[t]
-    return out
-def totals_of(maps, runner):
-    c=maps.read(maps.grid.whole)[:, ::3, ::3]; h=.81; y=maps.years
-    n=np.array([np.bincount(p.ravel(),minlength=256) for p in c])*h
-    fl={}
-    for a,b in (0,-1),(0,1):
-        m=np.bincount(c[a].ravel().astype(int)*256+c[b].ravel()); fl[y[a],y[b]]={(k//256,k%256):m[k]*h for k in np.flatnonzero(m).tolist() if k//256 not in maps.gaps and k%256 not in maps.gaps}
-    return Totals(y,{k:n[:,k] for k in range(256) if n[:,k].any() and k not in maps.gaps},fl,np.array([np.bincount(p.ravel(),minlength=8) for p in ann(c,maps)])*h,maps)
+    def mapped(self) -> NDArray[Any]:
+        return self.area_of(self.areas)
+
+
+def periods_of(years: Sequence[int]) -> list[Period]:
+    """First to last; then steps of 1, 5 or 10 maps, whichever are few enough; then the latest step."""
+    if len(years) < 2:
+        return []
+    step = next((step for step in (1, 5) if len(years) - 1 <= MOST_STEPS * step), 10)
+    ends = sorted({*years[::step], years[-1]})
+    return list(dict.fromkeys([(years[0], years[-1]), *pairwise(ends), (years[-2], years[-1])]))
+
+
+def totals_of(maps: Maps, runner: Runner, in_hectares: bool) -> Totals:
+    periods = periods_of([year for year in maps.years if year is not None])
+    coverage, transitions = count_areas(maps, runner, periods)
+    totals = Totals(maps.years, {}, {period: {} for period in periods})
+    for year, code, pixels, hectares in coverage:
+        if code not in maps.gaps:
+            sizes = totals.areas.setdefault(code, np.zeros(len(maps.years)))
+            sizes[maps.years.index(year)] = hectares if in_hectares else pixels
+    for first, last, old, new, pixels, hectares in transitions:
+        if old is not None and new is not None and old not in maps.gaps and new not in maps.gaps:
+            totals.flows[first, last][old, new] = hectares if in_hectares else pixels
+    if not totals.areas:
+        names = listing((file.path for file in maps.series.files), 3)
+        raise InputError(f"The maps ({names}) hold only gaps. Check them, and nodata=.")
+    return totals

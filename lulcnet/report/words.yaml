@@ -66,11 +66,6 @@ to: ["To", "Menjadi"]
 of_change: ["Share of change", "Porsi perubahan"]
 
 deforestation: ["Deforestation", "Deforestasi"]
-primary_loss: ["Loss of primary vegetation", "Kehilangan vegetasi primer"]
-secondary_loss: ["Loss of secondary vegetation", "Kehilangan vegetasi sekunder"]
-regrowth: ["Regrowth", "Pertumbuhan kembali"]
-primary: ["Primary vegetation", "Vegetasi primer"]
-secondary: ["Secondary vegetation", "Vegetasi sekunder"]
 other_land: ["Other land and water", "Lahan lain dan perairan"]
 loss_summary:
   - "From {first} to {last}, {primary} of primary and {secondary} of secondary vegetation were lost, and {regrowth} grew back."

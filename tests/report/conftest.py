@@ -29,7 +29,9 @@ LAUNCHER = "import os, sys; os.dup2(0, 3); os.dup2(1, 4); os.dup2(2, 1); os.exec
 class Browser:
     def __init__(self, program, profile):
         command = [sys.executable, "-c", LAUNCHER, program, *FLAGS, f"--user-data-dir={profile}", "about:blank"]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
         self.events, self._unread, self._count, self._session = [], b"", 0, {}
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", flatten=True, **target)
@@ -76,7 +78,9 @@ class Browser:
         return [" ".join(text.split()) for text in found]
 
     def rows(self, selector):
-        found = self.value(f"[...document.querySelectorAll({selector!r})].map(r => [...r.cells].map(c => c.textContent))")
+        found = self.value(
+            f"[...document.querySelectorAll({selector!r})].map(r => [...r.cells].map(c => c.textContent))"
+        )
         return [[" ".join(text.split()) for text in row if text.strip()] for row in found]
 
     def press(self, selector, key, code):
