@@ -49,13 +49,13 @@ def code_pairs(cube: Array, periods: Pairs, table: NDArray[np.uint16]) -> Array:
 
 
 def cross_tabulate(
-    cube: Array, classes: int, weights: Array, runs: NDArray[np.int64], periods: Pairs
+    cube: Array, classes: Sequence[int], weights: Array, runs: NDArray[np.int64], periods: Pairs
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Count the classes of every year, and the transitions of some periods, zone by zone.
 
     Args:
-        cube: uint8 (years, rows, cols) with values below `classes`.
-        classes: The side of the tables.
+        cube: uint8 (years, rows, cols).
+        classes: The values to count, as classes 1, 2 and so on. All others are class 0.
         weights: int32 (rows, cols), such as areas.
         runs: On the host, rows of zone, flat index of the first pixel, and length. Zones may overlap.
         periods: For the transitions.
@@ -69,20 +69,22 @@ def cross_tabulate(
     if weights.shape != (rows, cols) or (runs < 0).any() or (runs[:, 1] + runs[:, 2] > rows * cols).any():
         raise ValueError(f"weights and runs must fit planes of {rows} x {cols}")
     starts = _checked(periods, years)[:, 0]
-    places = {pair: place for place, pair in enumerate(dict.fromkeys([*pairwise(range(-1, years)), *periods]))}
-    shape = int(runs[:, 0].max(initial=-1)) + 1, len(places), classes, classes
+    numbers = {pair: place for place, pair in enumerate(dict.fromkeys([*pairwise(range(-1, years)), *periods]))}
+    places, side = np.zeros(256, np.uint8), len(classes) + 1
+    places[list(classes)] = range(1, side)
+    shape = int(runs[:, 0].max(initial=-1)) + 1, len(numbers), side, side
     measures = [device.zeros(shape, np.int64) for _ in range(2)]
-    tables = device.put(runs), device.put(np.array(list(places), np.int64)), *measures
-    sizes = rows * cols, len(runs), len(places), classes
-    launch("tabulate_runs", len(places) * len(runs), cube, weights, *tables, *sizes, grain=len(runs))
+    tables = device.put(places), weights, device.put(runs), device.put(np.array(list(numbers), np.int64))
+    sizes = rows * cols, len(runs), len(numbers), side
+    launch("tabulate_runs", len(numbers) * len(runs), cube, *tables, *measures, *sizes, grain=len(runs))
 
     changes = np.stack([device.get(measure) for measure in measures])
     left = np.einsum("mzpft->mzpf", changes)
     coverage = np.cumsum(np.einsum("mzpft->mzpt", changes[:, :, :years]) - left[:, :, :years], axis=2)
-    chosen, diagonal = np.array([places[pair] for pair in periods], np.intp), np.arange(1, classes)
+    chosen, diagonal = np.array([numbers[pair] for pair in periods], np.intp), np.arange(1, side)
     matrices = changes.take(chosen, axis=2)
     matrices[..., diagonal, diagonal] = (coverage.take(starts, axis=2) - left.take(chosen, axis=2))[..., 1:]
-    coverage[..., 0] = 0
+    coverage[..., 0] = matrices[..., 0, 0] = 0
     return coverage, matrices
 
 

@@ -19,26 +19,35 @@ CF_FN void code_pairs(Span span, const u8* cube, const i64* periods, const u16* 
 }
 CF_KERNEL(code_pairs)
 
-// Pixels and weights by [zone][period][from][to], of the cells that differ; a year of -1 is all gaps.
-// Few cells change from year to year, and the rest of each table follows from those that do.
+// Pixels and weights by [zone][period][from][to], of the cells that differ. Few cells change from year to
+// year, and the rest of each table follows from those that do. A period from year -1 counts every cell, from 0.
+// `places` gives each value's row and column, so that the cube need not be recoded.
 // A run is (zone, first pixel, length). An item is a run in a period; a CPU thread owns whole periods.
-CF_FN void tabulate_runs(Span span, const u8* cube, const i32* weights, const i64* runs, const i64* periods,
-                         i64* counts, i64* sums, i64 pixels, i64 run_count, i64 period_count, i64 classes) {
+CF_FN void tabulate_runs(Span span, const u8* cube, const u8* places, const i32* weights, const i64* runs,
+                         const i64* periods, i64* counts, i64* sums, i64 pixels, i64 run_count, i64 period_count,
+                         i64 classes) {
   for_rows(span, run_count, [&](i64 period, i64 first, i64 count) {
-    const bool from_nothing = periods[2 * period] < 0;
+    const i64 earlier = periods[2 * period];
     const u8* after = cube + periods[2 * period + 1] * pixels;
-    const u8* before = from_nothing ? after : cube + periods[2 * period] * pixels;
     for (const i64* run = runs + 3 * first; count > 0; --count, run += 3) {
       const i64 table = (run[0] * period_count + period) * classes * classes, end = run[1] + run[2];
-      for (i64 p = run[1]; p < end; p += LANES) {
-        const Bytes earlier = from_nothing ? splat(0) : load(before + p, end - p);
-        for_lanes(ne(earlier, load(after + p, end - p)), [&](int lane) {
-          const i64 from = from_nothing ? 0 : before[p + lane], to = after[p + lane];
-          if (from >= classes || to >= classes) return;
-          owned_add(counts + table + from * classes + to, 1);
-          owned_add(sums + table + from * classes + to, weights[p + lane]);
-        });
+      auto add = [&](i64 from, i64 to, i64 cells, i64 weight) {
+        owned_add(counts + table + from * classes + to, cells);
+        owned_add(sums + table + from * classes + to, weight);
+      };
+      if (earlier < 0) {
+        for (i64 p = run[1]; p < end;) {
+          const i64 start = p;
+          i64 weight = 0;
+          for (; p < end && after[p] == after[start]; ++p) weight += weights[p];
+          add(0, places[after[start]], p - start, weight);
+        }
+        continue;
       }
+      const u8* before = cube + earlier * pixels;
+      for (i64 p = run[1]; p < end; p += LANES)
+        for_lanes(ne(load(before + p, end - p), load(after + p, end - p)),
+                  [&](int lane) { add(places[before[p + lane]], places[after[p + lane]], 1, weights[p + lane]); });
     }
   });
 }

@@ -54,9 +54,12 @@ def everywhere(tile: Tile) -> Runs:
     return np.column_stack([0 * rows, rows * cols, np.full_like(rows, cols)])
 
 
-def tally_cube(cube: Array, codes: NDArray[np.int64], units: NDArray[np.int32], runs: Runs, periods: Pairs) -> Tally:
-    """The tally of a cube of bytes, of which byte ``i`` is the class ``codes[i]`` and 0 is nodata."""
-    weights = device_of(cube).put(units)
+def tally_cube(cube: Array, coding: Coding, units: NDArray[np.int32], runs: Runs, periods: Pairs) -> Tally:
+    """The tally of a cube of codes. Those that `coding` lacks are nodata."""
+    values = coding.codes
+    if cube.dtype != np.uint8:
+        cube, values = coding.pack(cube), tuple(coding.bytes_of(values))
+    codes, weights = coding.table(NO_DATA), device_of(cube).put(units)
     zones, slots = np.unique(runs[:, 0], return_inverse=True)
     batch = max(1, TABLE_CELLS // ((len(cube) + len(periods)) * len(codes) ** 2))
     times = np.arange(len(cube) + len(periods))[:, None, None]
@@ -65,7 +68,7 @@ def tally_cube(cube: Array, codes: NDArray[np.int64], units: NDArray[np.int32], 
     for first in range(0, len(zones), batch):
         own = slice(*np.searchsorted(slots, [first, first + batch]))
         numbered = np.column_stack([slots[own] - first, runs[own, 1:]])
-        tables = cross_tabulate(cube, len(codes), weights, numbered, periods)
+        tables = cross_tabulate(cube, values, weights, numbered, periods)
         for (pixels, area), keys in zip(tables, (year_keys, period_keys), strict=True):
             found = np.flatnonzero(pixels != 0)
             zone, cell = np.divmod(found, max(keys.size, 1))
@@ -97,7 +100,7 @@ class Counter:
         # The not-observed class is ground too, so it keeps a row of its own.
         coding = Coding.of(codes, [self.maps.nodata])
         pairs = as_indices(self.periods, self.maps.years)
-        return tally_cube(coding.pack(codes), coding.table(NO_DATA), self.areas.units(tile.window), runs, pairs)
+        return tally_cube(codes, coding, self.areas.units(tile.window), runs, pairs)
 
 
 class Cover(NamedTuple):

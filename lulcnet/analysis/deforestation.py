@@ -14,6 +14,7 @@ from cuda_filters.steps import MAX_YEARS
 from lulcnet.analysis.counting import KEYS, Cover, as_rows, everywhere, sum_tiles, tally_cube
 from lulcnet.analysis.legends import ANNUAL, CUMULATIVE, PRIMARY_LOSS, REGROWTH, SECONDARY, SECONDARY_LOSS
 from lulcnet.errors import InputError, listing
+from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import open_output
 from lulcnet.execution.runner import Runner
@@ -82,8 +83,8 @@ class _Work:
 
     def _follow(self, tile: Tile) -> tuple[change.History, Tally]:
         history = follow(tile.device.put(self.maps.read(tile.window)), self.maps, self.from_state)
-        codes = np.arange(len(ANNUAL.classes) + 1)
-        return history, tally_cube(history.annual, codes, self.areas.units(tile.window), everywhere(tile), [])
+        coding = Coding(tuple(ANNUAL.by_code))
+        return history, tally_cube(history.annual, coding, self.areas.units(tile.window), everywhere(tile), [])
 
     def tally(self, tile: Tile) -> Tally:
         return self._follow(tile)[1]

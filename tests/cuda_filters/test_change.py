@@ -29,15 +29,16 @@ def test_cross_tabulate_in_overlapping_zones(device, periods):
     cube = patchy_cube(0, (5, 9, 150), (1, 2, 3))
     weights = np.random.default_rng(0).integers(0, 2**31, cube.shape[1:], np.int32)
     runs = np.array([[0, 0, 1], [0, 3, 64], [0, 160, 131], [2, 0, 1350], [3, 1349, 1]])
+    values = np.array([255, 7, 0, 200], np.uint8)
     masks = np.zeros((4, weights.size), bool)
     for zone, start, length in runs:
         masks[zone, start : start + length] = True
-    found = change.cross_tabulate(device.put(cube), 4, device.put(weights), runs, periods)
+    found = change.cross_tabulate(device.put(values[cube]), values[1:], device.put(weights), runs, periods)
     expected = reference.cross_tabulate(cube, 4, weights, masks.reshape(4, 9, 150), periods)
     for own, other in zip(found, expected, strict=True):
         np.testing.assert_array_equal(own, other)
     with pytest.raises(ValueError, match="must fit"):
-        change.cross_tabulate(device.put(cube), 4, device.put(weights), np.array([[0, 1349, 2]]), periods)
+        change.cross_tabulate(device.put(cube), [1], device.put(weights), np.array([[0, 1349, 2]]), periods)
 
 
 def follow(device, pixels, years, from_state=False):
