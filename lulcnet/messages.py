@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 
 _log = logging.getLogger("lulcnet")
 
@@ -24,6 +25,7 @@ class Reporter:
 
 
 _reporters = [Reporter()]
+_collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 @contextmanager
@@ -35,9 +37,23 @@ def reporting_to(reporter: Reporter) -> Iterator[None]:
         _reporters.remove(reporter)
 
 
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Hold back this thread's notices, as a worker must whose output nobody reads."""
+    notices: list[str] = []
+    token = _collected.set(notices)
+    try:
+        yield notices
+    finally:
+        _collected.reset(token)
+
+
 def notice(text: str) -> None:
     """Something that the user should know, although the work goes on."""
-    _reporters[-1].notice(text)
+    if (notices := _collected.get()) is None:
+        _reporters[-1].notice(text)
+    else:
+        notices.append(text)
 
 
 def tell(text: str) -> None:

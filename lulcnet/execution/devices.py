@@ -1,6 +1,7 @@
 """Which device runs the kernels."""
 
 import re
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -64,3 +65,20 @@ def choose_device(wanted: str) -> str:
     if is_auto:
         notice(f"device=auto chose {device.name} ({device.model()}).")
     return f"cuda:{index}"
+
+
+def choose_devices(wanted: str) -> list[str]:
+    """Like `choose_device`, but ``auto`` and ``cuda`` stand for all the GPUs."""
+    first = choose_device(wanted)
+    if first == "cpu" or ":" in wanted:
+        return [first]
+    names = [first, *(choose_device(f"cuda:{index}") for index in range(1, find_gpus()[0]))]
+    if len(names) > 1:
+        notice(f"Tiles are spread over {len(names)} GPUs. device=cuda:N uses just one.")
+    return names
+
+
+def gpu_bytes(names: Sequence[str]) -> int:
+    """Free memory that tiles can use when they are spread evenly."""
+    devices: list[Any] = [device_named(name) for name in names]
+    return int(min(device.free_bytes() for device in devices) * len(devices))

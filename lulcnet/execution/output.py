@@ -3,8 +3,7 @@
 import hashlib
 import json
 import shutil
-import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,32 +12,18 @@ from filelock import FileLock, Timeout
 
 from lulcnet import __version__
 from lulcnet.errors import InputError
+from lulcnet.execution.drafts import WORK, Draft, atomic, digest_of, discard, drafting, put_in_place
+from lulcnet.execution.ledger import Ledger, Record, size_and_time
 from lulcnet.raster.files import MANIFEST, RASTER_SUFFIXES
 from lulcnet.settings.keys import Settings, input_paths, plain
 
-FORMAT = 1
-WORK = ".lulcnet"
-"""The hidden folder with the lock, the journal, and tiles that wait to be joined."""
+__all__ = ["WORK", "Output", "atomic", "check_apart", "fingerprint", "open_output"]
 
 
 def fingerprint(*parts: Any) -> str:
     """A hash of settings, stamps and other JSON values. A new release may compute otherwise, so it counts too."""
-    return hashlib.sha256(json.dumps(plain([__version__, parts]), sort_keys=True).encode()).hexdigest()[:20]
-
-
-@contextmanager
-def atomic(folder: Path, name: str) -> Iterator[Path]:
-    """A path to write to, which becomes ``folder/name`` when the block ends well. Workers may use it."""
-    final, draft = folder / name, folder / WORK / "drafts" / uuid.uuid4().hex / Path(name).name
-    try:
-        draft.parent.mkdir(parents=True)
-        yield draft
-        final.parent.mkdir(parents=True, exist_ok=True)
-        draft.replace(final)
-    except OSError as error:
-        raise InputError(f"{final} cannot be written: {error.strerror or error}. Mend that, and run again.") from None
-    finally:
-        shutil.rmtree(draft.parent, ignore_errors=True)
+    text = json.dumps(plain([__version__, parts], absolute=True), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 class Output:
@@ -49,72 +34,61 @@ class Output:
         self.details: dict[str, Any] = {}
         """More for ``lulcnet.json``."""
         self._settings, self._command, self._family = settings, command, family
-        self._journal = self.folder / WORK / "journal.jsonl"
-        self._files = self._load()
+        self._ledger = Ledger(self.folder, command)
+        self._files = self._ledger.files
+        self.tiling: dict[str, Any] = dict(self._ledger.manifest.get("tiling") or {})
+        """By job, as this run or an earlier one cut it."""
         self._used: set[str] = set()
         self._jobs: set[str | None] = {None}
         self._started = False
+        self._check_inputs()
 
-    def _load(self) -> dict[str, dict[str, Any]]:
-        path = self.folder / MANIFEST
-        if not path.exists():
-            return {}
-        try:
-            manifest = json.loads(path.read_text("utf-8"))
-            version, command, files = manifest["format"], manifest["command"], dict(manifest["files"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path} is damaged, or is not lulcnet's. Choose another out=.") from None
-        if version != FORMAT:
-            raise InputError(f"{path} has format version {version}, from a newer lulcnet. Upgrade lulcnet.")
-        if command != self._command:
-            raise InputError(f"{self.folder} holds the results of 'lulcnet {command}'. Choose another out=.")
-        for line in self._journal.read_text("utf-8").splitlines() if self._journal.exists() else ():
-            with suppress(ValueError):  # a killed run may leave half a line
-                files.update(json.loads(line))
-        return {name: record for name, record in files.items() if not (".." in Path(name).parts or Path(name).anchor)}
+    def _check_inputs(self) -> None:
+        out = self.folder.resolve()
+        for key, path in input_paths(self._settings):
+            if path.resolve().is_relative_to(out):
+                inner = path.resolve().relative_to(out).as_posix()
+                if inner in self._files or any(name.startswith(f"{inner}/") for name in self._files):
+                    raise InputError(f"{key}={path} is a result that out={self.folder} replaces. Choose another out=.")
 
-    def _note(self, records: dict[str, dict[str, Any]]) -> None:
+    def start(self) -> None:
+        """Mark the folder as unfinished, and save its details so far."""
+        self._save(complete=False)
+        self._started = True
+
+    def _note(self, records: dict[str, Record]) -> None:
         if not self._started:
-            self._save(complete=False)
-            self._started = True
-        self._files.update(records)
-        with self._journal.open("a", encoding="utf-8") as journal:
-            journal.write(f"\n{json.dumps(records)}")
+            self.start()
+        self._ledger.note(records)
 
     def _save(self, complete: bool) -> None:
         marks = sorted({record.get("fingerprint") or "" for record in self._files.values()})
-        manifest = {
-            "format": FORMAT,
-            "command": self._command,
-            "complete": complete,
-            "settings": plain(self._settings),
-            **self.details,
-            "versions": _versions(),
-            "fingerprint": fingerprint(marks),
-            "files": self._files,
-        }
-        with atomic(self.folder, MANIFEST) as draft:
-            draft.write_text(json.dumps(manifest, indent=1), "utf-8")
-        self._journal.unlink(missing_ok=True)
-
-    def _size_and_time(self, name: str) -> list[int] | None:
-        path = self.folder / name
-        return [(status := path.stat()).st_size, status.st_mtime_ns] if path.is_file() else None
+        tiling = {job: own for job, own in self.tiling.items() if not complete or self._ledger.by_job.get(job)}
+        head = {"command": self._command, "complete": complete, "settings": plain(self._settings), **self.details}
+        tail = {"versions": _versions(), "fingerprint": fingerprint(marks)}
+        self._ledger.save(head | ({"tiling": tiling} if tiling else {}) | tail)
 
     def is_current(self, name: str, mark: str) -> bool:
         """Whether the file is just as it was written under this fingerprint. If so, it is kept."""
-        record = self._files.get(name, {})
-        current = record.get("fingerprint") == mark and record.get("stamp") == self._size_and_time(name)
+        current = self._files.get(name, {}).get("fingerprint") == mark and self._ledger.is_intact(name)
         if current:
             self._used.add(name)
         return current
 
+    def classes(self, names: Iterable[str]) -> set[int]:
+        """The `Draft.classes` of these files."""
+        return {code for name in names for code in self._files[name].get("classes", ())}
+
+    def _results(self, job: str | None) -> list[str]:
+        """The files of a job that has finished; none if it was broken off."""
+        names = [name for name in self._ledger.by_job.get(job, ()) if "of" in self._files[name]]
+        return names if {self._files[name]["of"] for name in names} == {len(names)} else []
+
     def keep(self, job: str, mark: str) -> bool:
         """Keep what a finished job wrote, if it is all still there as it was."""
         self._jobs.add(job)
-        names = [name for name, record in self._files.items() if record.get("job") == job]
-        counts = {self._files[name].get("of") for name in names}
-        finished = counts == {len(names)} and all(self.is_current(name, mark) for name in names)
+        names = self._results(job)
+        finished = bool(names) and all(self.is_current(name, mark) for name in names)
         if not finished:
             self._used.difference_update(names)
         return finished
@@ -122,51 +96,79 @@ class Output:
     def finish(self, job: str, names: Iterable[str]) -> None:
         """These files are the whole of a job's result; whatever else it once wrote is removed."""
         wanted = set(names)
-        self._remove([name for name, record in self._files.items() if record.get("job") == job and name not in wanted])
-        self._note({name: self._files[name] | {"of": len(wanted)} for name in wanted})
+        others = self._ledger.by_job[job] - wanted
+        dropped = {name: {k: v for k, v in self._files[name].items() if k != "of"} for name in others}
+        self._note(dropped | {name: self._files[name] | {"of": len(wanted)} for name in wanted})
+        self._ledger.remove(others)
 
     def check_free(self, names: Iterable[str]) -> None:
         for name in names:
-            if name not in self._files and not name.startswith(WORK) and (self.folder / name).exists():
-                raise InputError(f"{self.folder / name} was not written by lulcnet. Move it, or choose another out=.")
+            if not self._ledger.is_ours(name):
+                cause = "was changed after lulcnet wrote it" if name in self._files else "was not written by lulcnet"
+                raise InputError(f"{self.folder / name} {cause}. Move or delete it, or choose another out=.")
 
     def claim(self, names: Iterable[str], job: str | None = None) -> None:
-        """Say that these files are about to be written, so that they are ours even after a crash."""
+        """Say that these files are about to be written with `atomic`, so that they are ours even after a crash."""
         names = list(names)
         self.check_free(names)
         if names:
             self._note({name: {"job": job} for name in names})
 
+    def _record(self, path: Path, digest: str, mark: str, job: str | None) -> Record:
+        return {"job": job, "family": self._family, "fingerprint": mark, "stamp": size_and_time(path), "digest": digest}
+
     def record(self, names: Iterable[str], mark: str, job: str | None = None) -> None:
         """Say that claimed files have been written."""
-        common = {"job": job, "family": self._family, "fingerprint": mark}
-        records = {name: common | {"stamp": self._size_and_time(name)} for name in names}
+        paths = {name: self.folder / name for name in names}
+        self._used.update(paths)
+        self._note({name: self._record(path, digest_of(path), mark, job) for name, path in paths.items()})
+
+    def accept(self, drafts: Sequence[Draft], mark: str, job: str | None = None) -> None:
+        """Give drafts their names. Only the run that holds the lock does so, never a worker that outlives it."""
+        self.check_free(draft.name for draft in drafts)
+        records, changed = {}, []
+        for draft in drafts:
+            final = self.folder / draft.name
+            if not draft.path.exists():
+                raise InputError(f"{final} was written where this machine cannot see it. Put out= on a shared drive.")
+            if self._files.get(draft.name, {}).get("digest") == draft.digest and self._ledger.is_intact(draft.name):
+                discard(draft.path)  # the file keeps its time, so later stages need not run again
+                record = self._record(final, draft.digest, mark, job)
+            else:
+                changed.append(draft)
+                record = self._record(draft.path, draft.digest, mark, job)
+                record |= {"was": was} if (was := size_and_time(final)) else {}
+            records[draft.name] = record | ({"classes": list(draft.classes)} if draft.classes else {})
         self._used.update(records)
-        self._note(records)
+        # Noted first: after a crash, the stamp tells whether the file has got its name.
+        if changed or any(not _says(self._files[n], record) for n, record in records.items()):
+            self._note(records)
+        for draft in changed:
+            put_in_place(draft.path, self.folder / draft.name)
 
     @contextmanager
     def file(self, name: str, mark: str = "", job: str | None = None) -> Iterator[Path]:
-        """A path to write one of the folder's files to."""
-        self.claim([name], job)
-        with atomic(self.folder, name) as draft:
-            yield draft
-        self.record([name], mark, job)
-
-    def _remove(self, names: Iterable[str]) -> None:
-        for name in list(names):
-            path = self.folder / name
-            path.unlink(missing_ok=True)
-            del self._files[name]
-            with suppress(OSError):
-                for parent in Path(name).parents[:-1]:
-                    (self.folder / parent).rmdir()
+        """A path to write one of the folder's files to. If nothing in it changes, the old file stays."""
+        self.check_free([name])
+        with drafting(self.folder, name) as path:
+            yield path
+        self.accept([Draft(name, path, digest_of(path))], mark, job)
 
     def _close(self) -> None:
-        def belongs(record: dict[str, Any]) -> bool:
-            return record.get("job") not in self._jobs and bool(self._family) and record.get("family") == self._family
+        finished = {job for job in self._ledger.by_job if self._results(job)}
 
-        self._remove([name for name, record in self._files.items() if name not in self._used and not belongs(record)])
+        def stays(name: str, record: Record) -> bool:
+            if not self._family or record.get("family") != self._family or record.get("job") in self._jobs:
+                return name in self._used
+            # Of a year that another run left unfinished, the tiles stay for it, but nothing that looks whole.
+            return name in self._used or record.get("job") in finished or name.startswith((WORK, "tiles/"))
+
+        self._ledger.remove([name for name, record in self._files.items() if not stays(name, record)])
         self._save(complete=True)
+
+
+def _says(record: Record, fields: Record) -> bool:
+    return all(record.get(name) == value for name, value in fields.items())
 
 
 def _versions() -> dict[str, str]:
@@ -180,7 +182,7 @@ def check_apart(settings: Settings) -> None:
     """Refuse an ``out=`` that is also an input."""
     out = settings.out.resolve()
     for name, path in input_paths(settings):
-        is_raster = path.suffix.lower() in RASTER_SUFFIXES or "*" in path.name
+        is_raster = path.suffix.lower() in RASTER_SUFFIXES or (not path.exists() and set("*?[") & set(path.name))
         if path.resolve() == out or (is_raster and path.resolve().parent == out):
             raise InputError(f"out={settings.out} is also where {name}= is read from. Choose another out=.")
 
@@ -211,9 +213,10 @@ def open_output(settings: Settings, command: str, family: str | None = None) -> 
         yield output
         output._close()
     finally:
-        lock.release()
+        shutil.rmtree(folder / WORK / "drafts", ignore_errors=True)
         if not (folder / MANIFEST).exists():
             shutil.rmtree(folder / WORK, ignore_errors=True)
             if not existed:
                 with suppress(OSError):
                     folder.rmdir()
+        lock.release()

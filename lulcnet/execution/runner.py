@@ -1,88 +1,106 @@
 """The one tile runner: chooses the device, the tiles and the workers, and spreads work over them."""
 
-from collections import deque
+import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
-
-import psutil
-import rasterio
 
 from cuda_filters.cpu import core_count
 from lulcnet.errors import InputError
-from lulcnet.execution.devices import choose_device, device_named
+from lulcnet.execution.memory import Room, release_freed
+from lulcnet.execution.pools import Pool, Threads, usual_memory
 from lulcnet.execution.tiles import Tile
-from lulcnet.messages import progress
-from lulcnet.raster.grid import Grid
+from lulcnet.messages import notice, progress
+from lulcnet.raster.grid import Grid, check_size
 from lulcnet.settings.keys import Settings
+from lulcnet.settings.limits import MAX_TILES, check_limit
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-USUAL_SIDE, LEAST_SIDE = 1024, 64
+AHEAD = 3
+"""Items handed out for each worker, so that none waits for the next."""
 
 
 class Runner:
-    """Work handed to it must pickle: a module's function, a `partial` of one, or a method of plain data."""
+    """Work handed to it must pickle: a module's function, a `partial` of one, or a method of plain data.
+
+    The work goes to each worker once and each item goes on its own, so heavy things belong in the work.
+    An item's ``peak_bytes`` and ``device_name``, which a `Tile` has, say how many run at once, and where.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        if settings.scheduler != "local":
-            raise InputError(f"scheduler={settings.scheduler} is not supported. Use scheduler=local.")
         self.settings = settings
         self.workers = settings.workers or core_count()
-        self.memory = settings.memory or psutil.virtual_memory().available // 2
+        """Threads for work in this process."""
+        self.memory = settings.memory or usual_memory()
+        release_freed()
 
     @cached_property
-    def device(self) -> str:
-        """``cpu`` or ``cuda:N``."""
-        return choose_device(self.settings.device)
+    def _pool(self) -> Pool:
+        if self.settings.scheduler.lower() == "local":
+            return Threads(self.settings, self.memory)
+        from lulcnet.execution.cluster import Cluster
 
-    def side(self, halo: int = 0, bytes_per_pixel: int = 1, device: str = "cpu") -> int:
-        """``tile=``, or a power of two with which every worker's tile fits in memory."""
-        if self.settings.tile:
-            return self.settings.tile
-        budget = self.memory // 2  # the rest is for GDAL's cache, the libraries and results under way
-        if device != "cpu":
-            gpu: Any = device_named(device)
-            budget = min(budget, int(0.8 * gpu.free_bytes()))
-        side = USUAL_SIDE if halo < USUAL_SIDE // 16 else 2 * USUAL_SIDE
-        while side > LEAST_SIDE and (side + 2 * halo) ** 2 * bytes_per_pixel * self.workers > budget:
-            side //= 2
-        return side
+        return Cluster(self.settings)
+
+    @property
+    def device(self) -> str:
+        """``cpu`` or ``cuda:N``, on the workers. Of several GPUs, a tile's own is its ``device_name``."""
+        return self._pool.device
+
+    def room(self, device: str = "cpu") -> Room:
+        return self._pool.room(device != "cpu")
+
+    def side(self, halo: int = 0, bytes_per_pixel: float = 1, device: str = "cpu", fixed_bytes: int = 0) -> int:
+        """``tile=``, or a power of two with which the workers' tiles fit in memory."""
+        return self.settings.tile or self.room(device).side(halo, bytes_per_pixel, fixed_bytes)
 
     def tiles(
-        self, grid: Grid, *, halo: int = 0, bytes_per_pixel: int = 1, on_device: bool = False, striped: bool = False
+        self,
+        grid: Grid,
+        *,
+        halo: int = 0,
+        bytes_per_pixel: float = 1,
+        on_device: bool = False,
+        striped: bool = False,
+        fixed_bytes: int = 0,
+        earlier: Sequence[int] | None = None,
     ) -> list[Tile]:
-        """Tiles for work that needs so much memory. Files in whole-width strips are best read in `striped` ones."""
+        """Tiles for work that needs so much memory.
+
+        Args:
+            grid: What to cut.
+            halo: Pixels round each tile that the work reads too.
+            bytes_per_pixel: The work's peak memory.
+            on_device: Whether the work follows ``device=``.
+            striped: Whether the inputs are stored in whole-width strips, and so are best read in such.
+            fixed_bytes: More memory that the work needs, whatever the size of the tile.
+            earlier: The height and width of an unfinished run's tiles, which are kept if one still fits.
+        """
+        check_size(grid, "The area")
         device = self.device if on_device else "cpu"
-        height = width = self.side(halo, bytes_per_pixel, device)
-        rows = height * width // grid.width
-        if striped and not self.settings.tile and rows >= max(16 * halo, 16):
-            height, width = 1 << (rows * 3 // 2).bit_length() - 1, grid.width
-        return Tile(grid, grid.whole, halo, device).cut(height, width)
+        whole = Tile(grid, grid.whole, halo, device, bytes_per_pixel, fixed_bytes)
+        height = width = self.side(halo, bytes_per_pixel, device, fixed_bytes)
+        if not self.settings.tile:
+            rows = (height + 2 * halo) ** 2 // grid.width - 2 * halo
+            if earlier and whole.first(*earlier).peak_bytes <= self.room(device).budget:
+                height, width = earlier
+            elif striped and rows >= max(8 * halo, 16):
+                height, width = 1 << rows.bit_length() - 1, grid.width
+        count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
+        check_limit(f"In tiles of {height} × {width}, the area", count, MAX_TILES, "tiles", "Raise tile= or memory=.")
+        return whole.cut(height, width)
 
     def map(self, work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
         """``work(item)`` for each item, in order, with few results waiting at any time."""
-        if not items:
-            return
-        threads = max(1, self.workers // len(items))  # a lone tile still gets all the cores
-        pool = ThreadPoolExecutor(self.workers, "tile")
-        waiting: deque[Future[R]] = deque()
-        interrupted = False
-        try:
-            with progress(label, len(items)) as advance:
-                for index in range(len(items)):
-                    while len(waiting) < min(3 * self.workers, len(items) - index):
-                        waiting.append(pool.submit(_run, work, items[index + len(waiting)], threads, self.memory))
-                    result = waiting.popleft().result()
-                    advance()
-                    yield result
-        except KeyboardInterrupt:
-            interrupted = True
-            raise
-        finally:
-            pool.shutdown(wait=not interrupted, cancel_futures=True)
+        return (result for _, result in self._results(work, items, label, in_order=True))
+
+    def as_done(self, work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[tuple[T, R]]:
+        """Each item with its result, as soon as it is ready."""
+        return self._results(work, items, label, in_order=False)
 
     def reduce(
         self, work: Callable[[T], R], items: Sequence[T], combine: Callable[[R, R], R], start: R, label: str
@@ -92,9 +110,41 @@ class Runner:
             start = combine(start, result)
         return start
 
+    def _at_once(self, items: Sequence[Any], on_gpu: bool) -> int:
+        release_freed()
+        room, peak = self._pool.room(on_gpu), max(getattr(item, "peak_bytes", 0) for item in items)
+        if room.used + peak > room.memory:
+            notice(
+                f"One tile at a time will pass the {room.memory / 1e9:.2g} GB of memory allowed. "
+                f"Raise memory={', or lower tile=' if self.settings.tile else ''}."
+            )
+        return room.at_once(peak)
 
-def _run(work: Callable[[T], R], item: T, threads: int, memory: int) -> R:
-    # On a GPU each worker has a stream, so that one tile computes while others are read and written.
-    device = device_named(getattr(item, "device_name", "cpu"))
-    with rasterio.Env(GDAL_CACHEMAX=min(memory // 8, 1 << 30)), device.session(threads):
-        return work(item)
+    def _results(self, work: Callable[[T], R], items: Sequence[T], label: str, in_order: bool) -> Iterator[tuple[T, R]]:
+        if not items:
+            return
+        on_gpu = getattr(items[0], "device_name", "cpu") != "cpu"
+        arrived: SimpleQueue[Any] = SimpleQueue()
+        positions: dict[Any, int] = {}
+        ready: dict[int, R] = {}
+        sent = handed = 0
+        with (
+            self._pool.session(work, len(items), self._at_once(items, on_gpu), on_gpu) as session,
+            progress(label, len(items)) as advance,
+        ):
+            while handed < len(items):
+                while sent < min(len(items), handed + AHEAD * session.slots()):
+                    positions[future := session.submit(items[sent])] = sent
+                    future.add_done_callback(arrived.put)
+                    sent += 1
+                # The wait is short because Ctrl-C may be delivered to another thread, and not end it.
+                with suppress(Empty):
+                    future = arrived.get(timeout=0.2)
+                    try:
+                        ready[positions.pop(future)] = session.result(future)
+                    except MemoryError:
+                        raise InputError(f"{label} ran out of memory. Lower memory=, and run again.") from None
+                    advance()
+                while (position := handed if in_order else next(iter(ready), -1)) in ready:
+                    handed += 1
+                    yield items[position], ready.pop(position)

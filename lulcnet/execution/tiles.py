@@ -18,6 +18,15 @@ class Tile:
     window: Window
     halo: int = 0
     device_name: str = "cpu"
+    bytes_per_pixel: float = 0
+    fixed_bytes: int = 0
+
+    @property
+    def peak_bytes(self) -> int:
+        """The memory that its work needs."""
+        height = min(self.window.height + 2 * self.halo, self.grid.height)
+        width = min(self.window.width + 2 * self.halo, self.grid.width)
+        return int(height * width * self.bytes_per_pixel) + self.fixed_bytes
 
     @property
     def padded(self) -> Window:
@@ -36,6 +45,14 @@ class Tile:
     def name(self) -> str:
         w = self.window
         return f"r{w.row_off}_c{w.col_off}_{w.height}x{w.width}"
+
+    def on(self, device_name: str) -> Self:
+        return replace(self, device_name=device_name)
+
+    def first(self, height: int, width: int) -> Self:
+        """The first tile that `cut` would give."""
+        w = self.window
+        return replace(self, window=Window(w.col_off, w.row_off, min(width, w.width), min(height, w.height)))
 
     def cut(self, height: int, width: int) -> list[Self]:
         """Smaller tiles, row by row."""

@@ -9,6 +9,8 @@ from rasterio.crs import CRS
 from rasterio.warp import transform_bounds
 from rasterio.windows import Window
 
+from lulcnet.settings.limits import MAX_PIXELS, MAX_SIDE, check_limit
+
 Bounds: TypeAlias = tuple[float, float, float, float]
 """Left, bottom, right, top."""
 
@@ -64,6 +66,12 @@ class Grid:
         t = self.transform
         crs = "no CRS" if self.crs is None else f"EPSG:{code}" if (code := self.crs.to_epsg()) else self.crs.to_proj4()
         return f"{self.width} × {self.height} pixels of {t.a:.8g} × {abs(t.e):.8g} from ({t.c:.10g}, {t.f:.10g}), {crs}"
+
+
+def check_size(grid: Grid, what: object) -> None:
+    remedy = "Check the CRS and the pixel size, or work on a smaller area."
+    check_limit(what, max(grid.width, grid.height), MAX_SIDE, "pixels along one side", remedy)
+    check_limit(what, grid.width * grid.height, MAX_PIXELS, "pixels", remedy)
 
 
 def union(grids: Sequence[Grid]) -> Grid | None:

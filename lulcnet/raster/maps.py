@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from rasterio.windows import Window
 
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import Band
-from lulcnet.raster.legend import MAX_CODE, Legend
+from lulcnet.raster.legend import MAX_CODE, Legend, embedded_legend
 from lulcnet.raster.reading import read_layers
 from lulcnet.raster.series import Series, Year
 from lulcnet.raster.writing import Profile
@@ -78,3 +79,15 @@ def map_profile(legend: Legend, dtype: str, nodata: int) -> Profile:
         colours[code] = (255, 255, 255, 0) if code == nodata else (red, green, blue, 255)
     tags = {LEGEND_TAG: json.dumps(legend.as_json())}
     return Profile(dtype, nodata, (Band("class"),), tags, colours, {code: legend.name_of(code) for code in codes})
+
+
+def with_classes(profile: Profile, codes: Collection[int]) -> Profile:
+    """A class map's profile, with classes that turned up although its legend lacks them."""
+    if not codes or profile.nodata is None:
+        return profile
+    legend = embedded_legend(profile.tags[LEGEND_TAG], Path("legend")).including(codes)
+    fuller = map_profile(legend, profile.dtype, int(profile.nodata))
+    names = fuller.class_names | profile.class_names
+    return replace(
+        profile, tags=profile.tags | fuller.tags, colours=fuller.colours | profile.colours, class_names=names
+    )

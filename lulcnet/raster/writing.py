@@ -1,15 +1,20 @@
-"""The one writer of rasters: Cloud-Optimised GeoTIFFs, their parts, and VRTs over them."""
+"""The one writer of rasters: Cloud-Optimised GeoTIFFs and their parts."""
 
-from collections.abc import Sequence
+import errno
+import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import numpy as np
 import rasterio
 import rasterio.shutil
 from numpy.typing import NDArray
-from rasterio.dtypes import dtype_rev, typename_fwd
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from lulcnet.raster.files import FORMAT, FORMAT_TAG
@@ -31,12 +36,16 @@ class Profile:
     class_names: dict[int, str] = field(default_factory=dict)
 
     @property
+    def bytes_per_pixel(self) -> int:
+        return len(self.bands) * np.dtype(self.dtype).itemsize
+
+    @property
     def all_tags(self) -> dict[str, str]:
         names = {f"CLASS_{code}": name for code, name in self.class_names.items()}
         return {FORMAT_TAG: str(FORMAT), **self.tags, **names}
 
 
-def _placed(grid: Grid) -> dict[str, Any]:
+def placed(grid: Grid) -> dict[str, Any]:
     transform = None if grid.crs is None and grid.transform.is_identity else grid.transform
     return {"crs": grid.crs, "transform": transform, "width": grid.width, "height": grid.height}
 
@@ -54,8 +63,8 @@ def cog_options(profile: Profile, overviews: bool = True) -> dict[str, str | int
 
 def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, overviews: bool = True) -> None:
     """Write (bands, rows, cols)."""
-    layout = {"count": len(array), "dtype": profile.dtype, "nodata": profile.nodata, **_placed(grid)}
-    with rasterio.open("", "w+", driver="MEM", **layout) as memory:
+    layout = {"count": len(array), "dtype": profile.dtype, "nodata": profile.nodata, **placed(grid)}
+    with rasterio.open("", "w+", driver="MEM", **layout) as memory, MemoryFile() as file:
         memory.write(array)
         memory.descriptions = [band.name for band in profile.bands]
         memory.scales = [band.scale for band in profile.bands]
@@ -64,7 +73,8 @@ def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, ove
         if profile.colours:
             memory.write_colormap(1, profile.colours)
         # Unlike closing a dataset opened with driver="COG", this lets other threads run.
-        rasterio.shutil.copy(memory, path, driver="COG", **cog_options(profile, overviews))
+        rasterio.shutil.copy(memory, file.name, driver="COG", **cog_options(profile, overviews))
+        path.write_bytes(file.getbuffer())  # GDAL itself can keep quiet about a full disk
 
 
 def write_part(path: Path, array: NDArray[Any]) -> None:
@@ -72,60 +82,73 @@ def write_part(path: Path, array: NDArray[Any]) -> None:
     count, height, width = array.shape
     layout = {"count": count, "height": height, "width": width, "dtype": array.dtype}
     blocks = {"interleave": "band", "blockysize": min(height, 512), "compress": "zstd", "zstd_level": 1}
-    with rasterio.open(path, "w", driver="GTiff", **layout, **blocks) as dataset:
-        dataset.write(array)
+    with MemoryFile() as file:
+        with file.open(driver="GTiff", **layout, **blocks) as dataset:
+            dataset.write(array)
+        path.write_bytes(file.getbuffer())
 
 
-def join_cog(path: Path, vrt: str, profile: Profile) -> None:
-    """Write the VRT that `vrt_text` made as one file, without holding it in memory."""
-    with rasterio.open(vrt) as source:
-        rasterio.shutil.copy(source, path, driver="COG", **cog_options(profile))
+def join_cog(path: Path, vrt: str, profile: Profile, sparse: bool = False) -> None:
+    """Write a VRT's text as one file, without holding it in memory. `sparse` leaves out blocks of nodata."""
+    sparse = sparse and profile.nodata is not None
+    try:
+        with rasterio.open(vrt) as source:
+            rasterio.shutil.copy(source, path, driver="COG", sparse_ok=sparse, **cog_options(profile))
+            with rasterio.open(path) as written:
+                is_whole = _is_whole(written, path.stat().st_size, source if sparse else None)
+    except (RasterioError, CPLE_BaseError, SystemError) as error:
+        cause = str(error.__cause__ or error).rstrip(".")
+    else:
+        if is_whole:
+            return
+        cause = "GDAL left it incomplete"
+    free = shutil.disk_usage(path.parent).free
+    raise OSError(errno.EIO, f"{cause}; the disk has {free / 1e6:,.0f} MB free")
 
 
-def _add(parent: Element, tag: str, text: object = None, **attributes: object) -> Element:
-    element = SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
-    element.text = None if text is None else str(text)
-    return element
+def _blocks(dataset: Any, overview: int | None = None) -> Iterator[tuple[Window, int]]:
+    """Each block of the first band, with the place in the file where it ends; 0 if it is not stored."""
+    height, width = dataset.block_shapes[0]
+    shrink = 1 if overview is None else 2 << overview
+    for row in range(-(-(dataset.height // shrink) // height)):
+        for col in range(-(-(dataset.width // shrink) // width)):
+            items = (f"BLOCK_{item}_{col}_{row}" for item in ("OFFSET", "SIZE"))
+            end = sum(int(dataset.get_tag_item(item, "TIFF", bidx=1, ovr=overview) or 0) for item in items)
+            yield Window(col * width, row * height, width, height), end
 
 
-def vrt_text(grid: Grid, profile: Profile, tiles: Sequence[tuple[Path, Window]], first_band: int = 1) -> str:
-    """A VRT over tile files. Relative paths are relative to it."""
-    root = Element("VRTDataset", rasterXSize=str(grid.width), rasterYSize=str(grid.height))
-    if grid.crs:
-        _add(root, "SRS", grid.crs.to_wkt(version="WKT2_2019"))
-    if _placed(grid)["transform"]:
-        _add(root, "GeoTransform", ", ".join(repr(float(number)) for number in grid.transform.to_gdal()))
-    metadata = _add(root, "Metadata")
-    for name, value in profile.all_tags.items():
-        _add(metadata, "MDI", value, key=name)
-    kind = typename_fwd[dtype_rev[profile.dtype]]
-    for index, band in enumerate(profile.bands):
-        element = _add(root, "VRTRasterBand", dataType=kind, band=index + 1)
-        _add(element, "Description", band.name)
-        _add(element, "Scale", band.scale)
-        _add(element, "Offset", band.offset)
-        if profile.nodata is not None:
-            _add(element, "NoDataValue", profile.nodata)
-        if profile.colours:
-            _add(element, "ColorInterp", "Palette")
-            table = _add(element, "ColorTable")
-            for code in range(max(profile.colours) + 1):
-                red, green, blue, alpha = profile.colours.get(code, (0, 0, 0, 255))
-                _add(table, "Entry", c1=red, c2=green, c3=blue, c4=alpha)
-        for path, window in tiles:
-            source = _add(element, "SimpleSource")
-            size = {"xSize": window.width, "ySize": window.height}
-            _add(source, "SourceFilename", path.as_posix(), relativeToVRT=int(not path.is_absolute()))
-            _add(source, "SourceBand", first_band + index)
-            _add(source, "SrcRect", xOff=0, yOff=0, **size)
-            _add(source, "DstRect", xOff=window.col_off, yOff=window.row_off, **size)
-    return tostring(root, encoding="unicode")
+def _is_whole(written: Any, size: int, sparse_source: Any) -> bool:
+    """Whether each block lies within the file or, in a sparse one, is left out for having no data."""
+    for window, end in _blocks(written):
+        if not end and sparse_source is not None:
+            values = sparse_source.read(window=window)
+            if not (np.isnan(values) if np.isnan(written.nodata) else values == written.nodata).all():
+                return False
+        elif not 0 < end <= size:
+            return False
+    ends = (end for level in range(len(written.overviews(1))) for _, end in _blocks(written, level))
+    return all(end <= size and (end or sparse_source is not None) for end in ends)
+
+
+def is_cut_short(path: Path) -> bool:
+    """Whether a file starts as a TIFF, but lacks its end."""
+    with path.open("rb") as file:
+        if file.read(3) not in (b"II*", b"II+"):
+            return False
+    try:
+        with rasterio.open(path) as dataset:
+            # A COG repeats the last four bytes of a block after it.
+            trailer = 4 * (dataset.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG")
+            ends = [end for _, end in _blocks(dataset)]
+            return not any(ends) or max(ends) + trailer > path.stat().st_size
+    except (RasterioError, CPLE_BaseError):
+        return True
 
 
 def sidecar_text(profile: Profile) -> str:
     """The ``.aux.xml`` from which QGIS takes class names; it does not look for them inside a GeoTIFF."""
     root = Element("PAMDataset")
-    names = _add(_add(root, "PAMRasterBand", band=1), "CategoryNames")
+    names = SubElement(SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
     for code in range(max(profile.class_names) + 1):
-        _add(names, "Category", profile.class_names.get(code, ""))
+        SubElement(names, "Category").text = profile.class_names.get(code, "")
     return tostring(root, encoding="unicode")

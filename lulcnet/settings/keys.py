@@ -21,11 +21,11 @@ class Settings:
     """A command ignores those of these keys that do not apply to it."""
 
     out: Path = key("Folder for the results. Running again finishes or updates it.")
-    device: str = key("auto, cpu, cuda or cuda:N.", "auto")
-    workers: int | None = key("Tiles at a time; by default one for each core.", None, low=1, high=1024)
+    device: str = key("auto, cpu, cuda (all the GPUs) or cuda:N.", "auto")
+    workers: int | None = key("The most tiles at a time; by default one for each core.", None, low=1, high=1024)
     tile: int | None = key("Side of a tile in pixels; by default from memory.", None, low=8, high=32_768)
     memory: Memory | None = key("Memory to stay under, such as 2GB; by default half of what is free.", None)
-    scheduler: str = key("local, or the address of a Dask scheduler.", "local")
+    scheduler: str = key("local, or a Dask scheduler's address or scheduler file.", "local")
     seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
     legend: Name | Path | None = key("A shipped legend's name, or a legend file.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
@@ -40,15 +40,17 @@ def shared_keys(settings: Settings) -> dict[str, Any]:
     return {item.name: getattr(settings, item.name) for item in fields(Settings)}
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, absolute: bool = False) -> Any:
     """Settings, or any part of them, as JSON values."""
     if is_dataclass(value) and not isinstance(value, type):
-        return {item.name: plain(getattr(value, item.name)) for item in fields(value)}
+        return {item.name: plain(getattr(value, item.name), absolute) for item in fields(value)}
     if isinstance(value, Mapping):
-        return {str(name): plain(item) for name, item in value.items()}
+        return {str(name): plain(item, absolute) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return str(value) if isinstance(value, Path | str) else value
+        return [plain(item, absolute) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute() if absolute else value)
+    return str(value) if isinstance(value, str) else value
 
 
 def input_paths(settings: Settings) -> Iterator[tuple[str, Path]]:

@@ -62,7 +62,15 @@ def parse(cls: type[T], layers: Sequence[Given], prefix: str = "") -> T:
         elif item.default is MISSING and item.default_factory is MISSING:
             where = next((layer for layer in layers if layer.file), Given(None))
             raise where.error(f"{prefix}{name}= is missing. {item.metadata.get('help', '')}".strip())
+    if values.get("scheduler", "local") != "local":  # its workers run in folders of their own
+        values = {name: _absolute(value) for name, value in values.items()}
     return cls(**values)
+
+
+def _absolute(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_absolute, value))
+    return value.absolute() if isinstance(value, Path) else value
 
 
 def alternatives(kind: Any) -> tuple[Any, ...]:

@@ -1,0 +1,222 @@
+"""A Dask cluster as a pool of workers. It shares a file system with the command.
+
+The scheduler sees only the few tasks that are under way, whatever the number of tiles. They all depend
+on one `Parcel` with the work, which Dask so copies to each worker once.
+"""
+
+import atexit
+import pickle
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker, get_worker
+from rasterio.env import set_gdal_config
+
+from lulcnet import __version__
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.devices import choose_devices, gpu_bytes
+from lulcnet.execution.memory import Room, gdal_cache, release_freed, used_memory
+from lulcnet.execution.pools import Pool, Seats, Session, usual_memory
+from lulcnet.messages import collected_notices, notice
+from lulcnet.settings.keys import Settings, input_paths
+
+CONNECT_SECONDS = 10
+WORKER_SHARE = 0.7
+"""Of a worker's ``--memory-limit``. Dask pauses a worker at 0.8."""
+_GO_ON = "Run the same command again to go on from here."
+
+_clients: dict[str, Any] = {}
+
+
+@atexit.register
+def disconnect() -> None:
+    while _clients:
+        with suppress(OSError):
+            _clients.popitem()[1].close(timeout=2)
+
+
+def _connect(address: str) -> Any:
+    """One client for each scheduler serves all the stages of a run."""
+    if address not in _clients or _clients[address].status != "running":
+        where = {"scheduler_file" if address.endswith(".json") else "address": address}
+        if "scheduler_file" in where and not Path(address).is_file():
+            raise InputError(f"scheduler={address} does not exist. Start 'dask scheduler --scheduler-file' first.")
+        try:
+            _clients[address] = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"scheduler={address} cannot be reached ({error}). Give the address that 'dask scheduler' prints, "
+                "such as tcp://10.0.0.1:8786, or use scheduler=local."
+            ) from None
+    return _clients[address]
+
+
+@dataclass(frozen=True)
+class _Worker:
+    version: str
+    threads: int
+    memory: int
+    used: int
+    unseen: list[Path]
+
+
+def _describe(paths: list[Path], dask_worker: Any) -> _Worker:
+    release_freed()
+    limit = dask_worker.memory_manager.memory_limit
+    memory = int(limit * WORKER_SHARE) if limit else usual_memory()
+    unseen = [path for path in paths if not path.exists()]
+    return _Worker(__version__, dask_worker.state.nthreads, memory, used_memory(), unseen)
+
+
+def _gpu_room(wanted: str) -> int | str:
+    """Free bytes on a worker's GPUs; 0 if it is to use the CPU, or why it cannot have what is wanted."""
+    try:
+        with collected_notices():
+            devices = choose_devices(wanted)
+    except InputError as error:
+        return str(error)
+    return 0 if devices == ["cpu"] else gpu_bytes(devices)
+
+
+class Parcel:
+    """Pickled work, which each worker unpacks once for all its threads."""
+
+    def __init__(self, packed: bytes, device: str, at_once: int, memory: int) -> None:
+        self._parts = packed, device, at_once, memory
+        self._unpacking, self._gate = threading.Lock(), threading.Semaphore(at_once)
+        self._ready: tuple[Seats, Any] | None = None
+
+    def __reduce__(self) -> Any:
+        return Parcel, self._parts
+
+    def run(self, item: bytes) -> tuple[bytes, list[str]]:
+        """The pickled result, and the notices that the work gave."""
+        packed, device, at_once, memory = self._parts
+        with self._unpacking, collected_notices():
+            if self._ready is None:
+                set_gdal_config("GDAL_CACHEMAX", gdal_cache(memory))
+                threads = max(1, get_worker().state.nthreads // at_once)
+                self._ready = Seats(choose_devices(device), threads), pickle.loads(packed)
+        seats, work = self._ready
+        with self._gate, collected_notices() as notices:
+            return pickle.dumps(seats.run(work, pickle.loads(item))), notices
+
+
+class Cluster(Pool):
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._name = settings, f"scheduler={settings.scheduler}"
+        self._client = _connect(settings.scheduler)
+        self._counted = 0.0, 0
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker as error:
+            raise InputError(
+                f"{error.allowed_failures + 1} workers of {self._name} died on one tile, most likely short of memory. "
+                f"Lower memory= or tile=. {_GO_ON}"
+            ) from None
+        except (CancelledError, OSError, RuntimeError, AttributeError) as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
+                raise
+            raise InputError(f"The connection to {self._name} was lost. {_GO_ON}") from None
+
+    def _threads(self) -> int:
+        """Of all the workers. They may come and go."""
+        if time.monotonic() - self._counted[0] > 2 or not self._counted[1]:
+            with self._talking():
+                self._counted = time.monotonic(), sum(self._client.nthreads().values())
+            if not self._counted[1]:
+                notice(f"{self._name} has no workers. Waiting for some: dask worker {self._settings.scheduler}")
+        return self._counted[1]
+
+    def _ask(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """Each living worker's answer."""
+        while True:
+            while not self._threads():
+                time.sleep(0.5)
+            with self._talking():
+                answers = self._client.run(function, *arguments, on_error="return")
+            for address, answer in answers.items():
+                if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                    raise InputError(
+                        f"The worker {address} cannot run lulcnet ({answer}). Start it in the same environment."
+                    )
+            if living := {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}:
+                return living
+            time.sleep(0.5)
+
+    @cached_property
+    def _workers(self) -> list[_Worker]:
+        workers = self._ask(_describe, [path for _, path in input_paths(self._settings) if path.exists()])
+        for address, worker in workers.items():
+            if worker.version != __version__:
+                raise InputError(f"The worker {address} has lulcnet {worker.version}. Install {__version__} there.")
+            if worker.unseen:
+                raise InputError(f"The worker {address} does not see {listing(worker.unseen)}. Use a shared folder.")
+        return list(workers.values())
+
+    @cached_property
+    def _gpu_bytes(self) -> int:
+        """0 unless every worker has a GPU: a network's results must not depend on which worker gets a tile."""
+        wanted = self._settings.device
+        answers = self._ask(_gpu_room, wanted)
+        for address, answer in answers.items():
+            if isinstance(answer, str):
+                raise InputError(f"On the worker {address}: {answer}")
+        if wanted.lower() == "auto":
+            count = sum(map(bool, answers.values()))
+            chosen = "GPUs" if count == len(answers) else "CPU"
+            notice(f"device=auto chose the {chosen}: {count} of the {len(answers)} workers have a GPU.")
+        return int(min(answers.values()))
+
+    @property
+    def device(self) -> str:
+        return "cuda:0" if self._gpu_bytes else "cpu"
+
+    def room(self, on_gpu: bool) -> Room:
+        gpu = self._gpu_bytes if on_gpu else None
+        rooms = [Room(own.threads, self._settings.memory or own.memory, own.used, gpu) for own in self._workers]
+        return min(rooms, key=lambda room: room.budget / room.workers)
+
+    @contextmanager
+    def session(self, work: Callable[[Any], Any], items: int, at_once: int, on_gpu: bool) -> Iterator[Session]:
+        room, token = self.room(on_gpu), uuid.uuid4().hex
+        if at_once == room.workers:  # memory holds nobody back, so larger workers may use all their threads
+            at_once = max(worker.threads for worker in self._workers)
+        # A worker that joins later must not choose another kind of device.
+        device = self._settings.device.lower().replace("auto", "cuda") if on_gpu else "cpu"
+        with self._talking(), warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large model
+            parcel = self._client.submit(Parcel, pickle.dumps(work), device, at_once, room.memory, key=f"work-{token}")
+        under_way = set()
+
+        def submit(item: Any) -> Any:
+            with self._talking():
+                future = self._client.submit(Parcel.run, parcel, pickle.dumps(item), key=f"tile-{uuid.uuid4().hex}")
+            under_way.add(future)
+            return future
+
+        def result(future: Any) -> Any:
+            with self._talking():
+                packed, notices = future.result()
+            under_way.remove(future)
+            future.release()
+            for text in notices:
+                notice(text)
+            return pickle.loads(packed)
+
+        try:
+            yield Session(submit, result, lambda: self._settings.workers or max(1, self._threads()))
+        finally:
+            for future in (*under_way, parcel):
+                future.release()

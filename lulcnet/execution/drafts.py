@@ -1,0 +1,80 @@
+"""Files are written as drafts in a hidden folder, and get their names only once they are whole."""
+
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from lulcnet.errors import InputError
+
+WORK = ".lulcnet"
+"""The hidden folder with the lock, the journal, the drafts, and tiles that wait to be joined."""
+SYNC_BYTES = 1 << 20
+"""Larger files are flushed before they are named, since a network drive may only then say that it is full."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A file that is whole, but not yet in its place."""
+
+    name: str
+    path: Path
+    digest: str
+    classes: tuple[int, ...] = ()
+    """Of a class map, the codes that its stage's legend lacks."""
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+
+
+@contextmanager
+def writing(final: Path) -> Iterator[None]:
+    """Turns a failure to write into the message for it."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{final} cannot be written: {error.strerror or error}. Mend that and run again; what is done is kept."
+        ) from None
+
+
+@contextmanager
+def drafting(folder: Path, name: str) -> Iterator[Path]:
+    """A path to write a draft of ``folder/name`` to. If the block fails, nothing is left of it."""
+    path = folder / WORK / "drafts" / uuid.uuid4().hex / Path(name).name
+    try:
+        with writing(folder / name):
+            path.parent.mkdir(parents=True)
+            yield path
+            if path.stat().st_size >= SYNC_BYTES:
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+    except BaseException:
+        discard(path)
+        raise
+
+
+def discard(draft: Path) -> None:
+    shutil.rmtree(draft.parent, ignore_errors=True)
+
+
+def put_in_place(draft: Path, final: Path) -> None:
+    with writing(final):
+        final.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(final)
+    with suppress(OSError):
+        draft.parent.rmdir()
+
+
+@contextmanager
+def atomic(folder: Path, name: str) -> Iterator[Path]:
+    """A path to write to, which becomes ``folder/name`` when the block ends well. Workers may use it."""
+    with drafting(folder, name) as path:
+        yield path
+    put_in_place(path, folder / name)

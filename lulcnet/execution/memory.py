@@ -1,0 +1,86 @@
+"""How much memory there is, and what size of tile follows from it."""
+
+import ctypes
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+USUAL_SIDE, GOOD_SIDE, LEAST_SIDE = 1024, 256, 64
+"""Below `GOOD_SIDE`, opening files costs more than reading them, so workers are dropped first."""
+SLACK = 0.25
+"""The share of the budget that is kept for the allocator, the codecs and results under way."""
+LEAST_BUDGET = 32_000_000
+
+_CGROUP_FILES = (
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
+def _cgroup_room(root: Path) -> Iterator[int]:
+    """What is left under each limit of this process's control group and of those above it."""
+    listed = root / "proc/self/cgroup"
+    lines = [line.split(":", 2) for line in listed.read_text().splitlines()] if listed.exists() else []
+    for controller, limit, usage, cache in _CGROUP_FILES:
+        for group in (Path(path.lstrip("/")) for _, names, path in lines if controller in names.split(",")):
+            for folder in (root / "sys/fs/cgroup" / controller / part for part in (group, *group.parents)):
+                with suppress(OSError, ValueError):  # no such level inside a container, or no limit
+                    room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                    counters = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                    yield room + int(counters.get(cache, 0))
+
+
+def free_memory(root: Path = Path("/")) -> int:
+    """Bytes that this process could still take, in a container or a SLURM job too."""
+    return int(max(0, min([psutil.virtual_memory().available, *_cgroup_room(root)])))
+
+
+def used_memory() -> int:
+    return int(psutil.Process().memory_info().rss)
+
+
+def release_freed() -> None:
+    """glibc keeps what earlier tiles have freed, which would count as used."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def gdal_cache(memory: int) -> int:
+    """Files are closed after each read, so a larger cache would hold nothing that is used again."""
+    return min(max(memory // 10, 16 << 20), 512 << 20)
+
+
+@dataclass(frozen=True)
+class Room:
+    """What one process has for tiles."""
+
+    workers: int
+    memory: int
+    """For the whole process."""
+    used: int
+    """By the libraries, models and plans, before any tile."""
+    gpu_bytes: int | None = None
+    """Free on its GPUs, if the work goes there."""
+
+    @property
+    def budget(self) -> int:
+        host = max(int((self.memory - self.used - gdal_cache(self.memory)) * (1 - SLACK)), LEAST_BUDGET)
+        return host if self.gpu_bytes is None else min(host, int(0.8 * self.gpu_bytes))
+
+    def at_once(self, peak_bytes: int) -> int:
+        """How many tiles of this size fit side by side."""
+        return max(1, min(self.workers, self.budget // max(peak_bytes, 1)))
+
+    def side(self, halo: int, bytes_per_pixel: float, fixed_bytes: int = 0) -> int:
+        """A power of two with which every worker's tile fits or, if that would be tiny, as many as can."""
+        side = USUAL_SIDE if halo < USUAL_SIDE // 16 else 2 * USUAL_SIDE
+        while side > LEAST_SIDE:
+            workers = self.workers if side > max(GOOD_SIDE, 4 * halo) else 1
+            if math.ceil((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.budget:
+                break
+            side //= 2
+        return side

@@ -1,0 +1,104 @@
+"""Where work runs: what a pool of workers must do, and the pool of this machine's threads."""
+
+import itertools
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import rasterio
+from rasterio.env import get_gdal_config, set_gdal_config
+
+from cuda_filters.cpu import core_count
+from lulcnet.execution.devices import choose_devices, device_named, gpu_bytes
+from lulcnet.execution.memory import Room, free_memory, gdal_cache, used_memory
+from lulcnet.settings.keys import Settings
+
+
+@dataclass(frozen=True)
+class Session:
+    """One piece of work, ready to take items."""
+
+    submit: Callable[[Any], Any]
+    """Returns a future, with ``add_done_callback``."""
+    result: Callable[[Any], Any]
+    """Of a future that is done."""
+    slots: Callable[[], int]
+    """How many items can be under way now."""
+
+
+class Pool(ABC):
+    @property
+    @abstractmethod
+    def device(self) -> str:
+        """``cpu``, or the first GPU."""
+
+    @abstractmethod
+    def room(self, on_gpu: bool) -> Room:
+        """Of the process that has least."""
+
+    @abstractmethod
+    def session(
+        self, work: Callable[[Any], Any], items: int, at_once: int, on_gpu: bool
+    ) -> AbstractContextManager[Session]:
+        """`at_once` is how many items fit in one process."""
+
+
+class Seats:
+    """Runs items in the threads of one process. Each thread keeps to one of the devices."""
+
+    def __init__(self, devices: Sequence[str], threads: int) -> None:
+        self._devices, self._threads, self._own = itertools.cycle(devices), threads, threading.local()
+
+    def run(self, work: Callable[[Any], Any], item: Any) -> Any:
+        name = getattr(item, "device_name", "cpu")
+        if name != "cpu" and hasattr(item, "on"):
+            if not hasattr(self._own, "device"):
+                self._own.device = next(self._devices)
+            item = item.on(name := self._own.device)
+        # On a GPU each thread has a stream, so that one tile computes while others are read and written.
+        # GDAL would list a folder of thousands of tiles each time that it opens one.
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"), device_named(name).session(self._threads):
+            return work(item)
+
+
+class Threads(Pool):
+    def __init__(self, settings: Settings, memory: int) -> None:
+        self._settings, self._memory = settings, memory
+
+    @cached_property
+    def _devices(self) -> list[str]:
+        return choose_devices(self._settings.device)
+
+    @property
+    def device(self) -> str:
+        return self._devices[0]
+
+    def room(self, on_gpu: bool) -> Room:
+        workers = self._settings.workers or max(core_count(), len(self._devices) if on_gpu else 1)
+        return Room(workers, self._memory, used_memory(), gpu_bytes(self._devices[:workers]) if on_gpu else None)
+
+    @contextmanager
+    def session(self, work: Callable[[Any], Any], items: int, at_once: int, on_gpu: bool) -> Iterator[Session]:
+        # Cores that have no tile of their own help with the kernels of the others.
+        threads = max(1, (self._settings.workers or core_count()) // min(items, at_once))
+        seats, executor = Seats(self._devices if on_gpu else ["cpu"], threads), ThreadPoolExecutor(at_once, "tile")
+        cache, failed = get_gdal_config("GDAL_CACHEMAX"), False
+        set_gdal_config("GDAL_CACHEMAX", gdal_cache(self._memory))  # one cache serves the whole process
+        try:
+            yield Session(lambda item: executor.submit(seats.run, work, item), lambda f: f.result(), lambda: at_once)
+        except Exception:
+            failed = True
+            raise
+        finally:
+            executor.shutdown(wait=failed, cancel_futures=True)  # Ctrl-C waits for no tile
+            set_gdal_config("GDAL_CACHEMAX", cache)
+
+
+def usual_memory() -> int:
+    """The default of ``memory=``."""
+    return used_memory() + free_memory() // 2
