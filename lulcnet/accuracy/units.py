@@ -48,7 +48,9 @@ class Units:
     """A polygon, or None for a unit that is one pixel."""
 
     @classmethod
-    def of(cls, shapes: gpd.GeoSeries, radii: NDArray[np.float64], grid: Grid, path: Path) -> Self:
+    def of(
+        cls, shapes: gpd.GeoSeries, radii: NDArray[np.float64], grid: Grid, path: Path, rasters: str = "the maps"
+    ) -> Self:
         pixels = Shapes(shapes, grid, path).pixels
         middles = shapely.centroid(pixels)
         middles = np.where(shapely.intersects(pixels, middles), middles, shapely.point_on_surface(pixels))
@@ -57,8 +59,8 @@ class Units:
         on_grid = ((centres >= 0) & (centres < (grid.height, grid.width))).all(axis=1)
         if not on_grid.any():
             raise InputError(
-                f"No sample of {path} lies on the maps. The samples span {describe_bounds(tuple(shapes.total_bounds))} "
-                f"and the maps {describe_bounds(grid.bounds(shapes.crs))}. Check the place, and the samples' CRS."
+                f"No sample of {path} lies on {rasters}. They span {describe_bounds(tuple(shapes.total_bounds))} "
+                f"and {rasters} {describe_bounds(grid.bounds(shapes.crs))}. Check the place, and the samples' CRS."
             )
         outlines = np.where(on_grid & (shapely.area(pixels) > 0), pixels, np.array(None))
         for index in np.flatnonzero(on_grid & (radii > 0) & shapely.is_missing(outlines)):

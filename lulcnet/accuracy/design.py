@@ -1,0 +1,191 @@
+"""The ``design`` command."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from lulcnet.accuracy import forms
+from lulcnet.accuracy.change import CHANGE_CLASSES, ChangeClasses, recognised
+from lulcnet.accuracy.chips import Chips, chip_name
+from lulcnet.accuracy.ground import radius_of
+from lulcnet.accuracy.layers import Grouping, Label, MapClasses, groups_at, in_unit, labels_of
+from lulcnet.accuracy.points import Point, draw_pixels, grid_pixels, numbered
+from lulcnet.accuracy.rounds import Earlier, next_round
+from lulcnet.accuracy.settings import DesignSettings
+from lulcnet.accuracy.sheets import KEY_FILE
+from lulcnet.accuracy.shifting import Field
+from lulcnet.accuracy.strata import Population, Strata, sample_sizes
+from lulcnet.errors import InputError
+from lulcnet.execution.output import Output, open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.survey import open_maps
+from lulcnet.messages import notice, table, tell
+from lulcnet.raster.imagery import open_imagery
+from lulcnet.raster.tables import write_csv
+
+USUAL_RADIUS: dict[Any, float] = {"change": radius_of(6.25), "grid": 200}
+MOST_SHOWN = 60
+
+
+def design(settings: DesignSettings) -> Path:
+    """Draw a probability sample for interpreters to label, and measure its strata.
+
+    Fill in sample.gpkg with QGIS, then hand it to 'lulcnet assess'.
+
+    Example:
+        lulcnet design maps=collection years=2024 features=features hide_map=true out=design
+    """
+    if settings.strata == "grid" and (settings.shift or settings.samples or settings.size):
+        raise InputError("strata=grid is set by spacing= alone. Leave out size=, shift= and samples=.")
+    runner = Runner(settings)
+    imagery = open_imagery(settings.features) if settings.features else None
+    maps = open_maps(settings.maps, runner, years=settings.years)
+    maps = replace(maps, legend=recognised(maps.legend))
+    radius = USUAL_RADIUS.get(settings.strata, 0) if settings.radius is None else settings.radius
+    if settings.radius is None and maps.grid.crs is None:
+        radius = 0
+    population = Population.of(Strata.of(settings, maps, runner), runner)
+    earlier = None
+    if settings.samples:
+        earlier = Earlier.read(settings.samples, population, _mark(population), _mapped(population)[-1], runner)
+        settings = replace(settings, shift=settings.shift or "placement" in earlier.frame.columns)
+    points = sorted(_points(settings, population, earlier, radius, runner), key=lambda point: point.id)
+    frame = _frame(points, population, settings, radius, runner)
+    if earlier:
+        frame = _with_earlier_labels(frame, points, earlier)
+    places = [(point.id, point.row, point.col) for point in points]
+    frame["design"] = _mark(population) + forms.digest(places, list(frame.columns), radius, settings.hide_map)
+    chips = Chips(imagery, frame, radius) if imagery else None
+    with open_output(settings, "design") as output:
+        _write_sample(output, frame, population, settings.hide_map, radius)
+        _write_areas(output, population, points)
+        if chips:
+            chips.write(output, runner)
+    tell(f"Wrote {len(points):,} points to {settings.out / forms.SAMPLE}")
+    return settings.out
+
+
+def _mark(population: Population) -> str:
+    """The start of the column ``design``, which ties a sample to its strata."""
+    return "s" + forms.digest(list(map(population.strata.label, population.groups)), population.pixels.tolist())
+
+
+def _mapped(population: Population) -> list[Grouping]:
+    """What is to be assessed: change, or the classes of each year."""
+    maps, kinds = population.strata.maps, population.strata.kinds
+    return [kinds] if isinstance(kinds, ChangeClasses) else [MapClasses(maps, year, maps.grid) for year in maps.years]
+
+
+def _points(
+    settings: DesignSettings, population: Population, earlier: Earlier | None, radius: float, runner: Runner
+) -> list[Point]:
+    field = Field(population.strata, population.measure.grid, radius) if settings.shift else None
+    if field:
+        notice("shift=true keeps samples off edges, which flatters accuracy and biases areas.")
+    if earlier:
+        return next_round(earlier, population, settings, field, runner)
+    if settings.strata == "grid":
+        return numbered(grid_pixels(population, settings.spacing, settings.seed, runner), settings.seed)
+    sizes = sample_sizes(population, settings, runner)
+    points = numbered(draw_pixels(population, sizes, settings.seed, runner), settings.seed)
+    if field is None:
+        return points
+    if lost := Counter(population.strata.label(point.group) for point in field.settle(points)):
+        short = ", ".join(f"{count} of {label}" for label, count in lost.items())
+        notice(f"Some samples could be neither shifted nor replaced, and are left out: {short}.")
+    placements = Counter(point.placement for point in field.points)
+    tell(", ".join(f"{count} {placement}" for placement, count in sorted(placements.items())) + ".")
+    return field.points
+
+
+def _frame(
+    points: Sequence[Point], population: Population, settings: DesignSettings, radius: float, runner: Runner
+) -> gpd.GeoDataFrame:
+    strata, grid, mapped = population.strata, population.measure.grid, _mapped(population)
+    is_change, pixels = settings.strata == "change", np.array([(point.row, point.col) for point in points])
+    years = [None] if is_change else strata.maps.years
+    columns: dict[str, Any] = {"id": [point.id for point in points]}
+    if is_change:
+        columns |= {"year_from": strata.maps.years[0], "year_to": strata.maps.years[-1]}
+    elif len(years) == 1 and years[0]:
+        columns["year"] = years[0]
+    if strata.regions:
+        columns["region"] = [strata.region(point.group) for point in points]
+    are_codes = all(isinstance(strata.label(group), int) for group in population.groups)
+    columns["stratum"] = forms.typed([strata.label(point.group) for point in points], are_codes)
+    for name, grouping in zip(forms.dated("map", years), mapped, strict=True):
+        columns[name] = forms.typed(labels_of(grouping, groups_at(grouping, grid, pixels, runner)), not is_change)
+    for name in forms.label_columns(settings.interpreters, years):
+        columns[name] = forms.typed([None] * len(points), not is_change)
+    if settings.strata != "grid":
+        columns["cloud"] = False
+    columns["comment"] = forms.typed([None] * len(points), False)
+    if settings.features:
+        columns["chips"] = [chip_name(point.id) for point in points]
+    if radius:
+        columns["radius_m"] = float(radius)
+    if settings.shift:
+        columns["placement"] = [point.placement for point in points]
+    if settings.samples:
+        columns["round"] = [point.round for point in points]
+    shapes = gpd.points_from_xy(*(grid.transform @ (pixels[:, 1] + 0.5, pixels[:, 0] + 0.5)))
+    return gpd.GeoDataFrame(pd.DataFrame(columns), geometry=shapes, crs=grid.crs.to_wkt() if grid.crs else None)
+
+
+def _with_earlier_labels(frame: gpd.GeoDataFrame, points: Sequence[Point], earlier: Earlier) -> gpd.GeoDataFrame:
+    """The interpreters' columns in place of blank ones; blank for each point that is new or has moved."""
+    theirs = earlier.frame.set_index("id").drop(index=list(earlier.cloudy))
+    theirs = theirs[[name for name in theirs.columns if not forms.is_ours(name) and name != "cloud"]]
+    theirs = theirs.convert_dtypes().reindex([point.id for point in points]).reset_index(drop=True)
+    frame = frame[[name for name in frame.columns if forms.is_ours(name) or name in (*theirs.columns, "cloud")]]
+    blank = [name for name in theirs.columns if theirs[name].isna().all()]
+    for name in blank:
+        theirs[name] = frame[name] if name in frame.columns else forms.typed([None] * len(points), name != "comment")
+    return frame.assign(**{name: theirs[name] for name in theirs.columns})
+
+
+def _write_sample(output: Output, frame: gpd.GeoDataFrame, population: Population, hide: bool, radius: float) -> None:
+    maps, hidden = population.strata.maps, [name for name in frame.columns if hide and forms.tells_the_class(name)]
+    shown = frame.drop(columns=hidden)
+    output.check_free([forms.SAMPLE])
+    if forms.is_being_filled_in(output.folder / forms.SAMPLE, shown):
+        notice(f"{output.folder / forms.SAMPLE} is this sample with labels in it, so it is left as it is.")
+        output.record([forms.SAMPLE], "")
+    else:
+        with output.file(forms.SAMPLE) as draft:
+            forms.write_layer(shown, draft)
+    classes: dict[Label, str] = {entry.code: f"{entry.code} {entry.name}" for entry in maps.legend.classes}
+    if isinstance(population.strata.kinds, ChangeClasses):
+        classes = {name: name.replace("_", " ") for name in CHANGE_CLASSES}
+    output.details["legend"] = maps.legend.as_json()
+    with output.file("sample.qml") as draft:
+        draft.write_text(forms.form_style(list(shown.columns.drop("geometry")), classes, output.folder), "utf-8")
+    if hide:
+        key = pd.DataFrame(frame[["id", *hidden, "design"]]).astype(object)
+        with output.file(KEY_FILE) as draft:
+            write_csv(draft, list(key.columns), key.where(key.notna(), None).to_numpy().tolist())
+    if radius:
+        with output.file("circles.gpkg") as draft:
+            forms.write_layer(forms.circles(frame, maps.grid, radius), draft)
+
+
+def _write_areas(output: Output, population: Population, points: Sequence[Point]) -> None:
+    strata, sizes = population.strata, Counter(point.group for point in points)
+    unit, total = in_unit(population.measure, 0)[1], population.areas.sum()
+    rows: list[Any] = [
+        (strata.label(group), area, pixels, sizes[group], unit, strata.name(group, strata.maps.legend))
+        for group, area, pixels in zip(
+            population.groups, population.areas.tolist(), population.pixels.tolist(), strict=True
+        )
+    ]
+    with output.file("areas.csv") as draft:
+        write_csv(draft, ("stratum", "area", "pixels", "samples", "unit", "name"), rows)
+    shown = [[name, f"{area:,.0f}", f"{area / total:.2%}", f"{size:,}"] for _, area, _, size, _, name in rows]
+    title = f"The first {MOST_SHOWN} of {len(rows)} strata" if len(rows) > MOST_SHOWN else "Strata"
+    table(title, ["stratum", f"area, {unit}", "share", "samples"], shown[:MOST_SHOWN])
