@@ -27,6 +27,8 @@ from lulcnet.raster.series import Year
 PER_CLASS = 1000
 SPARE = 1.5
 """So many times the places are drawn, to stand in for those that the screening drops."""
+FEWEST_INSIDE = 10
+"""A class with fewer places away from its edges, such as a narrow river, is also drawn at them."""
 _GAP = -3
 _YEARS_AT_ONCE = 8
 
@@ -103,7 +105,9 @@ class _Chosen(Labels):
 @dataclass(frozen=True)
 class _Survey:
     places: NDArray[Any]
-    """The lowest-ranked pixels of each class and region."""
+    """The lowest-ranked pixels of each class and region, away from edges."""
+    rims: NDArray[Any]
+    """The same, at edges."""
     areas: Tally
     """Region, class, stable pixels."""
 
@@ -145,29 +149,35 @@ class StableDraw:
         tiles = runner.tiles(self.imagery.grid, bytes_per_pixel=240)
         tiles = [tile for tile in tiles if self.labels.earlier.may_cover(tile.window)]
         most = math.ceil(SPARE * self.per_class)
-        nothing = _Survey(np.empty(0, PLACE), np.empty((0, 3), np.int64))
+        nothing = _Survey(np.empty(0, PLACE), np.empty(0, PLACE), np.empty((0, 3), np.int64))
         survey = runner.reduce(
             partial(self._survey_tile, most), tiles, partial(_combine, most), nothing, "Finding stable pixels"
         )
         name = self.labels.name
         if not tiles:
             raise InputError(why_no_samples(self.imagery, self.labels, any_on_grid=False))
-        if not len(survey.places):
+        if not len(survey.areas):
             raise InputError(
-                f"stable={name} has no pixel that keeps its class, lies {self.labels.edge} or more from a class edge "
-                "and is observed in the features. Try fewer stable_years=, a remap= to fewer classes, or edge=0."
+                f"stable={name} has no pixel that keeps its class and is observed in the features. "
+                "Try fewer stable_years=, or a remap= to fewer classes."
             )
-        if thin := sorted(set(survey.areas[:, 1].tolist()) - set(survey.places["code"].tolist())):
-            notice(f"The class {listing(thin)} of {name} is stable only at edges, so it is not drawn. See edge=.")
-        return survey
+        strata, counts = np.unique(_strata(survey.places), return_counts=True)
+        rims = survey.rims[~np.isin(_strata(survey.rims), strata[counts >= min(FEWEST_INSIDE, self.floor)])]
+        if len(rims):
+            notice(f"The class {listing(np.unique(rims['code']))} of {name} is so narrow that its edges are drawn too.")
+        return replace(survey, places=np.concatenate([survey.places, rims]))
 
     def _survey_tile(self, most: int, tile: Tile) -> _Survey:
         codes, inside = self.labels.stable(tile.window)
         rows, cols = np.nonzero(self._ever_observed(tile.window, codes >= 0))
         places = places_at(tile.window, rows, cols, codes, None, self.seed, self.regions)
-        strata, counts = np.unique(places["region"] << 16 | places["code"], return_counts=True)
-        places = places[inside[rows, cols]]
-        return _Survey(places[lowest_ranked(places, most)], np.column_stack([strata >> 16, strata & 0xFFFF, counts]))
+        strata, counts = np.unique(_strata(places), return_counts=True)
+        within = inside[rows, cols]
+        return _Survey(
+            _lowest(most, places[within]),
+            _lowest(most, places[~within]),
+            np.column_stack([strata >> 16, strata & 0xFFFF, counts]),
+        )
 
     def _ever_observed(self, window: Window, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of the wanted pixels that the features see in some year."""
@@ -186,7 +196,7 @@ class StableDraw:
         place = pd.Index(places["row"] * width + places["col"]).get_indexer((rows * width + cols).astype(np.int64))
         keep = np.ones(len(table), bool)
         if self.screen is not None:
-            strata = (places["region"] << 16 | places["code"])[place]
+            strata = _strata(places)[place]
             keep = steady(samples.values, place, table["year"].fillna(0).to_numpy(int), strata, self.screen)
         left = np.unique(place[keep])
         if dropped := len(np.unique(place)) - len(left):
@@ -194,9 +204,17 @@ class StableDraw:
         return samples.where(keep & np.isin(place, left[_first_of_each(places[left], quotas)]))
 
 
+def _strata(places: NDArray[Any]) -> NDArray[np.int64]:
+    return np.asarray(places["region"] << 16 | places["code"])
+
+
+def _lowest(most: int, *parts: NDArray[Any]) -> NDArray[Any]:
+    places = np.concatenate(parts)
+    return np.asarray(places[lowest_ranked(places, most)])
+
+
 def _combine(most: int, a: _Survey, b: _Survey) -> _Survey:
-    places = np.concatenate([a.places, b.places])
-    return _Survey(places[lowest_ranked(places, most)], add_tallies([a.areas, b.areas], 2))
+    return _Survey(_lowest(most, a.places, b.places), _lowest(most, a.rims, b.rims), add_tallies([a.areas, b.areas], 2))
 
 
 def allocate(areas: Tally, per_class: int, floor: int) -> dict[tuple[int, int], int]:

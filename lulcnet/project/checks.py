@@ -6,6 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from affine import Affine
+
+from lulcnet.analysis.zones import open_zones
 from lulcnet.data.classes import load_remap, resolve_classes
 from lulcnet.data.labels import is_vector, label_column
 from lulcnet.errors import InputError, listing, suggestion
@@ -15,16 +18,20 @@ from lulcnet.models.folder import load_model
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.plan import Stage, blaming
 from lulcnet.raster.files import MANIFEST, expand, find_rasters, inspect
+from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import CLEAR_COUNT
 from lulcnet.raster.legend import load_legend
 from lulcnet.raster.regions import read_regions
 from lulcnet.raster.series import open_series
 from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, read_table
-from lulcnet.settings.keys import input_paths
+
+_ANY_GRID = Grid(None, Affine.identity(), 1, 1)
+"""Only polygons need the maps' grid to be opened."""
 
 
 class _Checks:
     def __init__(self, stages: Sequence[Stage]) -> None:
+        self._years = next((stage.settings.years for stage in stages if stage.command == "filter"), None)
         self._makers = {stage.settings.out.resolve(): stage for stage in stages}
 
     def _maker(self, path: Path) -> Stage | None:
@@ -50,6 +57,8 @@ class _Checks:
             _vectors(area)
         if getattr(settings, "regions", None):
             read_regions(settings.regions, settings.region_field)
+        if self._years and (periods := getattr(settings, "periods", None)):
+            periods.among(self._years)
         own: Callable[[Any], None] | None = getattr(self, f"_{stage.command}", None)
         if own:
             own(settings)
@@ -101,11 +110,12 @@ class _Checks:
             open_series(settings.canopy_height, "canopy_height")
 
     def _stats(self, settings: Any) -> None:
-        zones = [path for name, path in input_paths(settings) if name == "zones"]
-        if self._users(zones) and is_vector(zones):
-            frame = _vectors(zones[0])
+        if settings.zones and self._users([settings.zones]) and is_vector([settings.zones]):
+            frame = _vectors(settings.zones)
             if settings.zone_field:
-                find_column(frame, (settings.zone_field,), zones[0])
+                find_column(frame, (settings.zone_field,), settings.zones)
+        elif not settings.zones or self._users([settings.zones]):
+            open_zones(settings.zones, settings.zone_field, settings.zone_names, _ANY_GRID)
 
     def _assess(self, settings: Any) -> None:
         if not (settings.samples or settings.reference or settings.matrix):

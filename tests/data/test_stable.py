@@ -48,6 +48,12 @@ def test_places_follow_area_with_a_floor_and_keep_off_edges_changes_and_nodata(k
     assert table.equals(drawn(tmp_path / "b", **keys, screen="none", tile=23))
 
 
+def test_a_river_with_no_inside_is_not_lost(keys, tmp_path):
+    table = drawn(tmp_path, **keys, edge=3, screen="none", years=2010)
+    assert table["class"].value_counts()[33] == 40
+    assert table.query("`class` == 21")["col"].between(63, 86).all()
+
+
 def test_without_the_remap_a_change_between_kinds_of_forest_is_not_stable(keys, tmp_path):
     table = drawn(tmp_path, **keys | {"remap": "null"}, leave_out=33)
     assert set(table["class"]) == {3, 21}

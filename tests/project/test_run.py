@@ -135,11 +135,14 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(config, redone, capsys):
         ({"themes.palm.filter.chain": "theme"}, "Give just one of"),
         ({"themes.a/b.maps": "maps"}, "cannot name a theme"),
         ({"fetch": "{}"}, "both fetch and scenes"),
+        ({"stats.zones": "{folder}/labels.gpkg", "stats.zone_field": "name"}, "has no column name"),
+        ({"transitions.periods": "2010-2020"}, "the maps have 2018-2020"),
         ({"assess": "{}"}, "nothing to compare"),
         ({"legend": "mapbiomas"}, "no legend named mapbiomas"),
     ],
 )
 def test_a_fault_anywhere_is_found_before_any_work(config, refused, keys, words):
+    keys = {name: str(value).replace("{folder}", str(config.parent)) for name, value in keys.items()}
     message = refused("run", config=config, **keys)
     assert words in message and not (config.parent / "results").exists()
 
