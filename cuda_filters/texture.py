@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
 
-ENTROPY_RADIUS = 5
+ENTROPY_RADIUS, COOCCURRENCE_RADIUS = 5, 1
+ENTROPY_STEP, CONTRAST_STEP, CORRELATION_STEP = 0.001, 0.1, 0.0001
 
 
 @cache
@@ -34,3 +35,16 @@ def entropy(levels: Array) -> Array:
     out = device.empty(levels.shape, np.int16)
     launch("entropy", levels.size, levels, device.put(_entropy_terms()), out, *levels.shape)
     return out
+
+
+def cooccurrence(levels: Array) -> tuple[Array, Array]:
+    """Contrast and correlation in 3 × 3 windows of `grey_levels`, as int16 in their steps.
+
+    Each is the mean of four directions. A direction of one grey level has a correlation of 1.
+    """
+    device, (rows, cols) = device_of(levels), levels.shape
+    framed = device.zeros((rows + 2, cols + 2), np.uint8)
+    framed[1:-1, 1:-1] = levels
+    contrast, correlation = (device.empty((rows, cols), np.int16) for _ in range(2))
+    launch("cooccurrence", rows * cols, framed, contrast, correlation, cols, 1 / CONTRAST_STEP, 1 / CORRELATION_STEP)
+    return contrast, correlation

@@ -25,3 +25,4 @@
 - soil_stdDev
 - npv_stdDev
 - green_entropy
+- slope  # when there is a DEM

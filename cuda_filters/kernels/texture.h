@@ -50,4 +50,41 @@ CF_FN void entropy(Span span, const u8* levels, const i64* terms, i16* out, i64 
 }
 CF_KERNEL(entropy)
 
+// Grey-level co-occurrence in each 3 x 3 window: contrast and correlation, as means over the four
+// directions that have a pair of pixels with values. `levels` has a frame one pixel wide around the
+// output. A symmetric matrix's moments are sums over its pairs, so no matrix is built; the sums stay
+// below 2^24, and so are exact.
+CF_FN void cooccurrence(Span span, const u8* levels, i16* contrast, i16* correlation, i64 cols, float contrast_steps,
+                        float correlation_steps) {
+  for_rows(span, cols, [&](i64 row, i64 first, i64 length) {
+    for (i64 col = first; col < first + length; col += FLOAT_LANES) {
+      const i64 count = first + length - col;
+      Floats window[9];
+      CF_UNROLL
+      for (int i = 0; i < 9; ++i) window[i] = load_floats(levels + (row + i / 3) * (cols + 2) + col + i % 3, count);
+      Floats contrasts = spread(0), correlations = spread(0), directions = spread(0);
+      CF_UNROLL
+      for (int direction = 0; direction < 4; ++direction) {
+        const int down = direction > 0, across = direction ? direction - 2 : 1;
+        Floats cells = spread(0), sum = spread(0), squares = spread(0), products = spread(0);
+        CF_UNROLL
+        for (int i = 0; i < 9; ++i) {
+          if (i / 3 + down > 2 || i % 3 + across < 0 || i % 3 + across > 2) continue;
+          const Floats other = window[i + 3 * down + across], paired = lesser(window[i] * other, spread(1));
+          const Floats a = window[i] * paired, b = other * paired;
+          cells += 2 * paired, sum += a + b, squares += a * a + b * b, products += 2 * a * b;
+        }
+        const Floats variance = cells * squares - sum * sum, present = lesser(cells, spread(1));
+        contrasts += 2 * (squares - products) / greater(cells, spread(1));
+        correlations += variance > 0 ? (cells * products - sum * sum) / variance : present;
+        directions += present;
+      }
+      const Floats divisor = window[4] * directions > 0 ? directions : spread(not_a_number());
+      store_floats(contrast + row * cols + col, to_stored(contrasts / divisor * contrast_steps), count);
+      store_floats(correlation + row * cols + col, to_stored(correlations / divisor * correlation_steps), count);
+    }
+  });
+}
+CF_KERNEL(cooccurrence)
+
 }  // namespace cf

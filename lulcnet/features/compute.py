@@ -1,66 +1,145 @@
 """One year's mosaic as an image whose windows are computed on demand."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from cuda_filters import texture
+from cuda_filters import terrain, texture
 from cuda_filters.composite import composite
+from cuda_filters.device import Array, Device
 from lulcnet.execution.devices import device_named
 from lulcnet.execution.tallies import Tally
-from lulcnet.features.bands import BANDS, ENTROPIES, FINEST_STEP, REDUCTIONS
+from lulcnet.features.bands import BANDS, FINEST_STEP, REDUCTIONS, SLOPE, TEMPERATURES, TEXTURES
 from lulcnet.features.keys import Recipe
+from lulcnet.features.target import distinct_grids, window_around
+from lulcnet.features.terrain import Dem, pixel_sizes
+from lulcnet.landsat.area import Area, Outline
 from lulcnet.landsat.observations import read_observations
-from lulcnet.landsat.products import Radiometry
 from lulcnet.landsat.scenes import Scene
-from lulcnet.raster.files import stamp
-from lulcnet.raster.grid import Grid, padded, slices
-from lulcnet.raster.imagery import CLEAR_COUNT, Block, Image
-from lulcnet.settings.keys import plain
+from lulcnet.raster.grid import Grid, slices
+from lulcnet.raster.imagery import CLEAR_COUNT, NODATA, Band, Block, Image
+
+TOTAL = -1
+"""The key of the tally's row that counts the pixels which scenes reach, and those with an observation."""
+_CELL, _WIDEST_TILE = 1024, 2048
+
+
+@dataclass(frozen=True)
+class Method:
+    """What the mosaics of all years share."""
+
+    recipe: Recipe
+    record: dict[str, Any]
+    """What files and models keep of it."""
+    bands: dict[str, Band]
+    """Those that can be computed."""
+    area: Area | None
+    dem: Dem | None
+
+
+def _grown(window: Window, halo: int) -> Window:
+    return Window(window.col_off - halo, window.row_off - halo, window.width + 2 * halo, window.height + 2 * halo)
 
 
 class Mosaic(Image):
-    def __init__(
-        self, year: int, scenes: Sequence[tuple[Scene, Grid]], grid: Grid, recipe: Recipe, radiometry: Radiometry
-    ) -> None:
-        self.name, self.grid, self.bands = f"The mosaic of {year}", grid, BANDS
-        self.scenes, self._recipe = tuple(scenes), recipe
-        self.recipe = {"radiometry": radiometry, **plain(recipe)}
+    def __init__(self, year: int, scenes: Sequence[Scene], grid: Grid, method: Method, outline: Outline | None) -> None:
+        self.name, self.grid, self.bands, self.recipe = f"The mosaic of {year}", grid, method.bands, method.record
+        self.scenes, self.method, self._outline = tuple(scenes), method, outline
+        boxes = {key: _box(own, grid) for key, own in distinct_grids(scenes).items()}
+        self._boxes = np.array([boxes[id(scene.grid)] for scene in scenes])
+        self.contents = (
+            [scene.identity for scene in scenes],
+            self.recipe,
+            outline and outline.identity,
+            method.dem and method.dem.identity,
+        )
+        """For fingerprints: everything but the grid."""
 
     @property
     def identity(self) -> Any:
-        files = [[stamp(file) for _, file in sorted(scene.files.items())] for scene, _ in self.scenes]
-        return files, self.recipe, self.grid.as_json()
+        return self.contents, self.grid.as_json()
+
+    def _near(self, window: Window) -> NDArray[np.intp]:
+        first, last = (window.col_off, window.row_off), (window.col_off + window.width, window.row_off + window.height)
+        return np.flatnonzero((self._boxes[:, :2] < last).all(axis=1) & (self._boxes[:, 2:] > first).all(axis=1))
 
     def covers(self, window: Window) -> bool:
-        return True
+        """False if the window is sure to be all nodata."""
+        return bool(len(self._near(window))) and (self._outline is None or self._outline.meets(window))
 
     def bytes_per_pixel(self, names: Sequence[str]) -> int:
-        return 13 * len(self.scenes) + 8 * len(names) + 16
+        # What counts is not the number of scenes, but the most that one tile can meet.
+        depth = np.zeros((self.grid.height // _CELL + 1, self.grid.width // _CELL + 1), np.int32)
+        for left, top, right, bottom in ((self._boxes - (_WIDEST_TILE, _WIDEST_TILE, 0, 0)) // _CELL).clip(0):
+            depth[top : bottom + 1, left : right + 1] += 1
+        is_warped = any(self.grid.place(own) is None for own in distinct_grids(self.scenes).values())
+        per_scene = 13 if TEMPERATURES.isdisjoint(names) else 15
+        return per_scene * int(depth.max()) + 8 * len(names) + 24 + 128 * (is_warped or SLOPE in names)
 
     def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
         return self.compute(window, names, device)[0]
 
     def compute(self, window: Window, names: Sequence[str], device_name: str) -> tuple[Block, Tally]:
         """The named bands, left on the device, and what each scene gave."""
-        device = device_named(device_name)
-        textures = [name for name in names if name in ENTROPIES]
-        around = padded(window, texture.ENTROPY_RADIUS if textures else 0, self.grid)
-        inner = slices(window, around)
-        seen = read_observations(self.scenes, self.grid, around, self._recipe.drop, inner)
+        device, recipe = device_named(device_name), self.method.recipe
+        textures = {name: TEXTURES[name] for name in names if name in TEXTURES}
+        # Texture also sees beyond the area, so that neighbouring map sheets join without a seam.
+        around = _grown(window, texture.ENTROPY_RADIUS if textures else 0)
+        inner, wanted = slices(window, around), np.zeros((around.height, around.width), bool)
+        wanted[inner] = self._outline.mask(window) if self._outline else True
+        near = self._near(around)
+        with_temperature = not TEMPERATURES.isdisjoint(names)
+        scenes = [self.scenes[index] for index in near]
+        seen = read_observations(scenes, self.grid, around, recipe.drop, wanted, with_temperature)
 
-        reduced = list(dict.fromkeys(ENTROPIES.get(name, name) for name in names if name != CLEAR_COUNT))
-        stack = composite(
-            device.put(seen.numbers), device.put(seen.clear), seen.gains, [REDUCTIONS[n] for n in reduced]
-        )
+        reduced = list(dict.fromkeys([*(n for n in names if n in REDUCTIONS), *(of for of, _ in textures.values())]))
+        reductions = [REDUCTIONS[name] for name in reduced]
+        stack = composite(device.put(seen.numbers), device.put(seen.clear), seen.gains, reductions)
         planes = {name: stack[index] for index, name in enumerate([*reduced, CLEAR_COUNT])}
-        for name in textures:
-            step = round(self._recipe.grey_step / FINEST_STEP)
-            planes[name] = texture.entropy(texture.grey_levels(planes[ENTROPIES[name]], step))
+        planes |= _textures(textures, planes, round(recipe.grey_step / FINEST_STEP))
         stored = device.empty((len(names), window.height, window.width), np.int16)
         for index, name in enumerate(names):
-            stored[index] = planes[name][inner]
-        observed = np.asarray(seen.clear[:, *inner].view(bool).any(axis=0))
-        return Block(stored, tuple(BANDS[name] for name in names), observed), seen.tally
+            stored[index] = self._slope(window, device) if name == SLOPE else planes[name][inner]
+
+        # Where tiles may be skipped, computed ones must be all nodata too.
+        inside = (wanted & seen.reached)[inner]
+        if not inside.all():
+            stored = device.get(stored)
+            np.copyto(stored, NODATA, where=~inside)
+            stored = device.put(stored)
+        observed = inside & seen.clear[:, *inner].view(bool).any(axis=0)
+        total = TOTAL, np.count_nonzero(inside), np.count_nonzero(observed), 0
+        tally = np.vstack([total, np.column_stack([near, seen.tally])])
+        return Block(stored, tuple(BANDS[name] for name in names), observed), tally
+
+    def _slope(self, window: Window, device: Device) -> Array:
+        assert self.method.dem is not None  # else slope is not among the bands
+        heights = self.method.dem.heights(self.grid, _grown(window, 1))
+        return terrain.slope(device.put(heights), pixel_sizes(self.grid, window))
+
+
+def _box(source: Grid, grid: Grid) -> tuple[int, int, int, int]:
+    """Left, top, right and bottom of the pixels that a scene may reach."""
+    window = grid.place(source)
+    if window is None:
+        west, south, east, north = source.bounds(grid.crs)
+        if west > east:  # across the antimeridian
+            west, east = -180, 180
+        window = _grown(window_around([(west, south, east, north)], grid), 2)
+    return window.col_off, window.row_off, window.col_off + window.width, window.row_off + window.height
+
+
+def _textures(wanted: Mapping[str, tuple[str, str]], planes: Mapping[str, Array], step: int) -> dict[str, Array]:
+    found = {}
+    for source in {source for source, _ in wanted.values()}:
+        levels = texture.grey_levels(planes[source], step)
+        measures = {measure for of, measure in wanted.values() if of == source}
+        if "entropy" in measures:
+            found[source, "entropy"] = texture.entropy(levels)
+        if measures - {"entropy"}:
+            found[source, "contrast"], found[source, "correlation"] = texture.cooccurrence(levels)
+    return {name: found[kind] for name, kind in wanted.items()}

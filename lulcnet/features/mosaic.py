@@ -1,40 +1,36 @@
 """The ``mosaic`` command."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
-from lulcnet.execution.output import fingerprint, open_output
+from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile
-from lulcnet.features.bands import BANDS, band_names, check_bands
+from lulcnet.features import ledger
+from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
 from lulcnet.features.compute import Mosaic
 from lulcnet.features.keys import Recipe, SceneKeys
-from lulcnet.features.plan import Plan, plan_mosaics
+from lulcnet.features.plan import Plan, check_computable, plan_mosaics
+from lulcnet.features.quicklook import quicklook_name, write_quicklook
+from lulcnet.landsat.selection import Request
 from lulcnet.messages import notice, tell
+from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import CLEAR_COUNT, NODATA, RECIPE_TAG
-from lulcnet.raster.tables import write_csv
 from lulcnet.raster.writing import Profile
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Name, Sources, Years
 
-OBSERVED = -1
-"""The key of the tally's row that counts pixels with any observation."""
-SCENE_COLUMNS = ("scene", "year", "date", "satellite", "path", "row", "clear_share", "used", "reason")
-
 
 @dataclass(frozen=True, kw_only=True)
 class MosaicSettings(Recipe, SceneKeys, Settings):
-    scenes: Sources = key("Folder of Landsat scenes; they are found at any depth.")
+    scenes: Sources = key("Folder of Landsat scenes, loose or as .tar or .tar.gz; they are found at any depth.")
     years: Years | None = key("By default, every year that has a scene.", None)
-    bands: tuple[Name | Path, ...] = key("A preset (basic, medians) or a list of bands.", (Name("basic"),))
+    bands: tuple[Name | Path, ...] = key("A preset (basic, full, medians) or a list of bands.", (Name("basic"),))
     level: Literal[1, 2] | None = key("Of mixed scenes: 1 for top of atmosphere, 2 for surface reflectance.", None)
 
 
@@ -42,50 +38,88 @@ def mosaic(settings: MosaicSettings) -> Path:
     """Reduce each year's clear Landsat observations to one image of features.
 
     Example:
-        lulcnet mosaic scenes=downloads years=2000-2005 out=features
+        lulcnet mosaic scenes=downloads years=2000-2005 months=4-9 area=riau.gpkg out=features
     """
-    names = [*(name for name in band_names(settings.bands) if name != CLEAR_COUNT), CLEAR_COUNT]
-    check_bands(names)
     runner = Runner(settings)
-    recipe = Recipe(**{item.name: getattr(settings, item.name) for item in fields(Recipe)})
-    plan = plan_mosaics(settings.scenes, settings.years, recipe, runner)
-    first = plan.imagery.first
+    plan, names = _plan(settings, runner)
+    first = plan.first
     profile = Profile("int16", NODATA, tuple(BANDS[name] for name in names), {RECIPE_TAG: json.dumps(first.recipe)})
-    jobs = [
-        Job(
-            name=str(year),
-            grid=image.grid,
-            work=partial(_mosaic_tile, image, names),
-            inputs=image.identity,
-            products=(Product((str(year),), profile, merge=False),),
-            tally_keys=1,
-            bytes_per_pixel=image.bytes_per_pixel(names),
-        )
-        for year, image in plan.mosaics.items()
-    ]
-    with open_output(settings, "mosaic", fingerprint(settings.scenes, profile, first.grid.as_json())) as output:
+    contents = {year: fingerprint(image.contents, profile) for year, image in plan.mosaics.items()}
+    area = first.method.area
+    family = fingerprint(
+        [path.resolve() for path in settings.scenes], profile, _lattice(first.grid), area and area.identity
+    )
+    with open_output(settings, "mosaic", family) as output:
+        images = {year: _as_before(settings.out, year, image, contents[year]) for year, image in plan.mosaics.items()}
+        jobs = [_job(year, image, names, profile) for year, image in images.items()]
         tallies = run_jobs(output, runner, jobs, "Mosaics")
-        with output.file("scenes.csv") as draft:
-            write_csv(draft, SCENE_COLUMNS, sorted(_scene_rows(plan, tallies), key=lambda row: (row[2], row[0])))
-    for year, tally in tallies.items():
+        _quicklooks(output, runner, names, {y: fingerprint(contents[y], i.grid.as_json()) for y, i in images.items()})
+        for year in {*images, *(settings.months.year_of(name.date) for name, _ in plan.left_out)}:
+            left_out = [pair for pair in plan.left_out if settings.months.year_of(pair[0].date) == year]
+            made = (images[year], tallies[str(year)], contents[year]) if year in images else None
+            if made is None:  # whatever an earlier run made of this year is outdated
+                output.finish(str(year), ())
+                output.finish(quicklook_name(year), ())
+            ledger.keep_record(output, year, left_out, made, family)
+        ledger.write_table(output, family)
+    for name, tally in tallies.items():
         _, covered, observed, _ = tally[0]
         if observed <= covered / 2:
-            notice(f"Only {observed / max(covered, 1):.0%} of {year} has a clear observation. 'filter' fills the gaps.")
-    tell(f"Wrote {len(names)} bands for {Years(plan.mosaics)} to {settings.out}: {first.grid}.")
+            notice(f"Only {observed / max(covered, 1):.0%} of {name} has a clear observation. 'filter' fills the gaps.")
+    tell(f"Wrote {len(names)} bands for {Years(images)} to {settings.out}: {first.grid}.")
     return settings.out
+
+
+def _plan(settings: MosaicSettings, runner: Runner) -> tuple[Plan, list[str]]:
+    """The mosaics, and the names of their bands."""
+    wanted = band_names(settings.bands, BANDS)
+    check_bands(wanted)
+    recipe = Recipe(**{item.name: getattr(settings, item.name) for item in fields(Recipe)})
+    request = Request(sources=settings.scenes, filters=settings, years=settings.years, level=settings.level)
+    plan = plan_mosaics(request, recipe, settings, wanted, runner)
+    names = [name for name in band_names(settings.bands, plan.first.bands) if name != CLEAR_COUNT]
+    check_computable(names, plan.first)
+    if TEMPERATURES.intersection(wanted).difference(names):
+        notice("The temp bands are left out, as no scene has a thermal band.")
+    if settings.dem and SLOPE not in names:
+        notice("dem= is not used, as slope is not among the bands.")
+    return plan, [*names, CLEAR_COUNT]
+
+
+def _lattice(grid: Grid) -> object:
+    """Equal for grids whose pixels line up."""
+    phase = [round(position % 1, 2) % 1 for position in ~grid.transform @ (0, 0)]
+    return grid.as_json()["crs"], grid.transform.a, grid.transform.e, phase
+
+
+def _as_before(folder: Path, year: int, image: Mosaic, contents: str) -> Mosaic:
+    """A finished year keeps its extent when only other years' scenes have moved the common one."""
+    grid = None if image.method.area else ledger.earlier_grid(folder, year, contents, image.grid)
+    return image if grid is None else Mosaic(year, image.scenes, grid, image.method, None)
+
+
+def _job(year: int, image: Mosaic, names: Sequence[str], profile: Profile) -> Job:
+    return Job(
+        name=str(year),
+        grid=image.grid,
+        work=partial(_mosaic_tile, image, names),
+        inputs=image.contents,
+        products=(Product((str(year),), profile, merge=False),),
+        tally_keys=1,
+        bytes_per_pixel=image.bytes_per_pixel(names),
+        covers=image.covers,
+    )
 
 
 def _mosaic_tile(image: Mosaic, names: Sequence[str], tile: Tile) -> Result:
     block, tally = image.compute(tile.window, names, tile.device_name)
-    observed = np.array([OBSERVED, block.observed.size, np.count_nonzero(block.observed), 0])
-    return Result([tile.device.get(block.stored)], np.vstack([observed, tally]))
+    return Result([tile.device.get(block.stored)], tally)
 
 
-def _scene_rows(plan: Plan, tallies: Mapping[str, Tally]) -> Iterator[tuple[Any, ...]]:
-    outcomes = {scene: ("", "false", reason) for scene, reason in plan.left_out.items()}
-    for year, image in plan.mosaics.items():
-        for (scene, _), (_, covered, clear, used) in zip(image.scenes, tallies[str(year)][1:], strict=True):
-            reason = "" if used else "repeats its overpass" if clear else "no clear pixel"
-            outcomes[scene] = f"{clear / max(covered, 1):.4f}", str(bool(used)).lower(), reason
-    for scene, outcome in outcomes.items():
-        yield (scene.id, scene.date.year, scene.date.isoformat(), scene.satellite, scene.path, scene.row, *outcome)
+def _quicklooks(output: Output, runner: Runner, names: Sequence[str], marks: Mapping[int, str]) -> None:
+    years = [year for year, mark in marks.items() if not output.is_current(quicklook_name(year), mark)]
+    for year in years:
+        output.claim([quicklook_name(year)], quicklook_name(year))
+    drawn = runner.map(partial(write_quicklook, output.folder.absolute(), names), years, "Quick-looks")
+    for _, year in zip(drawn, years, strict=True):
+        output.record([quicklook_name(year)], marks[year], quicklook_name(year))

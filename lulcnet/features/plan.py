@@ -1,76 +1,84 @@
 """Chooses the scenes of each year, and the grid that they are put on."""
 
-import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
-
-from affine import Affine
 
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
-from lulcnet.features.compute import Mosaic
-from lulcnet.features.keys import Recipe, SceneKeys
-from lulcnet.landsat.observations import scene_grid
-from lulcnet.landsat.scenes import Scene, find_scenes, superseded
+from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES
+from lulcnet.features.compute import Method, Mosaic
+from lulcnet.features.keys import INHERITED, Recipe, SceneKeys
+from lulcnet.features.target import commonest_crs, parse_crs, target_grid
+from lulcnet.features.terrain import open_dem
+from lulcnet.landsat.area import Outline, load_area
+from lulcnet.landsat.products import LEVELS, THERMAL
+from lulcnet.landsat.scenes import QUALITY, Scene
+from lulcnet.landsat.selection import LeftOut, Request, select_scenes, within
 from lulcnet.messages import notice
-from lulcnet.raster.grid import Grid, union
 from lulcnet.raster.imagery import Imagery
-from lulcnet.raster.series import Year, select_years
+from lulcnet.settings.keys import plain
 from lulcnet.settings.parsing import Given, parse
 from lulcnet.settings.values import Sources, Years
-
-LANDSAT_PIXEL = 30
-LANDSAT_EDGE = 15
-"""Landsat's pixel centres lie on multiples of 30 m, so its edges lie 15 m off them."""
 
 
 @dataclass(frozen=True)
 class Plan:
     mosaics: dict[int, Mosaic]
-    left_out: dict[Scene, str]
+    left_out: LeftOut
     """Scenes of the chosen years that are not used, and why."""
 
     @property
-    def imagery(self) -> Imagery:
-        return Imagery(next(iter(self.mosaics.values())).grid, dict(self.mosaics.items()))
+    def first(self) -> Mosaic:
+        return next(iter(self.mosaics.values()))
 
 
-def plan_mosaics(sources: Sources, years: Years | None, recipe: Recipe, runner: Runner) -> Plan:
-    by_year: dict[Year, list[Scene]] = {}
-    for scene in find_scenes(sources):
-        by_year.setdefault(scene.date.year, []).append(scene)
-    chosen = [scene for own in select_years(by_year, years, f"scenes={listing(sources, 3)}").values() for scene in own]
-    left_out = {old: f"reprocessed as {new.id}" for old, new in superseded(chosen).items()}
-    scenes = [scene for scene in chosen if scene not in left_out]
-    if second := [scene.id for scene in scenes if scene.tier == "T2"]:
-        notice(f"These scenes are Tier 2, and may be misplaced by several pixels: {listing(second, 4)}.")
-    if unmasked := [scene.id for scene in scenes if not scene.quality]:
-        notice(f"These scenes have no quality band, so their clouds stay in: {listing(unmasked, 4)}.")
-    placed = list(zip(scenes, runner.map(scene_grid, scenes, "Opening scenes"), strict=True))
-    grid = target_grid([own for _, own in placed])
-    mosaics = {
-        year: Mosaic(
-            year, [pair for pair in placed if pair[0].date.year == year], grid, recipe, scenes[0].product.radiometry
-        )
-        for year in sorted({scene.date.year for scene in scenes})
+def plan_mosaics(request: Request, recipe: Recipe, keys: SceneKeys, bands: Sequence[str], runner: Runner) -> Plan:
+    """Mosaics that can compute those of `bands` that the scenes and the DEM allow."""
+    crs, with_temperature = parse_crs(keys.crs), not TEMPERATURES.isdisjoint(bands)
+    request = replace(request, months=recipe.months, optional=(QUALITY, THERMAL) if with_temperature else (QUALITY,))
+    scenes, left_out = select_scenes(request, runner)
+    area = load_area(keys, crs or commonest_crs(scenes))
+    scenes, outside = within(scenes, area)
+    grid = target_grid(scenes, keys, area)
+    _notice_flaws(scenes, with_temperature)
+
+    dem = open_dem(keys.dem, grid) if keys.dem and SLOPE in bands else None
+    absent = (set() if dem else {SLOPE}) | (set() if any(scene.thermal for scene in scenes) else TEMPERATURES)
+    record = {
+        "radiometry": scenes[0].product.radiometry,
+        **{item.name: getattr(recipe, item.name) for item in fields(Recipe)},
+        **{name: getattr(keys, name) for name in INHERITED},
     }
-    return Plan(mosaics, left_out)
+    method = Method(recipe, plain(record), {name: BANDS[name] for name in BANDS if name not in absent}, area, dem)
+    by_year: dict[int, list[Scene]] = {}
+    for scene in scenes:
+        by_year.setdefault(recipe.months.year_of(scene.name.date), []).append(scene)
+    left_out += outside
+    if empty := Years(sorted({recipe.months.year_of(name.date) for name, _ in left_out} - {*by_year})):
+        notice(f"No scene of {empty} is left to use, so there is no mosaic for that time.")
+    outline = area and Outline(area, grid)
+    return Plan({year: Mosaic(year, own, grid, method, outline) for year, own in sorted(by_year.items())}, left_out)
 
 
-def target_grid(grids: Sequence[Grid]) -> Grid:
-    """The scenes' own lattice if they share one; otherwise Landsat's, in their commonest CRS."""
-    if shared := union(grids):
-        return shared
-    ((crs, _),) = Counter(grid.crs for grid in grids).most_common(1)
-    if crs is None or crs.is_geographic:
-        raise InputError("The scenes are on different grids in degrees. Warp them to one grid first.")
-    lefts, bottoms, rights, tops = zip(*(grid.bounds(crs) for grid in grids), strict=True)
-    left, bottom = (math.floor((min(edges) - LANDSAT_EDGE) / LANDSAT_PIXEL) for edges in (lefts, bottoms))
-    right, top = (math.ceil((max(edges) - LANDSAT_EDGE) / LANDSAT_PIXEL) for edges in (rights, tops))
-    corner = Affine.translation(left * LANDSAT_PIXEL + LANDSAT_EDGE, top * LANDSAT_PIXEL + LANDSAT_EDGE)
-    return Grid(crs, corner @ Affine.scale(LANDSAT_PIXEL, -LANDSAT_PIXEL), right - left, top - bottom)
+def _notice_flaws(scenes: Sequence[Scene], with_temperature: bool) -> None:
+    if second := [scene.name.id for scene in scenes if scene.name.tier == "T2"]:
+        notice(f"These scenes are Tier 2, and may be misplaced by several pixels: {listing(second, 4)}.")
+    if unmasked := [scene.name.id for scene in scenes if not scene.quality]:
+        notice(f"These scenes have no quality band, so their clouds stay in: {listing(unmasked, 4)}.")
+    cold = [scene.name.id for scene in scenes if not scene.thermal]
+    if with_temperature and 0 < len(cold) < len(scenes):
+        notice(f"These scenes have no thermal band, and add nothing to the temp bands: {listing(cold, 4)}.")
+
+
+def check_computable(names: Sequence[str], image: Mosaic) -> None:
+    if SLOPE in names and SLOPE not in image.bands:
+        raise InputError("The band slope needs heights. Give dem=; 'lulcnet fetch dem=true' downloads one.")
+    if missing := [name for name in names if name in TEMPERATURES and name not in image.bands]:
+        raise InputError(
+            f"{listing(missing, 3)} cannot be computed, as no scene has a thermal band. "
+            "Download the scenes with it, as 'lulcnet fetch thermal=true' does."
+        )
 
 
 def imagery_from_scenes(
@@ -82,6 +90,23 @@ def imagery_from_scenes(
     keys: SceneKeys | None = None,
     bands: Sequence[str] = (),
 ) -> Imagery:
-    """Features computed on demand, by the recipe that a model has stored."""
-    recipe = parse(Recipe, [Given({name: value for name, value in stored.items() if name != "radiometry"})])
-    return plan_mosaics(sources, years, recipe, runner).imagery
+    """Features computed on demand, by the recipe that a model has stored.
+
+    Args:
+        sources: Where the scenes are.
+        years: None for all.
+        stored: The recipe.
+        runner: Opens the scenes.
+        keys: The user's; those left unset come from the recipe.
+        bands: Those that will be read, if they include slope or a temperature.
+    """
+    own = {name: value for name, value in stored.items() if name not in ("radiometry", *INHERITED)}
+    recipe = parse(Recipe, [Given(own)])
+    given = {item.name: getattr(keys or SceneKeys(), item.name) for item in fields(SceneKeys)}
+    kept = parse(SceneKeys, [Given({name: stored[name] for name in INHERITED if name in stored})])
+    keys = SceneKeys(**given | {name: getattr(kept, name) for name in INHERITED if given[name] in (None, ())})
+    level = LEVELS.get(stored["radiometry"])
+    request = Request(sources=sources, filters=keys, years=years, level=level, fall_back=True)
+    plan = plan_mosaics(request, recipe, keys, bands, runner)
+    check_computable(bands, plan.first)
+    return Imagery(plan.first.grid, dict(plan.mosaics.items()))

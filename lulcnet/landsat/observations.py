@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from lulcnet.errors import InputError
-from lulcnet.landsat.products import BANDS
+from lulcnet.landsat.calibration import Thermal
+from lulcnet.landsat.products import BANDS, THERMAL, Gain
 from lulcnet.landsat.quality import Flag, is_clear
-from lulcnet.landsat.scenes import Scene
-from lulcnet.raster.files import inspect
+from lulcnet.landsat.scenes import QUALITY, Scene
 from lulcnet.raster.grid import Grid
-from lulcnet.raster.reading import locate
+from lulcnet.raster.reading import Placement, locate
+
+BRIGHTNESS: Gain = (0.004, 125)
+"""Level 1's temperatures are not linear in its numbers, so they are stored anew in these steps."""
 
 
 @dataclass(frozen=True)
@@ -24,61 +27,109 @@ class Observations:
     numbers: NDArray[np.uint16]
     clear: NDArray[np.uint8]
     gains: NDArray[np.float32]
+    reached: NDArray[np.bool_]
+    """The pixels that lie on any scene's raster."""
     tally: NDArray[np.int64]
-    """A row for each scene given: its position, then the pixels it covers, has clear, and is used for."""
+    """A row for each scene given: the pixels it covers, has clear, and is used for."""
 
 
-def scene_grid(scene: Scene) -> Grid:
-    file = inspect(scene.band_files[0])
-    if file.grid.crs is None:
-        raise InputError(f"{file.path} has no CRS. Download the scene again.")
-    return file.grid
+class SceneWindow:
+    """A scene's bands in one window of a grid. They need not all be on one grid themselves."""
+
+    def __init__(self, scene: Scene, grid: Grid, window: Window) -> None:
+        self._scene, self._grid, self._window = scene, grid, window
+        self._placements: dict[int, Placement | None] = {}
+
+    def placement(self, role: str) -> Placement | None:
+        own = self._scene.bands[role].grid
+        if id(own) not in self._placements:
+            self._placements[id(own)] = locate(own, self._grid, self._window)
+        return self._placements[id(own)]
+
+    def read(self, role: str, fill: int = 0) -> NDArray[Any]:
+        """The stored numbers, with `fill` beyond the file."""
+        shape, placement = (self._window.height, self._window.width), self.placement(role)
+        if placement is None:
+            return np.full(shape, fill, np.int32)
+        values = self._scene.bands[role].read(placement)
+        if values.size == shape[0] * shape[1]:
+            return values.reshape(shape)
+        out = np.full(shape, fill, np.promote_types(values.dtype, np.min_scalar_type(fill)))
+        out[placement.target] = values
+        return out
+
+    def reach(self, role: str) -> NDArray[np.bool_]:
+        out = np.zeros((self._window.height, self._window.width), bool)
+        if placement := self.placement(role):
+            out[placement.target] = True
+        return out
 
 
 def read_observations(
-    scenes: Sequence[tuple[Scene, Grid]],
+    scenes: Sequence[Scene],
     grid: Grid,
     window: Window,
     drop: tuple[Flag, ...],
-    counted: tuple[slice, slice],
+    counted: NDArray[np.bool_],
+    with_temperature: bool = False,
 ) -> Observations:
-    """Read `scenes`, which come by overpass and then by row. The tally is of the part `counted`."""
-    shape = window.height, window.width
-    # Zeros cost no memory until they are written, so scenes that miss the window are free.
-    numbers = np.zeros((len(scenes), len(BANDS), *shape), np.uint16)
+    """Read `scenes`, which come by overpass and then by row. The tally is of the pixels `counted`."""
+    shape, bands = (window.height, window.width), len(BANDS) + with_temperature
+    # Zeros cost no memory until they are written, so scenes that are all cloud are free.
+    numbers = np.zeros((len(scenes), bands, *shape), np.uint16)
     clear = np.zeros((len(scenes), *shape), bool)
-    gains = np.zeros((len(scenes), len(BANDS), 2), np.float32)
-    tally = np.zeros((len(scenes), 4), np.int64)
-    tally[:, 0] = range(len(scenes))
+    gains = np.zeros((len(scenes), bands, 2), np.float32)
+    tally, reached = np.zeros((len(scenes), 3), np.int64), np.zeros(shape, bool)
     overpasses: list[Any] = []
-    for row, (scene, own_grid) in zip(tally, scenes, strict=True):
-        if (placement := locate(own_grid, grid, window)) is None:
+    for row, scene in zip(tally, scenes, strict=True):
+        view, slot = SceneWindow(scene, grid, window), len(overpasses)
+        if view.placement("nir") is None:
             continue
-        slot = len(overpasses)
-        covered, mask = np.zeros(shape, bool), clear[slot]
+        covered = view.reach("nir")
+        reached |= covered
+        usable = covered.copy()
         if scene.quality:
-            (quality,) = placement.read(scene.files[scene.quality])
-            covered[placement.target] = is_clear(quality, scene.quality, ())
-            usable = is_clear(quality, scene.quality, drop)
-        else:
-            covered[placement.target] = True
-            usable = covered[placement.target].copy()
-        row[1] = np.count_nonzero(covered[counted])
+            quality = view.read(QUALITY)
+            covered &= view.reach(QUALITY) & is_clear(quality, scene.quality, ())
+            usable = covered & is_clear(quality, scene.quality, drop)
+        if usable.any():
+            _read_reflectance(scene, view, numbers[slot], usable)
+        row[:2] = np.count_nonzero((covered if scene.quality else usable) & counted), np.count_nonzero(usable & counted)
+        for earlier, overpass in enumerate(overpasses):
+            if overpass == scene.name.overpass:
+                usable &= ~clear[earlier]
         if not usable.any():
             continue
-        for plane, file in zip(numbers[slot], scene.band_files, strict=True):
-            (values,) = placement.read(file)
-            for invalid in scene.product.invalid:
-                usable &= values != invalid
-            # Reflectance is clipped at 0 anyway.
-            plane[placement.target] = values if values.dtype.kind == "u" else np.maximum(values, 0)
-        mask[placement.target] = usable
-        row[2] = np.count_nonzero(mask[counted])
-        for earlier, overpass in enumerate(overpasses):
-            if overpass == scene.overpass:
-                mask &= ~clear[earlier]
-        row[3] = np.count_nonzero(mask[counted])
-        gains[slot] = scene.product.scale, scene.product.offset
-        overpasses.append(scene.overpass)
+        row[2] = np.count_nonzero(usable & counted)
+        clear[slot], gains[slot, : len(BANDS)] = usable, scene.gains
+        if with_temperature and scene.thermal:
+            numbers[slot, -1], gains[slot, -1] = _read_temperature(scene, scene.thermal, view)
+        overpasses.append(scene.name.overpass)
     count = len(overpasses)
-    return Observations(numbers[:count], clear[:count].view(np.uint8), gains[:count], tally)
+    return Observations(numbers[:count], clear[:count].view(np.uint8), gains[:count], reached, tally)
+
+
+def _read_reflectance(scene: Scene, view: SceneWindow, planes: NDArray[np.uint16], usable: NDArray[np.bool_]) -> None:
+    for plane, role in zip(planes, BANDS, strict=False):
+        values = view.read(role, scene.product.invalid[0])
+        for invalid in scene.bands[role].invalid:
+            usable &= values != invalid
+        # Reflectance is clipped at 0 anyway.
+        plane[:] = values if values.dtype.kind == "u" else np.maximum(values, 0)
+
+
+def _read_temperature(scene: Scene, thermal: Thermal, view: SceneWindow) -> tuple[NDArray[Any], Gain]:
+    values = view.read(THERMAL)
+    for invalid in scene.bands[THERMAL].invalid:
+        if invalid:
+            values[values == invalid] = 0
+    if thermal.planck is None:
+        return values, thermal.gain
+    return _brightness_table(thermal).take(values, mode="clip"), BRIGHTNESS
+
+
+@lru_cache(maxsize=32)
+def _brightness_table(thermal: Thermal) -> NDArray[np.uint16]:
+    steps = np.rint((thermal.kelvin(np.arange(65_536)) - BRIGHTNESS[1]) / BRIGHTNESS[0]).clip(1, 65_535)
+    table: NDArray[np.uint16] = np.nan_to_num(steps).astype(np.uint16)
+    return table

@@ -4,21 +4,37 @@ from dataclasses import dataclass
 from typing import Literal
 
 BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
+THERMAL = "temp"
 Radiometry = Literal["surface_reflectance", "top_of_atmosphere"]
+LEVELS: dict[Radiometry, int] = {"top_of_atmosphere": 1, "surface_reflectance": 2}
 
 
 @dataclass(frozen=True)
 class Sensor:
-    name: str
+    names: tuple[str, ...]
+    """As ``sensors=`` spells it."""
     bands: tuple[int, ...]
     """The numbers of `BANDS`."""
-    thermal: int
+    thermal: tuple[str, ...]
+    """What products call the thermal band, the preferred first."""
+    planck: tuple[float, float]
+    """K1 and K2, for metadata without them."""
+    irradiance: tuple[float, ...] = ()
+    """The sun's in `BANDS`, in W/(m² µm) (Chander, Markham and Helder 2009), for metadata with only radiances."""
 
 
-_TM = Sensor("TM", (1, 2, 3, 4, 5, 7), 6)
-_OLI = Sensor("OLI", (2, 3, 4, 5, 6, 7), 10)
-SENSORS = {4: _TM, 5: _TM, 7: Sensor("ETM+", _TM.bands, 6), 8: _OLI, 9: _OLI}
+_TM, _OLI = (1, 2, 3, 4, 5, 7), (2, 3, 4, 5, 6, 7)
+SENSORS = {
+    4: Sensor(("tm",), _TM, ("6",), (671.62, 1284.30), (1983, 1795, 1539, 1028, 219.8, 83.49)),
+    5: Sensor(("tm",), _TM, ("6",), (607.76, 1260.56), (1983, 1796, 1536, 1031, 220.0, 83.44)),
+    7: Sensor(("etm", "etm+"), _TM, ("6", "6_vcid_1"), (666.09, 1282.71), (1997, 1812, 1533, 1039, 230.8, 84.90)),
+    8: Sensor(("oli",), _OLI, ("10",), (774.8853, 1321.0789)),
+    9: Sensor(("oli",), _OLI, ("10",), (799.0284, 1329.2405)),
+}
 """By satellite."""
+
+Gain = tuple[float, float]
+"""A scale and an offset."""
 
 
 @dataclass(frozen=True)
@@ -28,15 +44,38 @@ class Product:
     name: str
     radiometry: Radiometry
     band: str
-    scale: float
-    offset: float
+    thermal: tuple[str, ...]
     invalid: tuple[int, ...]
     """Fill and saturation."""
     quality: tuple[str, ...]
-    """Keys of `lulcnet.landsat.quality.LAYOUTS`, the preferred first."""
+    """The ends of its quality bands, the preferred first."""
+    reflectance: Gain | None = None
+    """None where only the scene's metadata can tell."""
+    kelvin: Gain | None = None
+    has_own_metadata: bool = True
+    """False where the MTL describes the product that this one was made from."""
 
 
-PRODUCTS = (
-    Product("Collection 2 Level 2", "surface_reflectance", "sr_b{}", 0.0000275, -0.2, (0,), ("qa_pixel",)),
-    Product("ESPA", "surface_reflectance", "sr_band{}", 0.0001, 0, (-9999, 20000), ("pixel_qa", "cfmask")),
+LEVEL_2 = Product(
+    "Collection 2 Level 2",
+    "surface_reflectance",
+    "sr_b{}",
+    ("st_b{}",),
+    invalid=(0,),
+    quality=("qa_pixel",),
+    reflectance=(0.0000275, -0.2),
+    kelvin=(0.00341802, 149),
 )
+ESPA = Product(
+    "ESPA",
+    "surface_reflectance",
+    "sr_band{}",
+    ("bt_band{}", "toa_band{}"),
+    invalid=(-9999, 20000),
+    quality=("pixel_qa", "cfmask"),
+    reflectance=(0.0001, 0),
+    kelvin=(0.1, 0),
+    has_own_metadata=False,
+)
+LEVEL_1 = Product("Level 1", "top_of_atmosphere", "b{}", ("b{}",), invalid=(0,), quality=("qa_pixel", "bqa"))
+PRODUCTS = (LEVEL_2, ESPA, LEVEL_1)

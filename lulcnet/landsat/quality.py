@@ -31,9 +31,14 @@ LAYOUTS = {
         "snow": _bit(5),
     },
     "pixel_qa": {"fill": _bit(0), "shadow": _bit(3), "snow": _bit(4), "cloud": _bit(5), "cirrus": _high(8)},
+    "bqa": {"fill": _bit(0), "cloud": _bit(4), "shadow": _high(7), "snow": _high(9), "cirrus": _high(11)},
+    "early_bqa": {"fill": _bit(0), "snow": _high(10), "cirrus": _high(12), "cloud": _high(14)},
     "cfmask": {"fill": _code(255), "shadow": _code(2), "snow": _code(3), "cloud": _code(4)},
 }
 """By the end of the file's name. A flag is set where ``value & mask == wanted``."""
+
+BEFORE_COLLECTIONS = {"bqa": "early_bqa"}
+"""Files that kept their name when Collection 1 changed their layout."""
 
 
 @cache

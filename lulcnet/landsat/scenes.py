@@ -1,100 +1,167 @@
-"""Finds scenes among the user's files, by their names."""
+"""A scene that has been checked and calibrated, and is ready to be read."""
 
 import datetime
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+from rasterio.windows import Window
 
 from lulcnet.errors import InputError, listing
-from lulcnet.landsat.products import PRODUCTS, SENSORS, Product
-from lulcnet.messages import notice
-from lulcnet.raster.files import expand
-from lulcnet.settings.values import Sources
+from lulcnet.landsat import mtl
+from lulcnet.landsat.archives import SceneFile
+from lulcnet.landsat.calibration import Thermal, reflectance_gains, sun_elevation, thermal_calibration
+from lulcnet.landsat.discovery import SKIP_HINT, Delivery
+from lulcnet.landsat.names import SceneName
+from lulcnet.landsat.products import BANDS, SENSORS, THERMAL, Gain, Product
+from lulcnet.landsat.quality import BEFORE_COLLECTIONS
+from lulcnet.landsat.tiff import read_layout
+from lulcnet.raster.files import opened, stamp
+from lulcnet.raster.grid import Grid
+from lulcnet.raster.reading import Placement
 
-_PRODUCT_ID = (
-    r"L[COTE]0(?P<satellite>\d)_L\w{3}_(?P<path>\d{3})(?P<row>\d{3})_(?P<date>\d{8})_(?P<processed>\d{8})"
-    r"_\d\d_(?P<tier>\w\w)"
-)
-_SCENE_ID = r"L[COTE](?P<satellite>\d)(?P<path>\d{3})(?P<row>\d{3})(?P<date>\d{7})[A-Z]{3}(?P<processed>\d\d)"
-_FILE_NAMES = [re.compile(rf"(?P<id>{form})_(?P<end>\w+)\.tiff?", re.IGNORECASE) for form in (_PRODUCT_ID, _SCENE_ID)]
+QUALITY, SATURATION = "quality", "qa_radsat"
+_MTL_ENDS = ("mtl.txt", "mtl.json", "mtl.xml")
+_ROWS_CHECKED_AT_ONCE = 1024
+_grids: dict[tuple[bytes, ...], Grid] = {}
+"""By `Layout.georeference`. GDAL takes longer to work out a CRS than to read a small band."""
+
+
+class BrokenSceneError(InputError):
+    def __init__(self, fault: str) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+    def __str__(self) -> str:
+        return f"{self.fault} {SKIP_HINT}"
+
+
+@contextmanager
+def _blaming(file: SceneFile) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:  # from GDAL, which may have seen another name
+        cause = re.search(r"\((.*)\)\.", str(error).partition("cannot be read")[2])
+        raise BrokenSceneError(f"{file} cannot be read ({cause[1] if cause else error}).") from None
+    except (ValueError, OSError) as error:
+        raise BrokenSceneError(f"{file} cannot be read ({error}).") from None
+
+
+@dataclass(frozen=True)
+class BandFile:
+    file: SceneFile
+    grid: Grid
+    invalid: tuple[float, ...]
+
+    def read(self, placement: Placement) -> NDArray[Any]:
+        with _blaming(self.file), self.file.for_gdal(placement.source) as name:
+            values: NDArray[Any] = placement.read(name)[0]
+        return values
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    id: str
-    satellite: int
-    path: int
-    row: int
-    date: datetime.date
-    processed: int
-    """Larger for a later processing of the same scene."""
-    tier: str | None
+    name: SceneName
     product: Product
-    files: dict[str, Path]
-    """By the end of their names, in lower case."""
+    bands: dict[str, BandFile]
+    """Of `BANDS`, `THERMAL`, `QUALITY` and `SATURATION`, those that were asked for and are there."""
+    quality: str | None
+    """A key of `lulcnet.landsat.quality.LAYOUTS`."""
+    gains: tuple[Gain, ...]
+    thermal: Thermal | None
+    cloud_cover: float | None
+    time: datetime.time | None
+    """UTC, at the centre."""
 
     @property
-    def overpass(self) -> tuple[datetime.date, int, int]:
-        return self.date, self.satellite, self.path
+    def grid(self) -> Grid:
+        return self.bands["nir"].grid
 
     @property
-    def quality(self) -> str | None:
-        """The layout of the scene's quality band, which is also its key in `files`."""
-        return next((layout for layout in self.product.quality if layout in self.files), None)
+    def identity(self) -> Any:
+        """For fingerprints."""
+        files = [(role, stamp(band.file.path), band.file.member) for role, band in self.bands.items()]
+        return files, self.gains, self.thermal
 
-    @property
-    def band_files(self) -> list[Path]:
-        ends = [self.product.band.format(number) for number in SENSORS[self.satellite].bands]
-        if missing := [end for end in ends if end not in self.files]:
-            folder = next(iter(self.files.values())).parent
-            raise InputError(f"The scene {self.id} in {folder} lacks {listing(missing)}. Download it again.")
-        return [self.files[end] for end in ends]
-
-
-def _walk(sources: Sources) -> Iterator[Path]:
-    for source in expand(sources, "scenes"):
-        if source.is_file():
-            yield source
-        for folder, _, names in os.walk(source, followlinks=True):
-            yield from (Path(folder, name) for name in sorted(names))
+    def check_pixels(self) -> None:
+        """Decode everything, to find damage that a file's header does not show."""
+        for band in self.bands.values():
+            for top in range(0, band.grid.height, _ROWS_CHECKED_AT_ONCE):
+                window = Window(0, top, band.grid.width, min(_ROWS_CHECKED_AT_ONCE, band.grid.height - top))
+                band.read(Placement(window, (slice(None), slice(None))))
 
 
-def _date(digits: str, file: Path) -> datetime.date:
-    try:
-        return datetime.datetime.strptime(digits, "%Y%m%d" if len(digits) == 8 else "%Y%j").date()
-    except ValueError:
-        raise InputError(f"{file} has no real date in its name. Give it back the name it came with.") from None
+def open_scene(
+    delivery: Delivery, needed: Sequence[str], optional: Sequence[str], max_cloud: float | None
+) -> Scene | str:
+    """The scene with these bands, or why it is of no use. Raises `BrokenSceneError`."""
+    name, product, files = delivery.name, delivery.product, delivery.files
+    if product is None:
+        raise BrokenSceneError(delivery.fault)
+    sensor = SENSORS[name.satellite]
+    ends = {role: product.band.format(number) for role, number in zip(BANDS, sensor.bands, strict=True)}
+    where = f"The scene {name.id} in {_home(delivery)}"
+    if missing := [ends[role].upper() for role in needed if ends[role] not in files]:
+        raise BrokenSceneError(f"{where} lacks {listing(missing)}.")
+    thermals = {form.format(band): band for form in product.thermal for band in sensor.thermal}
+    choices = {THERMAL: thermals, QUALITY: product.quality, SATURATION: (SATURATION,)}
+    ends = {role: ends[role] for role in needed}
+    ends |= {role: end for role in optional if (end := next((e for e in choices[role] if e in files), None))}
+
+    source = next((files[end] for end in _MTL_ENDS if end in files), None)
+    if source is None and product.reflectance is None:
+        raise BrokenSceneError(f"{where} lacks its MTL file, without which Level 1 cannot be calibrated.")
+    with _blaming(source or files[ends["nir"]]):
+        metadata = _metadata(source if product.has_own_metadata or max_cloud is not None else None)
+        cover = metadata.number(mtl.SCENE, "CLOUD_COVER")
+        cover = None if cover is None or cover < 0 else cover
+        if reason := too_cloudy(cover, max_cloud):
+            return reason
+        if product.reflectance is None and sun_elevation(metadata) <= 0:
+            return "taken at night"
+        gains = reflectance_gains(product, sensor, name.date, metadata)
+        thermal = thermal_calibration(product, sensor, thermals[ends[THERMAL]], metadata) if THERMAL in ends else None
+        clock = metadata.text(mtl.SCENE, "SCENE_CENTER_TIME")
+        time = datetime.time.fromisoformat(clock[:8]) if clock and re.match(r"\d\d:\d\d:[0-5]\d", clock) else None
+    bands = {role: _band(files[end], product) for role, end in ends.items()}
+    quality = ends.get(QUALITY)
+    if quality and not name.collection:
+        quality = BEFORE_COLLECTIONS.get(quality, quality)
+    return Scene(name, product, bands, quality, gains, thermal, cover, time)
 
 
-def find_scenes(sources: Sources) -> list[Scene]:
-    """The scenes in these folders, at any depth, by overpass and then by row."""
-    groups: dict[str, tuple[re.Match[str], dict[str, Path]]] = {}
-    for file in _walk(sources):
-        if match := next(filter(None, (form.fullmatch(file.name) for form in _FILE_NAMES)), None):
-            groups.setdefault(match["id"].upper(), (match, {}))[1][match["end"].lower()] = file
-    scenes, unknown = [], []
-    for name, (match, files) in groups.items():
-        product = next((p for p in PRODUCTS if any(p.band.format(n) in files for n in range(1, 8))), None)
-        if product is None or int(match["satellite"]) not in SENSORS:
-            unknown.append(name)
-            continue
-        place = int(match["satellite"]), int(match["path"]), int(match["row"])
-        date, tier = _date(match["date"], next(iter(files.values()))), match.groupdict().get("tier")
-        scenes.append(Scene(name, *place, date, int(match["processed"]), tier and tier.upper(), product, files))
-    products = " or ".join(product.name for product in PRODUCTS)
-    if not scenes:
-        raise InputError(
-            f"scenes={listing(sources, 3)} holds no Landsat scenes of {products}. "
-            "Name the folder of downloads, with the files named as they came."
-        )
-    if unknown:
-        notice(f"Skipped, as they have no bands of {products}: {listing(unknown)}.")
-    return sorted(scenes, key=lambda scene: (scene.overpass, scene.row, scene.id))
+def too_cloudy(cover: float | None, max_cloud: float | None) -> str:
+    return f"cloud cover of {cover:g} %" if cover is not None and max_cloud is not None and cover > max_cloud else ""
 
 
-def superseded(scenes: list[Scene]) -> dict[Scene, Scene]:
-    """Each scene of which there is a later processing, and that one."""
-    newest = {(scene.overpass, scene.row): scene for scene in sorted(scenes, key=lambda scene: scene.processed)}
-    return {scene: best for scene in scenes if (best := newest[scene.overpass, scene.row]) is not scene}
+def _home(delivery: Delivery) -> object:
+    file = next(iter(delivery.files.values()))
+    return file.path if file.member else file.path.parent
+
+
+def _metadata(file: SceneFile | None) -> mtl.Metadata:
+    if file is None:
+        return mtl.Metadata({})
+    with file.reader() as read:
+        return mtl.parse_mtl(read(0, mtl.MOST_BYTES + 1))
+
+
+def _band(file: SceneFile, product: Product) -> BandFile:
+    with _blaming(file):
+        with file.reader() as read:
+            layout = read_layout(read, file.size)
+        if not layout.is_whole_numbers:
+            raise ValueError("it holds decimals, not the whole numbers that were delivered")
+        grid = _grids.get(layout.georeference or ())
+        if grid is None:
+            with file.for_gdal(None) as name, opened(name) as dataset:
+                grid = Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
+            if grid.crs is None:
+                raise ValueError("it has no CRS")
+            if layout.georeference:
+                grid = _grids.setdefault(layout.georeference, grid)
+    tagged = () if layout.nodata is None or layout.nodata in product.invalid else (layout.nodata,)
+    return BandFile(file, grid, (*product.invalid, *tagged))

@@ -1,0 +1,6 @@
+#include "terrain.h"
+
+extern "C" __global__ void slope(i64 items, const float* heights, const float* spacing, const float* limits, i16* out,
+                                 i64 cols) {
+  CF_EACH(slope, heights, spacing, limits, out, cols);
+}
