@@ -107,7 +107,7 @@ def _check_placeable(scenes: Sequence[Scene], crs: Any, keys: SceneKeys, area: A
         size = abs(scene.grid.transform.determinant) ** 0.5 * _metres_in_a_unit(scene.grid.crs)
         if keys.resolution is None and size > MOST_ENLARGEMENT * LANDSAT_PIXEL:
             raise InputError(
-                f"{scene.name.id} has pixels of {size:.0f} m, but scenes that must be warped go onto {LANDSAT_PIXEL} m. "
+                f"{scene.name.id} has pixels of {size:.0f} m, but warped scenes go onto {LANDSAT_PIXEL} m. "
                 f"Give resolution={size:.0f}, or leave it out with exclude=."
             )
         if home and not crs.is_geographic:
