@@ -25,5 +25,5 @@ endfunction()
 add_build(baseline)  # SSE2, or NEON on Arm
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_build(avx2 -mavx2 -mbmi -mbmi2 -mtune=haswell)
-  add_build(avx512 -mavx512bw -mavx512vl -mavx512dq -mbmi -mbmi2 -mprefer-vector-width=512)
+  add_build(avx512 -mavx512bw -mavx512vl -mavx512dq -mavx512vbmi -mbmi -mbmi2 -mprefer-vector-width=512)
 endif()

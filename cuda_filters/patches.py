@@ -11,6 +11,7 @@ from cuda_filters.steps import Incidence, MinTransition, Spatial
 
 BORDER = 2
 SEEDS_SUFFICE = 5
+MAX_FLOOD = 32
 PHASES = range(len(enum("patches.h", "Phase")))
 
 
@@ -23,7 +24,10 @@ class PatchFinder:
         size = (planes * (rows + BORDER) + 2 * BORDER) * (cols + BORDER) + 2 * BORDER + 64
         if size >= 2**31:
             raise ValueError(f"a year of {rows} x {cols} pixels is too large for one call; filter it in tiles")
-        self.frame, self.large, self._grown = (device.zeros((size,), np.uint8) for _ in range(3))
+        # Frames that start at the same offset in a page would make loads wait for unrelated stores.
+        step = -(-size // 4096) * 4096 + 1344
+        frames = device.zeros((2 * step + size,), np.uint8)
+        self.frame, self.large, self._grown = (frames[index * step :][:size] for index in range(3))
         self._links: list[Array] = []
 
     def find(self, planes: Array, step: Spatial | Incidence | MinTransition) -> None:
@@ -67,9 +71,18 @@ def spatial(cube: Array, out: Array, step: Spatial) -> None:
 
 
 def incidence(cube: Array, out: Array, step: Incidence) -> None:
-    mode = device_of(cube).empty(cube.shape[1:], np.uint8)
-    launch("restless_mode", mode.size, cube, mode, len(cube), mode.size, step.max_changes)
-    _by_years(cube, step, lambda finder, part: finder.replace_small(cube[part], mode, out[part]))
+    device = device_of(cube)
+    years, rows, cols = cube.shape
+    mode = device.empty((rows, cols), np.uint8)
+    launch("restless_mode", mode.size, cube, mode, years, mode.size, step.max_changes)
+    if step.min_pixels > MAX_FLOOD:
+        _by_years(cube, step, lambda finder, part: finder.replace_small(cube[part], mode, out[part]))
+        return
+    flags = device.empty((rows, cols, -(-years // 8)), np.uint8)
+    launch("flag_small_years", mode.size, cube, mode, flags, *cube.shape, step.min_pixels, step.connectivity == 8)
+    if out is not cube:
+        out[:] = cube
+    launch("settle_flagged", mode.size, out, mode, flags, years, mode.size)
 
 
 def min_transition(cube: Array, out: Array, step: MinTransition, keep_years: Sequence[int]) -> None:

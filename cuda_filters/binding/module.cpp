@@ -40,7 +40,7 @@ bool supports([[maybe_unused]] const std::string& build) {
   if (build == "avx2") return avx2;
   if (build == "avx512")
     return avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
-           __builtin_cpu_supports("avx512dq");
+           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vbmi");
 #endif
   return build == "baseline";
 }

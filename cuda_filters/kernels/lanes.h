@@ -50,9 +50,11 @@ CF_FN Bytes select(Mask mask, Bytes yes, Bytes no) {
 CF_FN Bytes count_if(Mask mask, Bytes count) {
   return (Bytes)_mm512_mask_add_epi8((__m512i)count, mask, (__m512i)count, (__m512i)splat(1));
 }
-CF_FN Bytes lookup16(const u8* table, Bytes index) {
-  const __m512i rows = _mm512_maskz_broadcast_i32x4(0xffff, _mm_loadu_si128((const __m128i*)table));
-  return (Bytes)_mm512_shuffle_epi8(rows, (__m512i)index);
+CF_FN Bytes lookup(const u8* table, Bytes index) {
+  auto half = [&](const u8* first) {
+    return (Bytes)_mm512_permutex2var_epi8(_mm512_loadu_si512(first), (__m512i)index, _mm512_loadu_si512(first + 64));
+  };
+  return select(_mm512_movepi8_mask((__m512i)index), half(table + 128), half(table));
 }
 CF_FN Bytes load_part(const u8* from, i64 count) {
   return (Bytes)_mm512_maskz_loadu_epi8((1ull << count) - 1, from);
@@ -93,6 +95,17 @@ CF_FN Bytes lookup16(const u8* table, Bytes index) {
   return out;
 #endif
 }
+// table[index] from 256 entries, 16 at a time, and only as far as the lanes reach.
+CF_FN Bytes lookup(const u8* table, Bytes index) {
+  const Bytes low = index & 15;
+  Bytes out = lookup16(table, low);
+  for (int base = 16; base < 256; base += 16) {
+    const Mask beyond = gt(index, splat(base - 1));
+    if (!bits(beyond)) break;
+    out = select(beyond, lookup16(table + base, low), out);
+  }
+  return out;
+}
 CF_FN Bytes load_part(const u8* from, i64 count) {
   Bytes value = {};
   __builtin_memcpy(&value, from, count);
@@ -111,18 +124,6 @@ CF_FN Bytes load(const u8* from, i64 count = LANES) {
 CF_FN void store(u8* to, Bytes value, i64 count = LANES) {
   if (__builtin_expect(count < LANES, 0)) return store_part(to, value, count);
   __builtin_memcpy(to, &value, LANES);
-}
-
-// table[index] from 256 entries, 16 at a time, and only as far as the lanes reach.
-CF_FN Bytes lookup(const u8* table, Bytes index) {
-  const Bytes low = index & 15;
-  Bytes out = lookup16(table, low);
-  for (int base = 16; base < 256; base += 16) {
-    const Mask beyond = gt(index, splat(base - 1));
-    if (!bits(beyond)) break;
-    out = select(beyond, lookup16(table + base, low), out);
-  }
-  return out;
 }
 #endif
 

@@ -32,6 +32,7 @@ CF_KERNEL(frame_planes)
 template <bool DIAGONAL>
 CF_FN Bytes seed(const u8* at, i64 pitch, Bytes others) {
   const Bytes self = load(at);
+  if (!any(is_class(self))) return self;
   Bytes count = splat(0);
   auto same = [&](int dy, int dx) { return eq(load(at + dy * pitch + dx), self); };
   auto add = [&](Mask reached) { count = count_if(reached, count); };
@@ -72,8 +73,8 @@ CF_FN Mask touches(const u8* at, i64 pitch, Bytes self, bool diagonal) {
 CF_FN void grow_patches(Span span, const u8* frame, const u8* large, u8* grown, i64 cols, i64 diagonal) {
   const i64 first = first_cell(cols);
   for (i64 p = first + span.begin; p < first + span.end; p += LANES) {
-    const Bytes self = load(frame + p);
-    store(grown + p, select(touches(large + p, cols + BORDER, self, diagonal), self, load(large + p)));
+    const Bytes self = load(frame + p), known = load(large + p);
+    store(grown + p, any(ne(self, known)) ? select(touches(large + p, cols + BORDER, self, diagonal), self, known) : self);
   }
 }
 CF_KERNEL(grow_patches)

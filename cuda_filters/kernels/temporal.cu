@@ -9,10 +9,6 @@ extern "C" __global__ void restore(i64 items, const u8* before, u8* after, i64 p
   CF_EACH(restore, before, after, pixels, tables);
 }
 
-extern "C" __global__ void restless_mode(i64 items, const u8* cube, u8* out, i64 years, i64 pixels, i64 max_changes) {
-  CF_EACH(restless_mode, cube, out, years, pixels, max_changes);
-}
-
 extern "C" __global__ void mark_transitions(i64 items, const u8* earlier, const u8* later, u8* marks,
     const u8* groups) {
   CF_EACH(mark_transitions, earlier, later, marks, groups);

@@ -32,7 +32,8 @@ CF_FN void close_windows(Bytes* x, int years, const u8* priority, Bytes* spare) 
   const int starts = years - WIDTH + 1;
   CF_UNROLL
   for (int d = 1; d <= INSIDE; ++d) claim[-d] = claim[starts - 1 + d] = splat(0);
-  for (int t = 0; t < starts; ++t) {
+  // Latest first, so that no window waits for the store of the one before.
+  for (int t = starts - 1; t >= 0; --t) {
     Mask inside = eq(x[t + 1], x[t]);
     CF_UNROLL
     for (int d = 2; d <= INSIDE; ++d) inside = inside | eq(x[t + d], x[t]);
@@ -42,20 +43,24 @@ CF_FN void close_windows(Bytes* x, int years, const u8* priority, Bytes* spare) 
     count += any(found);
   }
   for (int i = 0; i < count; ++i) claim[open[i]] = lookup(priority, claim[open[i]]);
-  while (count) {
+  // The first round only reads the claims. Few are contested, and only those go on.
+  for (bool first = true; count; first = false) {
     int left = 0;
     for (int i = 0; i < count; ++i) {
       const int t = open[i];
+      const Bytes k = x[t], own = claim[t];
       Bytes rival = splat(0);
       CF_UNROLL
       for (int d = 1; d <= INSIDE; ++d) rival = max(rival, max(claim[t - d], claim[t + d]));
-      const Mask wins = gt(claim[t], rival);
+      const Mask wins = gt(own, rival);
       CF_UNROLL
-      for (int d = 1; d <= INSIDE; ++d) x[t + d] = select(wins, x[t], x[t + d]);
-      CF_UNROLL
-      for (int d = -INSIDE; d <= INSIDE; ++d) claim[t + d] = select(wins, splat(0), claim[t + d]);
+      for (int d = 1; d <= INSIDE; ++d) x[t + d] = select(wins, k, x[t + d]);
+      if (!first) {
+        CF_UNROLL
+        for (int d = -INSIDE; d <= INSIDE; ++d) claim[t + d] = select(wins, splat(0), claim[t + d]);
+      }
       open[left] = (u8)t;
-      left += any(is_class(claim[t]));
+      left += any(is_class(first ? min(own, rival) : claim[t]));
     }
     count = left;
   }
@@ -170,19 +175,6 @@ CF_FN void restore(Span span, const u8* before, u8* after, i64 pixels, const u8*
   });
 }
 CF_KERNEL(restore)
-
-// The mode of each pixel that changes class more than max_changes times, else 0.
-CF_FN void restless_mode(Span span, const u8* cube, u8* out, i64 years, i64 pixels, i64 max_changes) {
-  Bytes x[MAX_YEARS];
-  for (i64 p = span.begin; p < span.end; p += LANES) {
-    load_series(x, cube + p, (int)years, pixels, span.end - p);
-    const Mask restless = gt(count_changes(x, (int)years), splat((int)max_changes));
-    Mode mode;
-    if (any(restless)) for_classes(x, (int)years, [&](Bytes k, Bytes times) { mode.offer(k, times); });
-    store(out + p, select(restless, mode.winner, splat(0)), span.end - p);
-  }
-}
-CF_KERNEL(restless_mode)
 
 // Between two years: 1 for vegetation to anthropic, 2 for the way back, else 0. `groups` gives
 // each class 1 for vegetation, 2 for anthropic or 0.

@@ -10,7 +10,7 @@ from tests.references import filters as reference
 CLASSES = (3, 9, 13, 21, 200, 255)
 classes = st.lists(st.sampled_from(CLASSES), max_size=4)
 some_classes = st.none() | classes
-patch = {"min_pixels": st.sampled_from([1, 2, 3, 4, 5, 5, 6, 6, 7, 12, 30]), "connectivity": st.sampled_from([8, 4])}
+patch = {"min_pixels": st.sampled_from([1, 2, 3, 4, 5, 5, 6, 6, 7, 12, 32, 33]), "connectivity": st.sampled_from([8, 4])}
 ARGUMENTS = {
     cf.GapFill: {},
     cf.Window: {"years": st.integers(3, 5), "classes": some_classes},
