@@ -24,7 +24,9 @@ def rows(cube):
     classes = np.unique(clean_cube()[1][[0, -1]]).tolist()
     temporal, theme = (partial(cf.apply, steps=steps) for steps in chains(classes))
     spatial = partial(cf.apply, steps=[cf.Spatial()])
-    yield compare("gap fill and windows, beside NumPy", temporal, partial(peers.gaps_and_windows, classes=classes), cube)
+    yield compare(
+        "gap fill and windows, beside NumPy", temporal, partial(peers.gaps_and_windows, classes=classes), cube
+    )
     # The sieve's output is another, so ours is checked against its definition on two years.
     ours = spatial(cube)
     np.testing.assert_array_equal(ours[[0, -1]], reference.apply(cube[[0, -1]], [cf.Spatial()]))

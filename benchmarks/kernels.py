@@ -29,7 +29,9 @@ def on(name, work, array):
 def copy(array):
     """Into new memory, as a kernel's result is, and on all cores."""
     out = np.empty_like(array)
-    in_threads(lambda pair: np.copyto(*pair), zip(*(np.array_split(a, core_count()) for a in (out, array)), strict=True))
+    in_threads(
+        lambda pair: np.copyto(*pair), zip(*(np.array_split(a, core_count()) for a in (out, array)), strict=True)
+    )
 
 
 def compare(title, work, peer, array, expected=None):
@@ -40,4 +42,10 @@ def compare(title, work, peer, array, expected=None):
     ours = {name: partial(on, name, work, array) for name in DEVICES}
     times = alternate({"peer": partial(peer, array), **ours, "copy": partial(copy, array)})
     first = times[DEVICES[0]]
-    return [title, times["peer"], first, *(times["peer"].over(times[name]) for name in DEVICES), first.over(times["copy"])]
+    return [
+        title,
+        times["peer"],
+        first,
+        *(times["peer"].over(times[name]) for name in DEVICES),
+        first.over(times["copy"]),
+    ]

@@ -126,21 +126,31 @@ CF_FN void composite(Span span, const u16* numbers, const u8* clear, const float
 }
 CF_KERNEL(composite)
 
-// The median over the first axis of plain floats, NaN aside.
+// The median over the first axis of plain floats, NaN aside. The CPU gathers GROUP vectors from one
+// date before it turns to the next, since memory is slow to follow dozens of streams at once.
+constexpr int GROUP = CF_GPU ? 1 : 16;
+
 CF_FN void masked_median(Span span, const float* stack, float* out, i64 dates, i64 pixels) {
-  const Rows sorted = workspace_of(span);
-  for (i64 p = span.begin; p < span.end; p += FLOAT_LANES) {
+  for (i64 p = span.begin; p < span.end; p += GROUP * FLOAT_LANES) {
     const i64 count = span.end - p;
-    Floats present = spread(0);
-    for (i64 d = 0; d < dates; ++d) {
-      if (count > 64) prefetch(stack + d * pixels + p + 64);
-      const Floats value = load_floats(stack + d * pixels + p, count);
-      sorted[d] = value == value ? value : spread(infinity());
-      present = value == value ? present + 1 : present;
+    const int vectors = (int)least(GROUP, (count + FLOAT_LANES - 1) / FLOAT_LANES);
+    int kept[GROUP] = {};
+    Floats present[GROUP] = {};
+    auto rows = [&](int v) { return workspace_of(span).from(v * (dates + RUN)); };
+    for (i64 d = 0; d < dates; ++d)
+      for (int v = 0; v < vectors; ++v) {
+        const float* from = stack + d * pixels + p + v * FLOAT_LANES;
+        if (d + 3 < dates) prefetch(from + 3 * pixels);
+        const Floats value = load_floats(from, count - v * FLOAT_LANES), is_there = value == value ? spread(1) : spread(0);
+        rows(v)[kept[v]] = lesser(value, spread(infinity()));
+        present[v] += is_there;
+        kept[v] += any_positive(is_there);  // a date with no lane to give is written over
+      }
+    for (int v = 0; v < vectors; ++v) {
+      sort_rows(rows(v), kept[v]);
+      const Floats median = present[v] > 0 ? sorted_median(rows(v), kept[v], present[v]) : spread(not_a_number());
+      store_floats(out + p + v * FLOAT_LANES, median, count - v * FLOAT_LANES);
     }
-    sort_rows(sorted, (int)dates);
-    const Floats median = sorted_median(sorted, (int)dates, present);
-    store_floats(out + p, present > 0 ? median : spread(not_a_number()), count);
   }
 }
 CF_KERNEL(masked_median)

@@ -5,6 +5,7 @@
 
 namespace cf {
 
+// lesser and greater give their second argument if the first is NaN.
 #if CF_GPU
 constexpr int FLOAT_LANES = 1;
 typedef float Floats;
@@ -49,20 +50,42 @@ CF_FN Floats greater(Floats a, Floats b) { return a > b ? a : b; }
 CF_FN Floats truncate(Floats value) {
   return __builtin_convertvector(__builtin_convertvector(value, Ints), Floats);
 }
-CF_FN bool any_positive(Floats value) { return any(is_class((Bytes)(value > 0))); }
+CF_FN bool any_positive(Floats value) { return any_bit((Bytes)(value > 0)); }
+
+template <class T>
+CF_FN Floats widen(const T* from) {
+  typename Narrow<T>::type values;
+  __builtin_memcpy(&values, from, sizeof values);
+  return __builtin_convertvector(values, Floats);
+}
+// GCC widens narrow integers piece by piece unless it is told the instruction.
+#if defined(__AVX512BW__)
+CF_FN Floats widen(const u8* from) {
+  return __builtin_convertvector((Ints)_mm512_maskz_cvtepu8_epi32(0xffff, _mm_loadu_si128((const __m128i*)from)), Floats);
+}
+CF_FN Floats widen(const u16* from) {
+  const __m256i values = _mm256_loadu_si256((const __m256i*)from);
+  return __builtin_convertvector((Ints)_mm512_maskz_cvtepu16_epi32(0xffff, values), Floats);
+}
+#elif defined(__AVX2__)
+CF_FN Floats widen(const u8* from) { return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)from))); }
+CF_FN Floats widen(const u16* from) { return _mm256_cvtepi32_ps(_mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i*)from))); }
+#endif
 
 template <class T>
 CF_FN Floats load_floats(const T* from, i64 count) {
-  T values[FLOAT_LANES] = {};
-  if (count >= FLOAT_LANES) __builtin_memcpy(values, from, sizeof values);
-  else __builtin_memcpy(values, from, count * sizeof(T));
-  Floats out;
-  for (int lane = 0; lane < FLOAT_LANES; ++lane) out[lane] = (float)values[lane];
-  return out;
+  T last[FLOAT_LANES];
+  if (__builtin_expect(count < FLOAT_LANES, 0)) {
+    for (int lane = 0; lane < FLOAT_LANES; ++lane) last[lane] = lane < count ? from[lane] : 0;
+    from = last;
+  }
+  return widen(from);
 }
 template <class T>
 CF_FN void store_floats(T* to, Floats value, i64 count) {
-  const auto narrow = __builtin_convertvector(value, typename Narrow<T>::type);
+  typename Narrow<T>::type narrow;
+  if constexpr (sizeof(T) == sizeof(float)) narrow = __builtin_convertvector(value, typename Narrow<T>::type);
+  else narrow = __builtin_convertvector(__builtin_convertvector(value, Ints), typename Narrow<T>::type);
   if (count >= FLOAT_LANES) __builtin_memcpy(to, &narrow, sizeof narrow);
   else __builtin_memcpy(to, &narrow, count * sizeof(T));
 }

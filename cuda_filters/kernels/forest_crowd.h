@@ -1,6 +1,6 @@
 // The CPU's forest. A crowd of pixels, one for each bit of a vector, descends a tree together:
 // a node compares the whole crowd's band with its threshold and splits the set that reached it.
-// Nodes wait in a queue, breadth first, so that no step waits for the one before or branches.
+// Nodes go breadth first, so that no step waits for the one before or branches.
 #pragma once
 #include <algorithm>
 #include <type_traits>
@@ -25,8 +25,8 @@ class Crowd {
   static constexpr int SIZE = 8 * LANES;
 
   explicit Crowd(const Trees& forest)
-      : forest(forest), digits(64 - __builtin_clzll(forest.count)), bands(forest.bands), queue(QUEUE),
-        leaves(forest.classes + 1), tally(forest.classes * digits) {}
+      : forest(forest), digits(64 - __builtin_clzll(forest.count)), bands(forest.bands), slots(4 * SIZE),
+        leaves(forest.classes), tally(forest.classes * digits) {}
 
   void load(const T* features, i64 pixels, i64 count) {
     for (int b = 0; b < forest.bands; ++b) {
@@ -55,9 +55,9 @@ class Crowd {
   }
 
  private:
-  static constexpr int QUEUE = 2 * SIZE;  // waiting sets are disjoint and never empty
+  static constexpr bool FROM_THE_TOP = LANES == 32 && sizeof(T) == 2;
 
-  static CF_FN bool occupied(Set set) { return any(is_class((Bytes)set)); }
+  static CF_FN bool occupied(Set set) { return any_bit((Bytes)set); }
   static CF_FN Values row(const Band& band, int j) {
     Values values;
     __builtin_memcpy(&values, band.values + j * WIDTH, LANES);
@@ -70,52 +70,80 @@ class Crowd {
     return set;
   }
 
+  // Bit j of the result is bit j % PART of one of several short chains, which run side by side.
   static CF_FN Set above(const Band& band, T threshold) {
     const Values limit = threshold - Values{};
-    Set set = {};
+    constexpr int PART = LANES == 64 ? 4 : 8;
+    Set whole = {};
     CF_UNROLL
-    for (int j = 0; j < DEPTH; ++j) {
-#if defined(__AVX512BW__)
-      const Set with = set | (Word)(1u << j);
-      set = row(band, j) > limit ? with : set;
-#else
-      const Set right = (Set)(row(band, j) > limit);
-#if defined(__AVX2__)
-      // Averaging with all ones shifts a bit in from the top in one instruction.
-      if constexpr (sizeof(T) == 2) set = (Set)_mm256_avg_epu16((__m256i)set, (__m256i)right);
-      else
-#endif
-        set |= right & (Word)(1u << j);
-#endif
+    for (int first = 0; first < DEPTH; first += PART) {
+      Set part = {};
+      CF_UNROLL
+      for (int j = 0; j < PART; ++j) part = with_bit(part, j, row(band, first + j), limit);
+      whole |= FROM_THE_TOP ? part >> (DEPTH - PART - first) : part << first;
     }
-    return set;
+    return whole;
   }
 
+  static CF_FN Set with_bit(Set part, int j, Values values, Values limit) {
+    const Set bit = Set{} + (Word)(1 << j);
+#if defined(__AVX512BW__)
+    if constexpr (sizeof(T) == 2) {
+      const __mmask32 right = _mm512_cmplt_epi16_mask((__m512i)limit, (__m512i)values);
+      return (Set)_mm512_mask_add_epi16((__m512i)part, right, (__m512i)part, (__m512i)bit);
+    }
+#elif defined(__AVX2__)
+    // Averaging with all ones shifts a bit in from the top, in one instruction.
+    if constexpr (FROM_THE_TOP) return (Set)_mm256_avg_epu16((__m256i)part, (__m256i)(values > limit));
+#endif
+    return part | ((Set)(values > limit) & bit);
+  }
+
+  // A level of the tree at a time. The sets of its split i go to slots 2i and 2i + 1, so no
+  // address waits for a comparison; only then are the empty ones dropped.
   CF_FN void descend(i32 root, Set crowd) {
-    Slot* const waiting = queue.data();
-    Slot* const reached = leaves.data();
+    if (root < 0) {
+      leaves[~root].set = crowd;
+      return;
+    }
+    struct Waiting { i32 node, slot; } lists[2][SIZE];  // waiting sets are disjoint and never empty
+    Waiting *level = lists[0], *next = lists[1];
+    Slot *sets = slots.data(), *split = sets + 2 * SIZE, *const reached = leaves.data();
     const Band* const values = bands.data();
     const Node* const nodes = forest.nodes;
-    i32 waiting_at[QUEUE];
-    u32 head = 0, tail = 0;
-    auto send = [&](i32 to, Set set) {
-      reached[std::max(-to, 0)].set |= set;  // slot 0 takes what goes on to a split
-      waiting[tail % QUEUE].set = set, waiting_at[tail % QUEUE] = to;
-      tail += (to >= 0) & occupied(set);
-    };
-    for (send(root, crowd); head != tail; ++head) {
-      const Node& node = nodes[waiting_at[head % QUEUE]];
-      const Set set = waiting[head % QUEUE].set;
-      const Band& band = values[node.band];
-      const Set right = above(band, node.threshold(T{})) | (band.missing & (Word)(node.nan_goes_left - 1));
-      send(node.left, set & ~right), send(node.right, set & right);
+    level[0] = {root, 0}, sets[0].set = crowd;
+    for (int count = 1; count; std::swap(level, next), std::swap(sets, split)) {
+      int following = 0;
+      for (int first = 0; first < count; first += 32) {
+        i32 children[64];
+        u64 alive = 0, ends = 0;
+        Slot* const out = split + 2 * first;
+        for (int i = std::min(count - first, 32) - 1; i >= 0; --i) {
+          const Node& node = nodes[level[first + i].node];
+          const Band& band = values[node.band];
+          const Set right = above(band, node.threshold(T{})) | (band.missing & (Word)(node.nan_goes_left - 1));
+          const Set set = sets[level[first + i].slot].set, to_left = set & ~right, to_right = set & right;
+          out[2 * i].set = to_left, out[2 * i + 1].set = to_right;
+          children[2 * i] = node.left, children[2 * i + 1] = node.right;
+          alive = alive * 4 + occupied(to_right) * 2 + occupied(to_left);
+          ends = ends * 4 + (node.right < 0) * 2 + (node.left < 0);
+        }
+        for (u64 left = alive & ~ends; left; left &= left - 1) {
+          const int child = lowest_bit(left);
+          next[following++] = {children[child], 2 * first + child};
+          __builtin_prefetch(nodes + children[child]);
+        }
+        for (u64 left = alive & ends; left; left &= left - 1)
+          reached[~children[lowest_bit(left)]].set |= out[lowest_bit(left)].set;
+      }
+      count = following;
     }
   }
 
   // Votes are counted in binary, a set for each digit.
   CF_FN void add_votes(int k) {
-    Set carry = leaves[k + 1].set;
-    leaves[k + 1].set = Set{};
+    Set carry = leaves[k].set;
+    leaves[k].set = Set{};
     for (int d = 0; d < digits; ++d) {
       Set& digit = tally[k * digits + d].set;
       const Set next = digit & carry;
@@ -168,7 +196,7 @@ class Crowd {
   const Trees& forest;
   const int digits;
   std::vector<Band> bands;
-  std::vector<Slot> queue, leaves, tally;
+  std::vector<Slot> slots, leaves, tally;
 };
 
 template <class T>

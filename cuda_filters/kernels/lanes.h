@@ -133,6 +133,15 @@ CF_FN Bytes max(Bytes a, Bytes b) { return a > b ? a : b; }
 CF_FN Bytes min(Bytes a, Bytes b) { return a < b ? a : b; }
 CF_FN Mask is_class(Bytes value) { return ne(value, splat(0)); }
 CF_FN Mask is_gap(Bytes value) { return eq(value, splat(0)); }
+CF_FN bool any_bit(Bytes value) {
+#if !CF_GPU && defined(__AVX512BW__)
+  return _mm512_test_epi32_mask((__m512i)value, (__m512i)value);
+#elif !CF_GPU && defined(__AVX2__)
+  return !_mm256_testz_si256((__m256i)value, (__m256i)value);
+#else
+  return any(is_class(value));
+#endif
+}
 CF_FN Mask listed(const u8* table, Bytes value) { return is_class(lookup(table, value)); }
 
 // Calls body(lane) for each lane of the mask.

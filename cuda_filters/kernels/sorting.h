@@ -77,8 +77,12 @@ CF_FN Floats at_rank(Rows sorted, int count, Floats rank) {
 }
 
 CF_FN Floats sorted_median(Rows sorted, int count, Floats present) {
-  const int half = count / 2 + 1;
-  return (at_rank(sorted, half, (present - 1) * 0.5f) + at_rank(sorted, half, present * 0.5f)) * 0.5f;
+  Floats lower = sorted[0], upper = lower, twice = spread(2);
+  for (int i = 1; i <= count / 2; ++i, twice += 2) {
+    lower = present > twice ? sorted[i] : lower;
+    upper = present >= twice ? sorted[i] : upper;
+  }
+  return (lower + upper) * 0.5f;
 }
 
 }  // namespace cf

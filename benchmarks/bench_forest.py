@@ -1,0 +1,60 @@
+"""Forest prediction on a real year's features."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.ensemble import RandomForestClassifier
+
+import cuda_filters as cf
+import lulcnet
+from benchmarks.inputs import SIDE, repeated, small_scenes
+from benchmarks.kernels import COLUMNS, compare
+from benchmarks.peers import in_threads
+from benchmarks.timing import print_table
+from cuda_filters.composite import VARIABLES
+from tests.making import read_series
+
+BANDS = [f"{name}_{how}" for name in VARIABLES[:21] if name != "temp" for how in ("median", "median_wet", "stdDev")]
+
+
+def small_features():
+    with tempfile.TemporaryDirectory() as folder:
+        name, scenes = small_scenes(Path(folder) / "scenes")
+        return name, read_series(lulcnet.mosaic(scenes=scenes, bands=BANDS, device="cpu", out=f"{folder}/out"))[:-1]
+
+
+def fitted(features, nodes):
+    """100 trees of about so many nodes, on eight spectral clusters with a twentieth of the labels wrong."""
+    random, rows = np.random.default_rng(0), features.reshape(len(features), -1).T
+    rows = rows[random.permutation(len(rows))[:16_384]]
+    labels = KMeans(8, random_state=0, n_init=1).fit_predict((rows - rows.mean(0)) / rows.std(0).clip(1))
+    labels = np.where(random.random(len(rows)) < 0.05, random.integers(0, 8, len(rows)), labels)
+    count = 3 * nodes
+    for trees in (5, 5, 100):
+        forest = RandomForestClassifier(trees, random_state=0).fit(rows[:count], labels[:count])
+        found = np.mean([tree.tree_.node_count for tree in forest.estimators_])
+        count = int(count * nodes / found)
+    return forest, found
+
+
+def peer(forest, features):
+    """In blocks that stay in the cache, on all cores, which is faster than ``n_jobs``."""
+    rows = features.reshape(len(features), -1)
+    blocks = np.array_split(rows, rows.shape[1] // 16_384, axis=1)
+    found = in_threads(lambda block: forest.predict(np.ascontiguousarray(block.T, np.float32)), blocks)
+    return np.concatenate(found).reshape(features.shape[1:])
+
+
+def main():
+    name, small = small_features()
+    print(f"{name}: {len(small)} int16 bands of {SIDE}² pixels\n")
+
+    def row(nodes):
+        forest, found = fitted(small, nodes)
+        title = f"100 trees of {found:.0f} nodes, beside scikit-learn"
+        return compare(title, cf.Forest.from_sklearn(forest).predict, partial(peer, forest), repeated(small))
+
+    print_table(COLUMNS, map(row, (400, 2000)))

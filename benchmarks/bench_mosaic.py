@@ -1,0 +1,84 @@
+"""``lulcnet mosaic``, file to file."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.windows import Window
+
+from benchmarks import files, plain_mosaic
+from benchmarks.inputs import SIDE, repeated, small_scenes
+from benchmarks.peers import in_threads
+from benchmarks.timing import print_table
+from lulcnet.cli.commands import resolve, stage
+from lulcnet.raster.writing import Profile, cog_options
+from lulcnet.settings.parsing import Given
+from tests.making import read_series
+
+TILE = 1024
+
+
+def enlarge(scenes, folder):
+    """In deflate blocks that hold no repeat, so that they cost as much to read as real ones."""
+
+    def one(path):
+        with rasterio.open(path) as small:
+            pixels = repeated(small.read())
+            layout = {"width": SIDE, "height": SIDE, "tiled": True, "blockxsize": 128, "blockysize": 128}
+            target = folder / path.parent.name / path.name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with rasterio.open(target, "w", **small.profile | layout | {"compress": "deflate", "predictor": 2}) as big:
+                big.write(pixels)
+
+    in_threads(one, [path for scene in scenes for path in plain_mosaic.scene_files(scene)])
+    return sorted(folder.iterdir())
+
+
+def write_tiles(bands, like, out):
+    options = cog_options(Profile("int16", -32768, (None,) * len(bands)), overviews=False)
+    corners = [(top, left) for top in range(0, SIDE, TILE) for left in range(0, SIDE, TILE)]
+
+    def one(corner):
+        tile = bands[:, *Window(*corner[::-1], TILE, TILE).toslices()]
+        files.write_cog(out / "{}_{}.tif".format(*corner), tile, like, **options)
+
+    in_threads(one, corners)
+
+
+def read_all(scene):
+    """Like lulcnet, it leaves the bands of a wholly cloudy scene unread."""
+    quality, *bands = plain_mosaic.scene_files(scene)
+    for band in bands if plain_mosaic.is_clear(plain_mosaic.read(quality)).any() else ():
+        plain_mosaic.read(band)
+
+
+def rows(scenes, folder):
+    out = folder / "out"
+    with rasterio.open(plain_mosaic.scene_files(scenes[0])[1]) as dataset:
+        like = dataset.profile | {"nodata": -32768}
+    for bands in ("basic", "full"):
+        keys = {"scenes": scenes[0].parent, "bands": bands, "device": "auto"}
+        result = read_series(stage("mosaic")(resolve("mosaic", [Given(keys | {"out": folder / bands})])))
+        ours = partial(stage("mosaic"), resolve("mosaic", [Given(keys | {"out": out})]))
+
+        def bare(result=result):
+            in_threads(read_all, scenes)
+            write_tiles(result, like, out)
+
+        def plain():
+            write_tiles(plain_mosaic.basic_mosaic(scenes, SIDE), like, out)
+
+        if bands == "basic":
+            # Equal NDVIs that rounding tells apart can move an observation into another season.
+            assert np.mean(np.abs(plain_mosaic.basic_mosaic(scenes, SIDE).astype(np.int32) - result) > 1) < 1e-4
+        yield files.compare(f"`mosaic bands={bands}`", out, ours, bare, plain if bands == "basic" else None)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        source, small = small_scenes(folder / "small")
+        print(f"{source}: {len(small)} scenes repeated to {SIDE}² pixels\n")
+        print_table(files.COLUMNS, rows(enlarge(small, folder / "scenes"), folder))
