@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from cuda_filters.cpu import CPU
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
 from cuda_filters.sources import enum
@@ -22,7 +23,7 @@ ENDMEMBERS = (
     (1799, 2479, 3158, 5437, 7707, 6646),
     (4031, 8714, 7900, 8989, 7002, 6607),
 )
-_SORT_RUN, _GROUP = 8, 16
+_SORT_RUN, _GROUP = 8, 64
 _OBSERVATION_ROWS = VARIABLES.index("cloud") + 4
 
 
@@ -84,5 +85,6 @@ def median(stack: Array) -> Array:
     """The median of a float32 array over its first axis, NaN aside."""
     device = device_of(stack)
     out = device.empty(stack.shape[1:], np.float32)
-    launch("masked_median", out.size, device.put(stack), out, len(stack), out.size, workspace=_GROUP * (len(stack) + _SORT_RUN))
+    workspace = (len(stack) + _SORT_RUN) * (_GROUP if device is CPU else 1)
+    launch("masked_median", out.size, device.put(stack), out, len(stack), out.size, workspace=workspace)
     return out

@@ -128,7 +128,7 @@ CF_KERNEL(composite)
 
 // The median over the first axis of plain floats, NaN aside. The CPU gathers GROUP vectors from one
 // date before it turns to the next, since memory is slow to follow dozens of streams at once.
-constexpr int GROUP = CF_GPU ? 1 : 16;
+constexpr int GROUP = CF_GPU ? 1 : 64;
 
 CF_FN void masked_median(Span span, const float* stack, float* out, i64 dates, i64 pixels) {
   for (i64 p = span.begin; p < span.end; p += GROUP * FLOAT_LANES) {
@@ -140,7 +140,7 @@ CF_FN void masked_median(Span span, const float* stack, float* out, i64 dates, i
     for (i64 d = 0; d < dates; ++d)
       for (int v = 0; v < vectors; ++v) {
         const float* from = stack + d * pixels + p + v * FLOAT_LANES;
-        if (d + 3 < dates) prefetch(from + 3 * pixels);
+        if (d + 1 < dates) prefetch(from + pixels);
         const Floats value = load_floats(from, count - v * FLOAT_LANES), is_there = value == value ? spread(1) : spread(0);
         rows(v)[kept[v]] = lesser(value, spread(infinity()));
         present[v] += is_there;
