@@ -103,7 +103,7 @@ class Parcel:
         packed, device, at_once, memory = self._parts
         with self._unpacking, collected_notices():
             if self._ready is None:
-                set_gdal_config("GDAL_CACHEMAX", gdal_cache(memory))
+                set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, memory))
                 threads = max(1, get_worker().state.nthreads // at_once)
                 self._ready = Seats(choose_devices(device), threads), pickle.loads(packed)
         seats, work = self._ready

@@ -85,6 +85,8 @@ class Ledger:
         """Whether the file is as we wrote it. In a folder that was copied, only its time differs."""
         record, path = self.files.get(name, {}), self.folder / name
         now, then = size_and_time(path), record.get("stamp")
+        if now and then and name.endswith(".aux.xml"):  # QGIS adds statistics to it
+            return True
         if not now or not then or now[0] != then[0]:
             return False
         if now != then and path.is_file() and digest_of(path) == record.get("digest"):
@@ -100,8 +102,8 @@ class Ledger:
             return False
         if "stamp" not in record or now == record.get("was") or self.is_intact(name):
             return True
-        # QGIS adds statistics to sidecars, and a copy that was broken off leaves a short file.
-        return name.startswith("tiles/") or name.endswith(".aux.xml") or not now[0] or is_cut_short(path)
+        # A copy that was broken off leaves a short file.
+        return name.startswith("tiles/") or not now[0] or is_cut_short(path)
 
     def remove(self, names: Iterable[str]) -> None:
         for name in list(names):

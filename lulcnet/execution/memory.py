@@ -49,9 +49,9 @@ def release_freed() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def gdal_cache(memory: int) -> int:
-    """Files are closed after each read, so a larger cache would hold nothing that is used again."""
-    return min(max(memory // 10, 16 << 20), 512 << 20)
+def gdal_cache(workers: int, memory: int) -> int:
+    """Files are closed after each read, so a larger cache would only fill with blocks that are not used again."""
+    return max(min(workers * (16 << 20), memory // 8), 32 << 20)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ class Room:
 
     @property
     def budget(self) -> int:
-        host = max(int((self.memory - self.used - gdal_cache(self.memory)) * (1 - SLACK)), LEAST_BUDGET)
+        cache = gdal_cache(self.workers, self.memory)
+        host = max(int((self.memory - self.used - cache) * (1 - SLACK)), LEAST_BUDGET)
         return host if self.gpu_bytes is None else min(host, int(0.8 * self.gpu_bytes))
 
     def at_once(self, peak_bytes: int) -> int:

@@ -88,7 +88,7 @@ class Threads(Pool):
         threads = max(1, (self._settings.workers or core_count()) // min(items, at_once))
         seats, executor = Seats(self._devices if on_gpu else ["cpu"], threads), ThreadPoolExecutor(at_once, "tile")
         cache, failed = get_gdal_config("GDAL_CACHEMAX"), False
-        set_gdal_config("GDAL_CACHEMAX", gdal_cache(self._memory))  # one cache serves the whole process
+        set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, self._memory))  # one cache serves the whole process
         try:
             yield Session(lambda item: executor.submit(seats.run, work, item), lambda f: f.result(), lambda: at_once)
         except Exception:

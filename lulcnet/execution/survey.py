@@ -10,6 +10,9 @@ from cuda_filters.classes import distinct
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
+from lulcnet.messages import notice
+from lulcnet.raster.files import RasterFile
+from lulcnet.raster.footprint import Footprint
 from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Legend, choose_legend, embedded_legend, load_legend
 from lulcnet.raster.maps import LEGEND_TAG, Maps, storage_for
 from lulcnet.raster.reading import Layer, Piece, has_value, locate
@@ -25,6 +28,7 @@ def open_maps(
     *,
     as_labels: bool = False,
     legend: Legend | None = None,
+    trust_legend: bool = False,
 ) -> Maps:
     """A series of class maps, with the ``legend=`` and ``nodata=`` of the runner's settings.
 
@@ -35,6 +39,7 @@ def open_maps(
         years: Picks years or, if names hold none, labels them.
         as_labels: Whether 0 is a class in a file that declares no nodata, and not a gap.
         legend: Overrides both ``legend=`` and the maps' own.
+        trust_legend: With a legend, read no map to look for classes that it lacks; the caller does.
     """
     settings, what = runner.settings, f"{key}={listing(sources, 3)}"
     series = open_series(sources, key, years)
@@ -54,33 +59,52 @@ def open_maps(
     is_uniform = not others and dtype in ("uint8", "uint16") and nodata is not None
     if is_uniform and nodata is not None and 0 <= nodata <= np.iinfo(dtype).max and float(nodata).is_integer():
         # The files' own storage will do, so the years between need not be read.
-        found = set() if given is own and own else _classes(series, [every[0], every[-1]], runner, what)
-        return Maps(series, choose_legend(given, found, what), dtype, int(nodata))
+        is_settled = given and (trust_legend or given is own)
+        found = set() if is_settled else _classes(series, [every[0], every[-1]], runner, what)
+        chosen = choose_legend(given, found, what)
+        _check_nodata(series, chosen, settings.nodata is None)
+        return Maps(series, chosen, dtype, int(nodata))
     found = _classes(series, every, runner, what)
     chosen = choose_legend(given, found, what)
+    _check_nodata(series, chosen, settings.nodata is None)
     return Maps(series, chosen, *storage_for({*found, *chosen.by_code}))
 
 
+def _check_nodata(series: Series, legend: Legend, is_from_files: bool) -> None:
+    """A nodata value that is also a class would drop that class unseen."""
+    classes = set(legend.by_code) - set(legend.group("not_observed"))
+    pieces = (piece for layer in series.layers.values() for piece in layer.pieces)
+    if is_from_files and (piece := next((piece for piece in pieces if piece.nodata in classes), None)):
+        code = int(piece.nodata or 0)
+        notice(
+            f"In {piece.file.path}, {code} marks missing data, but it is also the class {legend.name_of(code)}. "
+            "Those pixels count as gaps; nodata=none keeps them as that class."
+        )
+
+
 def _classes(series: Series, layers: Sequence[Layer], runner: Runner, what: str) -> set[int]:
-    pieces = list(dict.fromkeys(piece for layer in layers for piece in layer.pieces))
-    striped = all(piece.file.is_striped for piece in pieces)
+    striped = all(piece.file.is_striped for layer in layers for piece in layer.pieces)
     tiles = runner.tiles(series.grid, bytes_per_pixel=12 * len(layers), striped=striped)
+    footprint = Footprint(series.grid, layers)
+    tiles = [tile for tile in tiles if footprint.covers(tile.window)]
 
     def combine(found: set[int], more: set[int]) -> set[int]:
         if len(found | more) > MAX_CLASSES:
             raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is it imagery, not a class map?")
         return found | more
 
-    return runner.reduce(partial(_classes_in, pieces), tiles, combine, set(), "Finding the classes")
+    return runner.reduce(partial(_classes_in, layers), tiles, combine, set(), "Finding the classes")
 
 
-def _classes_in(pieces: Sequence[Piece], tile: Tile) -> set[int]:
+def _classes_in(layers: Sequence[Layer], tile: Tile) -> set[int]:
+    by_file: dict[RasterFile, list[Piece]] = {}
+    for piece in dict.fromkeys(piece for layer in layers for piece in layer.near(tile.grid, tile.window)):
+        by_file.setdefault(piece.file, []).append(piece)
     found: set[int] = set()
-    for file in dict.fromkeys(piece.file for piece in pieces):
+    for file, own in by_file.items():
         if (placement := locate(file.grid, tile.grid, tile.window)) is None:
             continue
-        own = [piece for piece in pieces if piece.file is file]
-        for piece, values in zip(own, placement.read(file.path, [piece.index for piece in own]), strict=True):
+        for piece, values in zip(own, placement.read(file, [piece.index for piece in own]), strict=True):
             if values.dtype not in (np.uint8, np.uint16):
                 values = values[has_value(values, piece.nodata)]
                 if (wrong := (values < 0) | (values > MAX_CODE) | (values != np.round(values))).any():

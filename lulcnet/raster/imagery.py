@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rasterio.windows import Window
 
 from lulcnet.errors import InputError, listing, suggestion
 from lulcnet.raster.files import RasterFile, find_rasters, inspect
+from lulcnet.raster.footprint import Footprint
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.reading import Layer, Piece, read_layers
 from lulcnet.raster.series import Year, common_grid, select_years, skip_undated, years_in
@@ -77,6 +79,10 @@ class Image(ABC):
     def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
         """The named bands. Computed ones stay on `device`; stored ones come on the host."""
 
+    def covers(self, window: Window) -> bool:
+        """False if it is known, without reading, that nothing in a window was observed."""
+        return True
+
     def require(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.bands]:
             raise InputError(
@@ -86,7 +92,10 @@ class Image(ABC):
 
 
 class StoredImage(Image):
-    def __init__(self, files: Sequence[RasterFile], grid: Grid) -> None:
+    def __init__(self, files: Sequence[RasterFile], grid: Grid, nodata: float | str | None = None) -> None:
+        """In files that declare no nodata, a pixel with `nodata` in all its bands is missing."""
+        is_undeclared = all(value is None for file in files for value in file.nodata)
+        self._frame = nodata if is_undeclared and not isinstance(nodata, str) else None
         self.name, self.grid, self.files = listing((file.path for file in files), 2), grid, tuple(files)
         self._layers = {layer.name: layer for layer in _layers(files)}
         firsts = {name: layer.pieces[0] for name, layer in self._layers.items()}
@@ -99,7 +108,14 @@ class StoredImage(Image):
 
     @property
     def identity(self) -> Any:
-        return [file.stamps for file in self.files], self.grid.as_json()
+        return [file.stamps for file in self.files], self.grid.as_json(), self._frame
+
+    @cached_property
+    def _footprint(self) -> Footprint:
+        return Footprint(self.grid, self._layers.values())
+
+    def covers(self, window: Window) -> bool:
+        return self._footprint.covers(window)
 
     def bytes_per_pixel(self, names: Sequence[str]) -> int:
         return (len(names) + 1) * (4 if self._is_whole else 12)
@@ -108,6 +124,11 @@ class StoredImage(Image):
         wanted = [*names, CLEAR_COUNT] if CLEAR_COUNT in self.bands else list(names)
         dtype, fill = (np.int16, NODATA) if self._is_whole else (np.float32, np.nan)
         stored = read_layers([self._layers[name] for name in wanted], self.grid, window, dtype, fill)
+        if self._frame is not None and (framed := (stored == self._frame).all(axis=0)).any():
+            # One dark band does not make a pixel missing, so the bands that were not asked for count too.
+            for layer in (layer for name, layer in self._layers.items() if name not in wanted):
+                framed &= read_layers([layer], self.grid, window, dtype, fill)[0] == self._frame
+            stored[:, framed] = fill
         if CLEAR_COUNT in self.bands:
             observed = stored[-1] > 0
         else:
@@ -160,7 +181,10 @@ class Imagery:
         return next(iter(self.images.values()))
 
 
-def open_imagery(sources: Sources, key: str = "features", years: Years | None = None) -> Imagery:
+def open_imagery(
+    sources: Sources, key: str = "features", years: Years | None = None, nodata: float | str | None = None
+) -> Imagery:
+    """`nodata` is the setting of that name, for the frame round imagery that declares none."""
     files = [inspect(path) for path in find_rasters(sources, key)]
     what = f"{key}={listing(sources, 3)}"
     named = years_in([file.path.stem for file in files])
@@ -177,4 +201,4 @@ def open_imagery(sources: Sources, key: str = "features", years: Years | None = 
         skip_undated(by_year.pop(None, []))
     by_year = select_years(by_year, years, what)
     grid = common_grid([file for own in by_year.values() for file in own])
-    return Imagery(grid, {year: StoredImage(own, grid) for year, own in by_year.items()})
+    return Imagery(grid, {year: StoredImage(own, grid, nodata) for year, own in by_year.items()})

@@ -4,6 +4,7 @@ import colorsys
 import json
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +24,16 @@ MAX_CODE = 65_535
 MAX_CLASSES = 254
 OTHER = 255
 """In the map of one theme, the class of everything else."""
+
+_COLUMNS = {
+    "code": ("code", "value", "class_id", "id", "kode"),
+    "name": ("name", "class_name", "description", "label", "class", "nama"),
+    "name_id": ("name_id",),
+    "colour": ("colour", "color", "color_palette", "warna"),
+    "parent": ("parent",),
+    "group": ("group",),
+}
+"""Of a legend that is a table, with the spellings of each."""
 
 Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
 
@@ -109,7 +120,7 @@ def legend_from(keys: Any, file: Path) -> Legend:
         keys["classes"] = [_british(row) for row in keys["classes"]]
     legend = parse(Legend, [Given(keys, file)])
     codes = [entry.code for entry in legend.classes]
-    if twice := sorted({code for code in codes if codes.count(code) > 1}):
+    if twice := sorted(code for code, count in Counter(codes).items() if count > 1):
         raise InputError(f"{file} lists the code {listing(twice)} more than once. Keep one row for each class.")
     return legend
 
@@ -131,21 +142,26 @@ def load_legend(choice: str | Path) -> Legend:
     path = preset_path("legend", choice)
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
         return legend_from(read_yaml(path), path)
+    return legend_from(_table_entries(path), path)
+
+
+def _table_entries(path: Path) -> list[dict[str, Any]]:
     from lulcnet.raster.tables import find_column, read_table
 
     table = read_table(path)
-    spellings = {
-        "code": ("code", "value", "class_id", "id", "kode"),
-        "name": ("name", "class_name", "description", "label", "class", "nama"),
-        "name_id": ("name_id",),
-        "colour": ("colour", "color", "color_palette", "warna"),
-        "parent": ("parent",),
-        "group": ("group",),
-    }
-    columns = {own: find_column(table, names, path, own in ("code", "name")) for own, names in spellings.items()}
+    columns = {own: find_column(table, names, path, own == "code") for own, names in _COLUMNS.items()}
+    if not columns["name"]:
+        texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]
+        columns["name"] = texts[0] if texts else find_column(table, ("name",), path)
+        notice(f"{path} has no column name, so the classes are named by its column {columns['name']}.")
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     entries = [{own: row[name] for own, name in columns.items() if name and row[name] is not None} for row in rows]
-    return legend_from(entries, path)
+    for entry in (entry for entry in entries if "colour" in entry):
+        try:
+            Colour.parse(entry["colour"])
+        except ValueError:
+            notice(f"{path}: {entry.pop('colour')} is no colour, so one is made up for the class {entry.get('code')}.")
+    return entries
 
 
 def choose_legend(given: Legend | None, found: Collection[int], what: str) -> Legend:

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.raster.footprint import Footprint
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import Band
 from lulcnet.raster.legend import MAX_CODE, Legend, embedded_legend
@@ -51,6 +53,14 @@ class Maps:
     @property
     def is_striped(self) -> bool:
         return all(file.is_striped for file in self.series.files)
+
+    @cached_property
+    def _footprint(self) -> Footprint:
+        return Footprint(self.grid, self.series.layers.values())
+
+    def covers(self, window: Window) -> bool:
+        """False if the files show, unread, that a window of `grid` is nodata in every year."""
+        return self._footprint.covers(window)
 
     def able_to_hold(self, codes: Collection[int]) -> Self:
         """The same maps, read in a type and with a nodata that leave room for more classes."""

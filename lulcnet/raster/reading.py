@@ -1,7 +1,7 @@
 """Reads a window of any grid from files on that grid or on others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,10 @@ from rasterio.windows import Window
 from lulcnet.errors import InputError
 from lulcnet.raster.files import RasterFile, opened
 from lulcnet.raster.grid import Grid, overlap, relative, slices
+from lulcnet.raster.tile_index import meeting
+
+MOST_READ = 1 << 22
+"""Pixels of a finer source that are read at once, only to pick some."""
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,41 @@ class Placement:
     picks: NDArray[np.intp] | None = None
     """For a source on another lattice, the flat index of each covered pixel's nearest neighbour."""
 
-    def read(self, path: Path | str, bands: Sequence[int] = (1,)) -> NDArray[Any]:
+    def read(self, file: RasterFile | Path | str, bands: Sequence[int] = (1,)) -> NDArray[Any]:
         """Values to assign to ``array[band][self.target]``."""
-        # The grid is known, and working out a CRS again costs more than reading a small window.
-        options = {"GEOREF_SOURCES": "NONE"} if str(path).lower().endswith(".tif") else {}
-        with opened(path, **options) as dataset:
-            data: NDArray[Any] = dataset.read(list(bands), window=self.source)
-        return data if self.picks is None else data.reshape(len(data), -1).take(self.picks, axis=1)
+        if self.picks is None:
+            return _read(file, bands, self.source)
+        left, top, width, height = self.source.flatten()
+        rows = max(1, max(MOST_READ // len(bands), 2 * len(self.picks)) // width)
+        if rows >= height:
+            return _read(file, bands, self.source).reshape(len(bands), -1).take(self.picks, axis=1)
+        order = np.argsort(self.picks, kind="stable")
+        picks, parts = self.picks[order], []
+        for strip in np.split(picks, np.flatnonzero(np.diff(picks // (rows * width))) + 1):
+            first, last = int(strip[0]) // width, int(strip[-1]) // width
+            data = _read(file, bands, Window(left, top + first, width, last - first + 1))
+            parts.append(data.reshape(len(bands), -1).take(strip - first * width, axis=1))
+        out = np.empty((len(bands), len(order)), parts[0].dtype)
+        out[:, order] = np.concatenate(parts, axis=1)
+        return out
+
+
+def _read(file: RasterFile | Path | str, bands: Sequence[int], window: Window) -> NDArray[Any]:
+    if isinstance(file, RasterFile) and file.tiles:
+        tiles = file.tiles.near(window)
+        if len(tiles) == 1 and overlap(tiles[0][1], window) == window:
+            return _read(file.path.parent / tiles[0][0], bands, relative(window, tiles[0][1]))
+        out = np.full((len(bands), window.height, window.width), file.nodata[0] or 0, file.dtype)
+        for name, place in tiles:
+            shared = overlap(place, window)
+            out[:, *slices(shared, window)] = _read(file.path.parent / name, bands, relative(shared, place))
+        return out
+    path = file.path if isinstance(file, RasterFile) else file
+    # The grid is known, and working out a CRS again costs more than reading a small window.
+    options = {"GEOREF_SOURCES": "NONE"} if str(path).lower().endswith(".tif") else {}
+    with opened(path, **options) as dataset:
+        data: NDArray[Any] = dataset.read(list(bands), window=window)
+    return data
 
 
 def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
@@ -56,6 +88,21 @@ def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
     return Placement(needed, inside, (rows - top) * needed.width + cols - left)
 
 
+@lru_cache(maxsize=1 << 16)
+def box_in(grid: Grid, source: Grid) -> tuple[float, float, float, float]:
+    """The columns and rows of `grid` outside which `source` has nothing: left, top, right, bottom."""
+    if (place := grid.place(source)) is not None:
+        return place.col_off, place.row_off, place.col_off + place.width, place.row_off + place.height
+    left, bottom, right, top = source.bounds(grid.crs)
+    cols, rows = zip(*(~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)), strict=True)
+    if not (np.isfinite([*cols, *rows]).all() and left < right) or (source.crs is None) != (grid.crs is None):
+        return -np.inf, -np.inf, np.inf, np.inf
+    if source.crs and source.crs.is_geographic and source.bounds()[2] - source.bounds()[0] > 60:
+        return -np.inf, -np.inf, np.inf, np.inf  # a projection folds so wide an outline over itself
+    slack = 1 + 0.02 * max(max(cols) - min(cols), max(rows) - min(rows))
+    return min(cols) - slack, min(rows) - slack, max(cols) + slack, max(rows) + slack
+
+
 def _may_meet(source: Grid, part: Grid) -> bool:
     left, bottom, right, top = part.bounds(source.crs)
     if not (np.isfinite([left, bottom, right, top]).all() and left < right):
@@ -65,7 +112,7 @@ def _may_meet(source: Grid, part: Grid) -> bool:
     return left - slack < c and a < right + slack and bottom - slack < d and b < top + slack
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _centres(grid: Grid, window: tuple[int, int, int, int], wkt: str | None) -> tuple[Any, Any]:
     left, top, width, height = window
     cols, rows = np.meshgrid(np.arange(left, left + width) + 0.5, np.arange(top, top + height) + 0.5)
@@ -92,13 +139,24 @@ class Layer:
 
     name: str
     pieces: tuple[Piece, ...]
+    _boxes: dict[Grid, NDArray[Any]] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def near(self, grid: Grid, window: Window) -> Sequence[Piece]:
+        """The pieces that may meet a window, without asking each of a thousand."""
+        if len(self.pieces) <= 4:
+            return self.pieces
+        if (boxes := self._boxes.get(grid)) is None:
+            boxes = np.array([box_in(grid, piece.file.grid) for piece in self.pieces])
+            if len(self._boxes) < 4:
+                self._boxes[grid] = boxes
+        return [self.pieces[index] for index in meeting(boxes, window)]
 
 
 def read_layers(layers: Sequence[Layer], grid: Grid, window: Window, dtype: DTypeLike, fill: float) -> NDArray[Any]:
     """(layers, rows, cols), with `fill` wherever no file has a value. Each file is read once."""
     by_file: dict[RasterFile, list[tuple[int, Piece]]] = {}
     for position, layer in enumerate(layers):
-        for piece in layer.pieces:
+        for piece in layer.near(grid, window):
             by_file.setdefault(piece.file, []).append((position, piece))
     shape = len(layers), window.height, window.width
     out = None
@@ -108,9 +166,9 @@ def read_layers(layers: Sequence[Layer], grid: Grid, window: Window, dtype: DTyp
         placement = locate(file.grid, grid, window)
         if placement is None:
             continue
-        data = placement.read(file.path, [piece.index for _, piece in members])
+        data = placement.read(file, [piece.index for _, piece in members])
         as_it_is = data.dtype == dtype and all(piece.nodata == fill for _, piece in members)
-        if as_it_is and len(by_file) == 1 and data.shape == shape:
+        if as_it_is and len(by_file) == 1 and placement.picks is None and data.shape == shape:
             return data
         if out is None:
             out = np.full(shape, fill, dtype)

@@ -162,7 +162,7 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
                 return choice
         raise ValueError(" or ".join(map(str, arguments)))
     if kind is Path:
-        if not text or not isinstance(value, str | os.PathLike) or text.startswith("{"):
+        if not text or not isinstance(value, str | os.PathLike) or text.startswith("{") or "\0" in text:
             raise ValueError("a path")
         return given.path(value)
     if kind is bool:

@@ -61,8 +61,8 @@ class Memory(int):
     def parse(cls, value: Any) -> Self:
         if isinstance(value, int) and value >= 2**20:
             return cls(value)
-        match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?", str(value).strip().lower())
-        if not match:
+        match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?)\s*([kmgt])(i?)b?", str(value).strip().lower())
+        if not match or not float(match[1]):
             raise ValueError("a size with its unit, such as 2GB or 500MB")
         return cls(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
 
