@@ -23,15 +23,20 @@ class Swatch:
 
 def ticks(largest: float) -> list[float]:
     """Round values from 0 to `largest` or just above."""
-    rough = (largest or 1) / 5
+    rough = (largest or 1) / 6
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * (1 - 1e-9))
     return [index * step for index in range(math.ceil((largest or 1) / step - 1e-9) + 1)]
 
 
-def _labelled(number: int, most: int) -> range:
-    """Evenly spaced columns, the last among them, few enough for their labels to fit."""
-    return range(number - 1, -1, -next(step for step in count(1) if number <= most * step))
+def _labelled(labels: Sequence[str], most: int) -> Sequence[int]:
+    """At most so many evenly spaced columns: round years, if the labels are consecutive years."""
+    step = next(step for step in count(1) if len(labels) <= most * step)
+    years = [int(label) for label in labels if label.isdecimal()]
+    if step > 1 and years and years[-1] - years[0] == len(labels) - 1:
+        step = next((own for own in (2, 5, 10, 20, 50) if own >= step), step)
+        return [index for index, year in enumerate(years) if year % step == 0]
+    return range(len(labels) - 1, -1, -step)
 
 
 def columns(
@@ -40,7 +45,7 @@ def columns(
     """Stacked columns of `values` (labels, series)."""
     marks = ticks(float(values.sum(axis=1).max()))
     room = 4 / max(4, *map(len, labels))
-    wide, narrow = _labelled(len(labels), int(13 * room)), _labelled(len(labels), int(6 * room + 0.5))
+    wide, narrow = _labelled(labels, int(13 * room)), _labelled(labels, int(6 * room + 0.5))
     stacks = [
         {
             "label": label,

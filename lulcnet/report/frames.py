@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,32 +10,46 @@ from PIL import Image
 
 FINE, PLAIN = 85, 65
 """Qualities of a photograph: the first if the budget allows."""
+LOSSLESS_EFFORT = 25
 
 
-def _encode(picture: Image.Image, is_photo: bool, quality: int) -> bytes:
+def _encode(picture: Image.Image, scale: float | None, is_photo: bool) -> bytes:
+    """At its finest or, with a `scale`, thriftily."""
+    if scale is not None:
+        size = max(1, round(picture.width * scale)), max(1, round(picture.height * scale))
+        # Blending classes would invent colours that the legend lacks.
+        picture = picture.resize(size, Image.Resampling.LANCZOS if is_photo else Image.Resampling.NEAREST)
     buffer = io.BytesIO()
-    # Without loss, quality is the effort spent.
-    picture.save(buffer, "WEBP", lossless=not is_photo, quality=quality if is_photo else 25, method=2)
+    quality = LOSSLESS_EFFORT if not is_photo else FINE if scale is None else PLAIN
+    picture.save(buffer, "WEBP", lossless=not is_photo, quality=quality, method=2)
     return buffer.getvalue()
 
 
-def _shrunk(frame: bytes, factor: float, is_photo: bool) -> bytes:
-    picture = Image.open(io.BytesIO(frame))
-    size = max(1, round(picture.width * factor)), max(1, round(picture.height * factor))
-    # Blending classes would invent colours that the legend lacks.
-    resampling = Image.Resampling.LANCZOS if is_photo else Image.Resampling.NEAREST
-    return _encode(picture.resize(size, resampling), is_photo, PLAIN)
+def _url(frame: bytes) -> str:
+    return f"data:image/webp;base64,{base64.b64encode(frame).decode()}"
 
 
-def data_urls(pictures: Iterable[NDArray[np.uint8]], budget: int, is_photo: bool = False) -> list[str]:
-    """RGBA pictures, all shrunk alike until their URLs together have at most `budget` characters."""
-    frames = originals = [_encode(Image.fromarray(picture), is_photo, FINE) for picture in pictures]
-    factor = 1.0
+def _fitted(
+    pictures: Callable[[], Iterable[Image.Image]], budget: float, is_photo: bool, scale: float | None
+) -> tuple[list[bytes], float | None]:
+    """The pictures within the budget, and the scale that it took, from `scale` down."""
     while True:
-        urls = [f"data:image/webp;base64,{base64.b64encode(frame).decode()}" for frame in frames]
-        size = sum(map(len, urls))
-        if size <= budget or factor < 0.01:
-            return urls
-        saving = 0.6 if is_photo and frames is originals else 1  # by the lower quality alone
-        factor *= 0.95 * min(budget / (saving * size), 1) ** 0.6
-        frames = [_shrunk(frame, factor, is_photo) for frame in originals]
+        frames = [_encode(picture, scale, is_photo) for picture in pictures()]
+        size = sum(len(_url(frame)) for frame in frames)
+        if size <= budget or (scale or 1) < 0.01:
+            return frames, scale
+        scale = 1.0 if is_photo and scale is None else (scale or 1) * 0.95 * (budget / size) ** 0.6
+
+
+def data_urls(pictures: Iterable[NDArray[np.uint8]], count: int, budget: int, is_photo: bool = False) -> list[str]:
+    """`count` RGBA pictures, all shrunk alike until their URLs together have at most `budget` characters."""
+    images = map(Image.fromarray, pictures)
+    # The first tells the scale, so that the others are seldom encoded twice. They are never all held decoded.
+    first = next(images)
+    frames, scale = _fitted(lambda: [first], budget / count, is_photo, None)
+    frames += [_encode(image, scale, is_photo) for image in images]
+    if (size := sum(len(_url(frame)) for frame in frames)) > budget:
+        large = frames
+        shrink = 0.95 * (budget / size) ** 0.6
+        frames, _ = _fitted(lambda: (Image.open(io.BytesIO(frame)) for frame in large), budget, is_photo, shrink)
+    return list(map(_url, frames))

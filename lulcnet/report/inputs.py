@@ -27,6 +27,10 @@ def manifest_of(folder: Path) -> dict[str, Any]:
     return manifest if isinstance(manifest, dict) else {}
 
 
+def _section(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    return section if isinstance(section := keys.get(name), dict) else {}
+
+
 def _table(key: str, path: Path) -> Path:
     """The table that a key names, itself or by its folder."""
     table = path / TABLES[key] if path.is_dir() else path
@@ -54,10 +58,14 @@ def _from_project(settings: ReportSettings, project: Path) -> ReportSettings:
         return project / name if (project / name / file).is_file() else None
 
     maps, features = settings.maps or (project / "maps",), there("features")
+    # A project's note, such as that its data are simulated, holds for every report about it.
+    own = _section(_section(manifest_of(project), "settings"), "report")
     chains = [*sorted((project / "themes").glob("*/maps")), *maps]
     return replace(
         settings,
         maps=maps,
+        title=settings.title or own.get("title"),
+        note=settings.note or own.get("note"),
         features=settings.features or ((features,) if features else ()),
         changes=settings.changes or tuple(path for path in chains if (path / TABLES["changes"]).is_file()),
         stats=settings.stats or there("stats", TABLES["stats"]),

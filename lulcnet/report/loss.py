@@ -16,7 +16,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.messages import notice
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.pictures import palette_rgba
-from lulcnet.raster.series import Series, open_series
+from lulcnet.raster.series import Series, Year, open_series
 from lulcnet.raster.tables import column, numbers, read_table
 from lulcnet.report.charts import Swatch, columns
 from lulcnet.report.frames import data_urls
@@ -37,6 +37,8 @@ class Losses:
     """(years, `CHANGES`)."""
     annual: NDArray[Any]
     """The annual maps, on the preview's grid."""
+    last: Year
+    """The last year that the rules saw. No later one confirms its loss."""
 
 
 def _is_annual(years: Sequence[int]) -> bool:
@@ -63,7 +65,9 @@ def stored_losses(table: Path, maps: Maps, preview: Preview, runner: Runner, in_
         *(numbers(column(cells, [name], table), table) for name in ("year", "class", "pixels", "area_ha")), strict=True
     )
     annual = Maps(Series(series.grid, {year: series.layers[year] for year in years}), ANNUAL, "uint8", 0)
-    return Losses(years, _sizes(rows, years, in_hectares), preview_of(annual, runner, preview.grid).cube)
+    return Losses(
+        years, _sizes(rows, years, in_hectares), preview_of(annual, runner, preview.grid).cube, list(series.layers)[-1]
+    )
 
 
 def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bool) -> Losses | None:
@@ -79,7 +83,7 @@ def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bo
     # The rules look at one pixel at a time, so they hold on the preview too. Strips keep their four products small.
     strips = np.array_split(preview.cube, min(16, preview.grid.height), axis=1)
     annual = np.concatenate([follow(np.ascontiguousarray(strip), maps).annual for strip in strips], axis=1)
-    return Losses(years, _sizes(count_deforestation(maps, runner), years, in_hectares), annual)
+    return Losses(years, _sizes(count_deforestation(maps, runner), years, in_hectares), annual, years[-1])
 
 
 def _loss_map(losses: Losses, preview: Preview, words: Words) -> tuple[str, list[Swatch]]:
@@ -98,7 +102,7 @@ def _loss_map(losses: Losses, preview: Preview, words: Words) -> tuple[str, list
         start = years[period[0] if _is_annual(years) else period[0] - 1]
         key.append(Swatch(span([start, years[period[-1]]]), PERIOD_COLOURS[colour]))
     picture = palette_rgba(indices, [swatch.colour for swatch in key], preview.mapped)
-    return data_urls([picture], STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
+    return data_urls([picture], 1, STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
 
 
 def deforestation(
@@ -115,6 +119,8 @@ def deforestation(
     summary = words("loss_summary", first=years[0], last=years[-1], **sums)
     if lost.any() and len(lost) > 1:
         summary += " " + words("loss_peak", year=labels[lost.argmax()], area=words.area(lost.max()))
+    if is_provisional := is_annual and years[-1] == losses.last and lost[-1] > 0:
+        summary += " " + words("loss_provisional", year=years[-1], area=words.area(lost[-1]))
     series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
     picture, key = _loss_map(losses, preview, words)
     rules = words("loss_classes", names="; ".join(vegetation)), words("loss_rule" if is_annual else "loss_uneven")
@@ -122,6 +128,7 @@ def deforestation(
         "summary": summary,
         "caption": f"{words('loss_by_year' if is_annual else 'loss_by_period')} ({words.unit})",
         "chart": columns(labels, series, changes[:, :2], words.size),
+        "is_provisional": is_provisional,
         "series": series,
         "picture": picture,
         "map_key": key,

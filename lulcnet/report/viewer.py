@@ -79,7 +79,7 @@ def view_imagery(imagery: Imagery, maps: Maps, preview: Preview, runner: Runner)
                 "Give features= of the same place, or leave it out."
             )
 
-    views.photos = data_urls(photos(), IMAGERY_BUDGET, is_photo=True)
+    views.photos = data_urls(photos(), len(images), IMAGERY_BUDGET, is_photo=True)
     return views
 
 
@@ -91,13 +91,15 @@ def _layer(name: str, years: Sequence[Year], urls: Sequence[str], wanted: Sequen
 
 def viewer(maps: Maps, preview: Preview, views: Views | None, words: Words) -> dict[str, Any]:
     years = maps.years
-    urls = data_urls((classes_rgba(plane, maps.legend, maps.gaps) for plane in preview.cube), MAP_BUDGET)
+    urls = data_urls((classes_rgba(plane, maps.legend, maps.gaps) for plane in preview.cube), len(years), MAP_BUDGET)
     layers = {"map": _layer(words("land_cover"), years, urls, years)}
     if views:
         about = words("false_colour" if tuple(views.bands) == FALSE_COLOUR else "bands", bands=", ".join(views.bands))
         layers["imagery"] = _layer(words("imagery"), views.years, views.photos, years) | {"about": about}
     if views and views.levels:
-        urls = data_urls((_quality_picture(levels, preview) for levels in views.levels), QUALITY_BUDGET)
+        urls = data_urls(
+            (_quality_picture(levels, preview) for levels in views.levels), len(views.levels), QUALITY_BUDGET
+        )
         layers["quality"] = _layer(words("clear_views"), views.years, urls, years)
     size = ground_size(preview.grid)
     width, height = size or (preview.grid.width, preview.grid.height)
@@ -124,7 +126,7 @@ def quality(views: Views | None, preview: Preview, is_sample: bool, words: Words
     return {
         "summary": " ".join(summary),
         "chart": columns(labels, QUALITY_KEY, 100 * shares, lambda value: f"{words.size(round(value, 1))}%"),
-        "picture": data_urls([_quality_picture(views.levels[worst], preview)], STILL_BUDGET)[0],
+        "picture": data_urls([_quality_picture(views.levels[worst], preview)], 1, STILL_BUDGET)[0],
         "caption": words("quality_map", year=labels[worst]) if len(labels) > 1 else words("clear_views"),
         "note": words("sampled", count=words.number(counts[0].sum())) if is_sample else "",
     }

@@ -71,6 +71,9 @@ loss_summary:
   - "From {first} to {last}, {primary} of primary and {secondary} of secondary vegetation were lost, and {regrowth} grew back."
   - "Dari {first} hingga {last}, {primary} vegetasi primer dan {secondary} vegetasi sekunder hilang, sedangkan {regrowth} tumbuh kembali."
 loss_peak: ["The loss was greatest in {year}, at {area}.", "Kehilangan terbesar terjadi pada {year}, seluas {area}."]
+loss_provisional:
+  - "The {area} lost in {year} (hatched) are provisional until another year's map confirms them."
+  - "Kehilangan {area} pada {year} (diarsir) bersifat sementara hingga dikonfirmasi oleh peta tahun berikutnya."
 loss_by_year: ["Loss by year", "Kehilangan per tahun"]
 loss_by_period: ["Loss since the map before", "Kehilangan sejak peta sebelumnya"]
 loss_map: ["When primary vegetation was lost", "Waktu hilangnya vegetasi primer"]
@@ -78,8 +81,8 @@ loss_classes:
   - "Vegetation here is: {names}. It is primary until it is first lost, and secondary after regrowth."
   - "Vegetasi di sini mencakup: {names}. Vegetasi disebut primer hingga pertama kali hilang, dan sekunder setelah tumbuh kembali."
 loss_rule:
-  - "A loss needs two years of vegetation and then two of human use, so none is dated to the first two years, and the last year's is provisional."
-  - "Kehilangan dihitung bila dua tahun bervegetasi diikuti dua tahun penggunaan antropik, sehingga tidak tercatat pada dua tahun pertama, dan angka tahun terakhir bersifat sementara."
+  - "A loss needs two years of vegetation and then two of human use, so none is dated to the first two years."
+  - "Kehilangan dihitung bila dua tahun bervegetasi diikuti dua tahun penggunaan antropik, sehingga tidak tercatat pada dua tahun pertama."
 loss_uneven:
   - "The maps are not annual, so every change between two maps counts, and the periods may differ in length."
   - "Peta tidak tersedia setiap tahun, sehingga setiap perubahan antara dua peta dihitung, dan panjang periodenya dapat berbeda."
@@ -141,8 +144,8 @@ samples: ["{count} reference samples", "{count} sampel acuan"]
 accuracy_parts: ["Overall accuracy by year and region", "Akurasi keseluruhan per tahun dan wilayah"]
 
 about_areas:
-  - "Areas are counted from the maps' pixels, as ground areas on the WGS 84 ellipsoid. They are not corrected for errors in the maps."
-  - "Luas dihitung dari piksel peta, sebagai luas permukaan pada elipsoid WGS 84, dan tidak dikoreksi terhadap kesalahan peta."
+  - "Areas are counted from the maps' pixels, as ground areas on the WGS 84 ellipsoid. They are not corrected for errors in the maps. Each figure is rounded on its own."
+  - "Luas dihitung dari piksel peta, sebagai luas permukaan pada elipsoid WGS 84, dan tidak dikoreksi terhadap kesalahan peta. Setiap angka dibulatkan tersendiri."
 about_pixels: ["The maps have no coordinate system, so sizes are in pixels.", "Peta tidak memiliki sistem koordinat, sehingga luas dinyatakan dalam piksel."]
 not_assessed: ["This report includes no assessment of the maps' accuracy.", "Laporan ini tidak memuat penilaian akurasi peta."]
 made_with:

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -167,6 +168,32 @@ def test_maps_alone_give_change_and_no_empty_section(browser, maps, tmp_path):
     assert browser.problems == []
 
 
+def test_the_last_years_loss_is_provisional_unless_a_later_map_confirmed_it(browser, maps, tmp_path):
+    browser.open(run("report", maps=maps, years="2000-2004", out=tmp_path / "alone") / "report.html")
+    assert "The 60 ha lost in 2004 (hatched) are provisional" in browser.texts("#deforestation .lead")[0]
+    stored = run("deforestation", maps=maps, out=tmp_path / "loss")
+    browser.open(
+        run("report", maps=maps, years="2001-2004", deforestation=stored, out=tmp_path / "part") / "report.html"
+    )
+    assert "provisional" not in browser.texts("#deforestation .lead")[0]
+    assert [row[:2] for row in browser.rows("#deforestation tbody tr")] == [
+        ["2002", "100"],
+        ["2003", "0"],
+        ["2004", "60"],
+    ]
+
+
+def test_a_projects_note_title_and_zones_reach_its_report(browser, maps, tmp_path):
+    project = tmp_path / "project"
+    shutil.copytree(maps, project / "maps")
+    (project / "lulcnet.json").write_text(json.dumps({"settings": {"report": {"title": "Coast", "note": "Simulated"}}}))
+    halves = np.broadcast_to(np.repeat(np.array([1, 2], np.uint8), 15), (20, 30))
+    run("stats", maps=maps, zones=write_raster(tmp_path / "zones.tif", halves, **PLACE), out=project / "stats")
+    browser.open(run("report", project=project, out=tmp_path / "out") / "report.html")
+    assert browser.texts("h1, .note") == ["Coast", "Simulated"]
+    assert browser.rows("#zones tbody tr") == [["1", "300", "300", "200", "−100"], ["2", "300", "100", "40", "−60"]]
+
+
 def test_indonesian_names_words_and_numbers(browser, maps, tmp_path):
     browser.open(run("report", maps=maps, language="id", out=tmp_path) / "report.html")
     assert browser.value("document.documentElement.lang") == "id"
@@ -291,4 +318,14 @@ def test_bungo(browser, data, tmp_path):
     assert [int(text.replace(",", "")) for text in (first, last)] == pytest.approx([187_871, 76_226], rel=0.004)
     assert [row[0] for row in browser.rows("#deforestation tbody tr")] == ["1990–2000", "2000–2005", "2005–2010"]
     assert "Gaps in the maps vary" in browser.texts("#areas .aside")[0]
+    assert browser.problems == []
+
+
+def test_amapa(browser, data, tmp_path):
+    """Its README counts 7,805 pixels of plantation in 1985 and 806,294 in 2022, of 29.88 m."""
+    keys = {"maps": data / "cubes" / "mapbiomas-amapa-1985-2022", "legend": "mapbiomas_brazil", "years": "[1985,2022]"}
+    browser.open(run("report", **keys, out=tmp_path) / "report.html")
+    (row,) = (row for row in browser.rows("#areas > .scroll tbody tr") if row[0] == "Forest Plantation")
+    expected = [pixels * 29.88**2 / 10_000 for pixels in (7_805, 806_294)]
+    assert [int(text.replace(",", "")) for text in row[1:3]] == pytest.approx(expected, rel=0.003)
     assert browser.problems == []
