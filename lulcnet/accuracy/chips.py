@@ -20,7 +20,7 @@ from lulcnet.execution.output import Output, fingerprint
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import notice
 from lulcnet.raster.imagery import CLEAR_COUNT, Imagery
-from lulcnet.raster.pictures import imagery_rgba, picture_bands
+from lulcnet.raster.pictures import FALSE_COLOUR, FALSE_COLOUR_RANGE, imagery_rgba, picture_bands
 from lulcnet.raster.series import Year
 
 SIDE, GAP, ACROSS, CURVE = 164, 6, 8, 150
@@ -57,6 +57,8 @@ class _Painter:
     """The imagery's pixels on each side of the point."""
     radii: tuple[float, float]
     """The circle's, in those pixels."""
+    gains: NDArray[np.float64]
+    """For each colour, the factor that brings it into the range of reflectance."""
 
     def __call__(self, batch: NDArray[np.int64]) -> list[bytes]:
         """From rows of ID, row and column."""
@@ -73,8 +75,8 @@ class _Painter:
         pictures = []
         for number, cube in zip(batch[:, 0].tolist(), np.stack(years, axis=2), strict=True):
             centre = cube[[names.index(name) for name in self.greenness], :, self.half, self.half]
-            # All years are stretched as one, so that they can be compared.
-            rgba = imagery_rgba(cube[[names.index(name) for name in self.colours]].reshape(3, -1, side), self.colours)
+            colours = cube[[names.index(name) for name in self.colours]].reshape(3, -1, side)
+            rgba = imagery_rgba(colours * self.gains[:, None, None], FALSE_COLOUR)
             pictures.append(self._picture(number, rgba.reshape(-1, side, side, 4), [ndvi_of(own) for own in centre.T]))
         return pictures
 
@@ -130,6 +132,19 @@ def _draw_curve(
         draw.ellipse((x - 3, height(value) - 3, x + 3, height(value) + 3), "#1f8d49")
 
 
+def _gains(imagery: Imagery, colours: list[str], centres: NDArray[np.int64]) -> NDArray[np.float64]:
+    """One stretch for all points and years, so that a colour means the same everywhere."""
+    if tuple(colours) == FALSE_COLOUR:
+        return np.ones(3)
+    images, side = list(imagery.images.values()), 2 * LEAST_HALF
+    windows = [Window(col, row, side, side) for row, col in (centres[:64] - LEAST_HALF).tolist()]
+    blocks = [images[index % len(images)].read(window, colours) for index, window in enumerate(windows)]
+    values = np.hstack([block.physical()[:, block.observed] for block in blocks])
+    values = values[:, np.isfinite(values).all(axis=0)]
+    brightest = np.percentile(values, 99, axis=1) if values.size else np.ones(3)
+    return np.asarray(0.85 * np.array(FALSE_COLOUR_RANGE)[:, 1] / np.maximum(brightest, 1e-9))
+
+
 class Chips:
     """Checks the imagery when it is made, so that bad input is refused before anything is written."""
 
@@ -144,12 +159,13 @@ class Chips:
         if radius:
             radii = radius / np.hypot(*Surroundings.of(grid, grid.width / 2, grid.height / 2).metres)
         half = int(np.clip(2 * radii.max(), LEAST_HALF, MOST_HALF))
-        self._painter = _Painter(imagery, colours, greenness, half, (radii[0], radii[1]))
         centres = Units.of(frame.geometry, np.zeros(len(frame)), grid, Path("the design"), "features=").centres
         if outside := int(((centres < 0) | (centres >= (grid.height, grid.width))).any(axis=1).sum()):
             notice(f"{outside} points lie outside features=, so their chips are blank.")
+        gains = _gains(imagery, colours, centres)
+        self._painter = _Painter(imagery, colours, greenness, half, (radii[0], radii[1]), gains)
         self._places = np.column_stack([frame["id"].to_numpy(np.int64), centres])
-        self._mark = fingerprint([image.identity for image in imagery.images.values()], radius)
+        self._mark = fingerprint([image.identity for image in imagery.images.values()], radius, gains.tolist())
 
     def _marked(self, places: NDArray[np.int64]) -> Iterator[tuple[str, str]]:
         return ((chip_name(number), f"{self._mark}-{row}-{col}") for number, row, col in places.tolist())

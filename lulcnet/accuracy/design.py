@@ -153,7 +153,6 @@ def _with_earlier_labels(frame: gpd.GeoDataFrame, points: Sequence[Point], earli
 def _write_sample(output: Output, frame: gpd.GeoDataFrame, population: Population, hide: bool, radius: float) -> None:
     maps, hidden = population.strata.maps, [name for name in frame.columns if hide and forms.tells_the_class(name)]
     shown = frame.drop(columns=hidden)
-    output.check_free([forms.SAMPLE])
     if forms.is_being_filled_in(output.folder / forms.SAMPLE, shown):
         notice(f"{output.folder / forms.SAMPLE} is this sample with labels in it, so it is left as it is.")
         output.record([forms.SAMPLE], "")

@@ -1,6 +1,6 @@
 """The ``filter`` command."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -21,12 +21,13 @@ from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice, table
 from lulcnet.postprocess.chains import Chain, applicable, load_chain
-from lulcnet.postprocess.steps import StepKeys
+from lulcnet.postprocess.segments_step import BYTES_PER_PIXEL, SEGMENTS_PROFILE, Segmenter, images_for
+from lulcnet.postprocess.steps import SegmentMajority, StepKeys, codes_in
 from lulcnet.raster.maps import Maps, map_profile
 from lulcnet.raster.reading import Layer, read_layers
 from lulcnet.raster.series import open_series, stem_of
 from lulcnet.raster.tables import write_csv
-from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.keys import Settings, key, plain
 from lulcnet.settings.values import Name, Sources, Years
 
 CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position")
@@ -39,6 +40,8 @@ class FilterSettings(Settings):
     chain: Chain = key("theme, integrated, collection41, a YAML file, or a list of these.", (Name("theme"),))
     keep_years: Years | None = key("Years that the filters read but never change.", None)
     canopy_height: Sources = key("A raster of canopy height in metres, on any grid, for the canopy step.", ())
+    features: Sources = key("Imagery of the maps' years, on any grid, for the segment_majority step.", ())
+    save_segments: bool = key("Write that step's segments too, as a series under segments/.", False)
     merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
 
 
@@ -48,6 +51,9 @@ class _Work:
     steps: Sequence[StepKeys]
     keep_years: Sequence[int]
     height: Layer | None
+    segmenters: Mapping[int, Segmenter]
+    """By position in the chain."""
+    save_segments: bool
 
     def __call__(self, tile: Tile) -> Result:
         maps, device = self.maps, tile.device
@@ -57,10 +63,17 @@ class _Work:
         cube, names = coding.pack(on_device), coding.table(maps.nodata)
         height = None if self.height is None else self._read_height(self.height, tile)
         changes = [np.empty((0, 5), np.int64)]
+        shape = len(maps.years), tile.window.height, tile.window.width
+        segments = np.zeros(shape, np.uint32) if self.save_segments else None
         # Step by step rather than fused, to count what each changes.
         for position, step in enumerate(self.steps):
-            kernel = step.for_kernels(coding, maps.legend, maps.years)
-            before, cube = cube, cf.apply(cube, [kernel], keep_years=self.keep_years, canopy_height=height)
+            before = cube
+            if position in self.segmenters:
+                excluded = coding.bytes_of(codes_in(step.exclude, maps.legend))
+                cube = self.segmenters[position].apply(cube, excluded, tile, segments)
+            else:
+                kernel = step.for_kernels(coding, maps.legend, maps.years)
+                cube = cf.apply(cube, [kernel], keep_years=self.keep_years, canopy_height=height)
             counts = count_changes(before, cube, len(names), tile.inner)
             year, old, new = np.nonzero(counts)
             changes.append(
@@ -69,7 +82,7 @@ class _Work:
         out = device.get(coding.unpack(cube, maps.nodata, maps.dtype))[:, *tile.inner]
         if set(maps.gaps[1:]) & set(coding.gaps):  # a gap that is left keeps its own code
             np.copyto(out, codes[:, *tile.inner], where=out == maps.nodata)
-        return Result([out], np.concatenate(changes))
+        return Result([out] if segments is None else [out, segments], np.concatenate(changes))
 
     def _read_height(self, layer: Layer, tile: Tile) -> Any:
         (stored,) = read_layers([layer], tile.grid, tile.padded, np.float32, np.nan)
@@ -95,26 +108,58 @@ def filter(settings: FilterSettings) -> Path:
         raise InputError(f"canopy_height= has {len(heights.layers)} years. Name the raster of one.")
     keep_years = [index for index, year in enumerate(maps.years) if year in (settings.keep_years or ())]
     coding = Coding(tuple(sorted(named)))
+    segmenters = _segmenters(steps, maps, settings, runner)
+    halos = [
+        segmenters[at].halo
+        if at in segmenters
+        else step.for_kernels(coding, maps.legend, maps.years).halo(len(maps.years))
+        for at, step in enumerate(steps)
+    ]
+    stems = tuple(map(stem_of, maps.years))
+    products = [Product(stems, map_profile(maps.legend, maps.dtype, maps.nodata), settings.merge)]
+    if settings.save_segments:
+        products.append(Product(tuple(f"segments/{stem}" for stem in stems), SEGMENTS_PROFILE, settings.merge))
+    height = next(iter(heights.layers.values())) if heights else None
+    imagery = [segmenter.identity for segmenter in segmenters.values()]
     job = Job(
         name="maps",
         grid=maps.grid,
-        work=_Work(maps, steps, keep_years, next(iter(heights.layers.values())) if heights else None),
-        inputs=(maps.identity, [(step.name, step) for step in steps], keep_years, heights and heights.identity),
-        products=(
-            Product(tuple(map(stem_of, maps.years)), map_profile(maps.legend, maps.dtype, maps.nodata), settings.merge),
+        work=_Work(maps, steps, keep_years, height, segmenters, settings.save_segments),
+        inputs=(
+            maps.identity,
+            [(step.name, step) for step in steps],
+            keep_years,
+            heights and heights.identity,
+            imagery,
         ),
+        products=tuple(products),
         tally_keys=4,
-        halo=sum(step.for_kernels(coding, maps.legend, maps.years).halo(len(maps.years)) for step in steps),
-        bytes_per_pixel=len(maps.years) * (3 + 2 * np.dtype(maps.dtype).itemsize) + 24,
+        halo=sum(halos),
+        bytes_per_pixel=len(maps.years) * (3 + 2 * np.dtype(maps.dtype).itemsize + 4 * settings.save_segments)
+        + (BYTES_PER_PIXEL if segmenters else 24),
         striped=maps.is_striped,
     )
     with open_output(settings, "filter") as output:
+        output.details["steps"] = [{"step": step.name, **plain(step)} for step in steps]
         changes = run_jobs(output, runner, [job], "Filtering")[job.name]
         with output.file("changes.csv") as draft:
             rows = [(steps[at].name, maps.years[year], *rest, at + 1) for at, year, *rest in changes.tolist()]
             write_csv(draft, CHANGE_COLUMNS, rows)
     _show(changes, steps, maps, settings.out)
     return settings.out
+
+
+def _segmenters(
+    steps: Sequence[StepKeys], maps: Maps, settings: FilterSettings, runner: Runner
+) -> dict[int, Segmenter]:
+    wanted = {at: step for at, step in enumerate(steps) if isinstance(step, SegmentMajority)}
+    if not wanted:
+        if settings.save_segments:
+            raise InputError("save_segments=true needs the step segment_majority. Add it to chain=.")
+        return {}
+    images = images_for(settings.features, maps, settings.years)
+    images = {index: image for index, image in images.items() if maps.years[index] not in (settings.keep_years or ())}
+    return {at: Segmenter.of(step, images, maps, runner) for at, step in wanted.items()}
 
 
 def _check_years(maps: Maps, keep_years: Years | None) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import cuda_filters as cf
+from cuda_filters.meanshift import MAX_RADIUS
 from cuda_filters.steps import MAX_PATCH, MAX_YEARS, Step
 from lulcnet.execution.cubes import Coding
 from lulcnet.raster.legend import MAX_CODE, Legend
@@ -143,7 +144,31 @@ class Stabilise(StepKeys):
         return (self.class_,)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SegmentMajority(StepKeys):
+    """It needs imagery, so `lulcnet.postprocess.segments_step` runs it, and not `cuda_filters.apply`."""
+
+    name = "segment_majority"
+    bands: tuple[str, ...] = key("Up to eight; by default the six medians, or else the imagery's own.", ())
+    spatial_radius: int = key("Of the mean shift's window, in pixels.", 5, low=1, high=MAX_RADIUS)
+    spectral_radius: float = key("In standard deviations of the bands; more gives larger segments.", 0.4, low=0.02)
+    min_pixels: int = key("Smaller segments are shared out among their neighbours.", 10, low=1, high=MAX_PATCH)
+    reach: int = key("Pixels from a segment's seed to the edge of its core.", 16, low=2, high=64)
+
+
 STEPS: dict[str, type[StepKeys]] = {
     step.name: step
-    for step in (GapFill, Window, FirstYear, LastYear, Frequency, Incidence, Spatial, MinTransition, Canopy, Stabilise)
+    for step in (
+        GapFill,
+        Window,
+        FirstYear,
+        LastYear,
+        Frequency,
+        Incidence,
+        Spatial,
+        MinTransition,
+        Canopy,
+        Stabilise,
+        SegmentMajority,
+    )
 }
