@@ -66,6 +66,9 @@ def _table_pairs(path: Path) -> dict[Any, Any]:
         raise InputError(f"{path} has no header. Put 'from' and 'to' above its columns.")
     else:
         old, new = table.iloc[:, 0], table.iloc[:, 1]
+    if old.isna().all():
+        raise InputError(f"{path} has no class under {old.name}. Give one row for each class to remap.")
+    old, new = old[old.notna()], new[old.notna()]
     pairs = set(zip(old.map(_key), new.astype(object).where(new.notna(), None), strict=True))
     if len(dict(pairs)) < len(pairs):
         raise InputError(f"{path} sends one class to several. Keep one row for each class.")

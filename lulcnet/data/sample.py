@@ -62,7 +62,9 @@ class SampleCommandSettings(SampleSettings):
 
 
 def chosen_bands(settings: SampleSettings, imagery: Imagery) -> list[str]:
-    return band_names(settings.bands) or [name for name in imagery.first.bands if name != CLEAR_COUNT]
+    return band_names(settings.bands, imagery.first.bands) or [
+        name for name in imagery.first.bands if name != CLEAR_COUNT
+    ]
 
 
 def _regions(settings: SampleSettings, grid: Grid) -> tuple[Regions | None, RegionMap | None]:

@@ -13,7 +13,7 @@ from lulcnet.data.classes import load_remap, resolve_classes
 from lulcnet.data.labels import is_vector, label_column
 from lulcnet.errors import InputError, listing, suggestion
 from lulcnet.execution.devices import choose_device
-from lulcnet.features.bands import band_names, check_bands
+from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
 from lulcnet.models.folder import load_model
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.plan import Stage, blaming
@@ -68,17 +68,25 @@ class _Checks:
             raise InputError("There is no area to fetch. Add 'area: FILE' or 'area: [west, south, east, north]'.")
 
     def _mosaic(self, settings: Any) -> None:
-        names = band_names(settings.bands)
-        check_bands(names)
-        fetch = self._maker(settings.scenes[0])
-        if fetch and not fetch.settings.thermal and any(name.startswith("temp_") for name in names):
-            raise InputError("The temp bands need the thermal band. Add 'thermal: true' to fetch.")
+        check_bands(band_names(settings.bands, BANDS))
+        if missing := set(self._made_by(settings)) - self._possible(settings):
+            remedy = "Give the mosaic a dem, or fetch 'dem: true'" if SLOPE in missing else "Give fetch 'thermal: true'"
+            raise InputError(f"The band {listing(sorted(missing))} cannot be made. {remedy}.")
 
-    def _need_bands(self, names: Sequence[str], features: Sequence[Path]) -> None:
+    def _possible(self, mosaic: Any) -> set[str]:
+        fetch = self._maker(mosaic.scenes[0])
+        lacking = [*([] if mosaic.dem else [SLOPE]), *(TEMPERATURES if fetch and not fetch.settings.thermal else [])]
+        return set(BANDS) - set(lacking)
+
+    def _made_by(self, mosaic: Any) -> list[str]:
+        return [*band_names(mosaic.bands, self._possible(mosaic)), CLEAR_COUNT]
+
+    def _need_bands(self, choices: Sequence[str | Path], features: Sequence[Path]) -> None:
         if self._users(features):
             inspect(find_rasters(features, "features")[0])
         elif features and (mosaic := self._maker(features[0])) and mosaic.command == "mosaic":
-            made = [*band_names(mosaic.settings.bands), CLEAR_COUNT, *["slope"] * bool(mosaic.settings.dem)]
+            made = self._made_by(mosaic.settings)
+            names = band_names(choices, made)
             if missing := [name for name in names if name not in made]:
                 raise InputError(
                     f"The mosaic will not have the band {listing(missing)}. {suggestion(missing[0], made)} "
@@ -88,7 +96,7 @@ class _Checks:
     def _train(self, settings: Any) -> None:
         if not (settings.labels or settings.stable or settings.samples):
             raise InputError("There is nothing to learn from. Give labels, stable or samples.")
-        self._need_bands(band_names(settings.bands), settings.features)
+        self._need_bands(settings.bands, settings.features)
         legend = load_legend(settings.legend) if settings.legend else None
         if self._users(settings.stable):
             open_series(settings.stable, "stable", settings.stable_years)

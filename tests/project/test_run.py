@@ -126,6 +126,7 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(config, redone, capsys):
         ({"filter.maps": "other"}, "run sets maps itself"),
         ({"filter": "theme"}, "takes keys and values"),
         ({"mosaic.bands": "red_medain"}, "Did you mean red_median?"),
+        ({"mosaic.bands": "slope"}, "Give the mosaic a dem"),
         ({"mosaic": "false"}, "cannot be false"),
         ({"themes.basic.train.label_field": "cod"}, "has no column cod"),
         ({"themes.basic.train.bands": "ndvi_median"}, "The mosaic will not have the band ndvi_median"),
