@@ -123,3 +123,14 @@ def test_tiles_leave_no_trace(results, washington, tmp_path, keys):
 def test_infer_from_scenes_equals_the_two_steps(results, washington, tmp_path):
     direct = run("infer", checkpoint=results / "model", scenes=washington, tile=100, out=tmp_path)
     np.testing.assert_array_equal(read_series(direct), read_series(results / "raw"))
+
+
+def test_bad_input_gets_one_message(results, washington, data, tmp_path, refused):
+    out = tmp_path / "out"
+    assert "nowhere does not exist" in refused("mosaic", scenes=tmp_path / "nowhere", out=out)
+    message = refused("mosaic", scenes=washington, years="2010-2012", out=out)
+    assert "2010-2012" in message and "2000-2005" in message
+    elsewhere = data / "labelled" / "landsat5-para-1988" / "training_polygons.gpkg"
+    message = refused("train", features=results / "features", labels=elsewhere, label_field="class", out=out)
+    assert "training_polygons.gpkg" in message and "(-49.9" in message and "(-123.3" in message
+    assert not out.exists()
