@@ -44,7 +44,7 @@ def write_zones(path, maps, count):
 
 
 def with_exactextract(maps, zones):
-    """Pixels by zone, year and class. Reading the cube whole beforehand is exactextract's fastest way."""
+    """Pixels by zone, year and class. exactextract is handed the whole cube in memory, its faster way."""
     with rasterio.open(maps) as dataset:
         planes = zip(YEARS, dataset.read(), strict=True)
         bands = [

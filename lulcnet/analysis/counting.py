@@ -39,9 +39,12 @@ def pack(time: Any, before: Any, after: Any) -> Any:
     return (time << _CLASS_BITS | before) << _CLASS_BITS | after
 
 
+def class_after(keys: Any) -> Any:
+    return keys & (1 << _CLASS_BITS) - 1
+
+
 def unpack(keys: Any) -> tuple[Any, Any, Any]:
-    mask = (1 << _CLASS_BITS) - 1
-    return keys >> 2 * _CLASS_BITS, keys >> _CLASS_BITS & mask, keys & mask
+    return keys >> 2 * _CLASS_BITS, class_after(keys >> _CLASS_BITS), class_after(keys)
 
 
 def no_rows() -> Tally:

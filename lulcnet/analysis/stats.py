@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lulcnet import __version__
-from lulcnet.analysis.counting import KEYS, NO_DATA, Counter, as_rows, unpack
+from lulcnet.analysis.counting import KEYS, NO_DATA, Counter, as_rows, class_after
 from lulcnet.analysis.periods import HELP, USUAL, Periods
 from lulcnet.analysis.zones import Zones, open_zones
 from lulcnet.errors import InputError, listing
@@ -19,7 +19,7 @@ from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tallies import Tally
 from lulcnet.messages import notice, progress, table, tell
 from lulcnet.raster.areas import PixelAreas
-from lulcnet.raster.legend import Legend
+from lulcnet.raster.legend import Legend, choose_legend
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Sources, Years
 
@@ -47,7 +47,7 @@ def stats(settings: StatsSettings) -> Path:
         lulcnet stats maps=collection zones=districts.gpkg zone_field=name out=statistics
     """
     runner = Runner(settings)
-    maps = open_maps(settings.maps, runner, years=settings.years)
+    maps = open_maps(settings.maps, runner, years=settings.years, trust_legend=True)
     periods = settings.periods.among(maps.years)
     zones = open_zones(settings.zones, settings.zone_field, settings.zone_names, maps.grid)
     counter = Counter(maps, PixelAreas.of(maps.grid), periods, zones.runs)
@@ -67,10 +67,11 @@ def stats(settings: StatsSettings) -> Path:
         output.check_free(["coverage.csv", "transitions.csv", *[WORKBOOK] * settings.workbook])
         tally = run_jobs(output, runner, [job], "Counting")[job.name]
         names = _number_zones(tally, zones, counter, settings)
-        legend = maps.legend.including(set(np.flatnonzero(np.bincount(unpack(tally[:, 1])[2])).tolist()) - {NO_DATA})
+        found = set(np.flatnonzero(np.bincount(class_after(tally[:, 1]))).tolist()) - {NO_DATA}
+        legend = choose_legend(maps.legend, found, f"maps={listing(settings.maps, 3)}")
         tables = _tables(tally, names, legend, counter)
         files = {f"{own.name}.csv": own for own in tables} | ({WORKBOOK: None} if settings.workbook else {})
-        mark = fingerprint(job.inputs, names)
+        mark = fingerprint(job.inputs, "\0".join(names))
         missing = [name for name in files if not output.is_current(name, mark)]
         with progress("Writing tables", len(missing)) as advance:
             for name in missing:

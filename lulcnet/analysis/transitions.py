@@ -24,7 +24,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice, tell
-from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Colour, Legend, LegendClass
+from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Colour, Legend, LegendClass, choose_legend
 from lulcnet.raster.maps import Maps, map_profile
 from lulcnet.raster.series import Series
 from lulcnet.raster.tables import write_csv
@@ -147,7 +147,7 @@ def transitions(settings: TransitionsSettings) -> Path:
         lulcnet transitions maps=collection periods=[annual,2000-2020] out=transitions
     """
     runner, what = Runner(settings), f"maps={listing(settings.maps, 3)}"
-    maps = open_maps(settings.maps, runner, years=settings.years)
+    maps = open_maps(settings.maps, runner, years=settings.years, trust_legend=True)
     periods = settings.periods.among(maps.years)
     if not periods:
         years = Years(year for year in maps.years if year is not None) or "no year"
@@ -158,7 +158,7 @@ def transitions(settings: TransitionsSettings) -> Path:
     found = classes_found(maps, runner)
     if not 0 < len(found) <= MAX_CLASSES:
         raise InputError(f"{what} has {len(found)} classes, not 1 to {MAX_CLASSES}. Check the maps and nodata=.")
-    legend = maps.legend.including(found)
+    legend = choose_legend(maps.legend, found, what)
     if not any(entry.group for entry in legend.classes):
         notice(f"The legend {legend.name} has no groups, so the typology misses change. Give legend= one that has.")
     numbering = _Numbering.of(found, legend)

@@ -21,6 +21,8 @@ FLAT_METRES = 5000
 UNITS_IN_A_PIXEL = 2**22
 """Fine enough not to matter, and the sum over a world map at 30 m still fits 64 bits."""
 MAX_STEP, MAX_CUTS = 256, 32
+STRIP_ROWS = 32
+"""Interpolating so many rows at a time keeps them in the cache."""
 
 Floats = NDArray[np.float64]
 
@@ -66,14 +68,17 @@ class PixelAreas:
         cols, left, rightwards = self._nodes(window.col_off, window.width, self.grid.width)
         nodes = self._measure(*np.meshgrid(cols, rows))
         lines = nodes[:, left] + np.diff(nodes, axis=1)[:, left] * rightwards
-        areas = np.diff(lines, axis=0)[above]
-        areas *= downwards[:, None]
-        areas += lines[above]
-        if not np.isfinite(nodes).all():  # near the rim of a world map
-            down, across = np.nonzero(~np.isfinite(areas))
-            exact = self._measure(across + window.col_off, down + window.row_off)
-            areas[down, across] = np.nan_to_num(exact).clip(0, 2**31 - 1)
-        return np.rint(areas, out=areas).astype(np.int32)
+        slopes, out = np.diff(lines, axis=0), np.empty((window.height, window.width), np.int32)
+        is_whole = np.isfinite(nodes).all()
+        for top in range(0, window.height, STRIP_ROWS):
+            strip = slice(top, top + STRIP_ROWS)
+            areas = slopes[above[strip]] * downwards[strip, None] + lines[above[strip]]
+            if not is_whole:  # near the rim of a world map
+                down, across = np.nonzero(~np.isfinite(areas))
+                exact = self._measure(across + window.col_off, down + top + window.row_off)
+                areas[down, across] = np.nan_to_num(exact).clip(0, 2**31 - 1)
+            out[strip] = np.rint(areas, out=areas)
+        return out
 
     def _nodes(self, start: int, count: int, size: int) -> tuple[NDArray[Any], NDArray[Any], Floats]:
         """Along one axis: the nodes, and for each pixel the node before it and its share of the way to the next."""
