@@ -116,7 +116,7 @@ class Sampler:
                 "With no labels, stable= takes them from earlier maps."
             )
         self._settings, self._runner = settings, runner
-        self.imagery = open_imagery(settings.features, years=settings.years)
+        self.imagery = open_imagery(settings.features, years=settings.years, nodata=settings.nodata)
         self.bands = chosen_bands(settings, self.imagery)
         self.regions, self.region_map = _regions(settings, self.imagery.grid)
         self.labels = training_labels(settings, self.imagery.grid, list(self.imagery.images), runner)

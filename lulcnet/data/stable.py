@@ -183,7 +183,7 @@ class StableDraw:
         """Those of the wanted pixels that the features see in some year."""
         unseen = wanted.copy()
         for image in reversed(self.imagery.images.values()):
-            if unseen.any():
+            if unseen.any() and image.covers(window):
                 unseen &= ~image.read(window, self.bands[:1]).observed
         return wanted & ~unseen
 
