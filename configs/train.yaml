@@ -2,3 +2,5 @@
 defaults:
   - _self_
   - model: forest
+  - trainer: default
+  - logger: wandb

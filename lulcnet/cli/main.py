@@ -10,6 +10,7 @@ from lulcnet.cli.help import command_help, overview
 from lulcnet.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
+MULTIRUN = {"-m", "--multirun"}
 
 
 def keys_of(arguments: Sequence[str]) -> dict[str, str]:
@@ -32,6 +33,10 @@ def _dispatch(arguments: Sequence[str]) -> None:
         print(f"lulcnet {__version__}")
     elif {"-h", "--help"} & set(arguments):
         print(command_help(arguments[0]))
+    elif arguments[0] == "train" and MULTIRUN & set(arguments):
+        from lulcnet.cli.sweep import sweep
+
+        sweep(keys_of([argument for argument in arguments[1:] if argument not in MULTIRUN]))
     else:
         stage(arguments[0])
         call(arguments[0], keys_of(arguments[1:]))

@@ -1,6 +1,7 @@
 """Training samples, and their file ``samples.parquet``."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lulcnet.data.classes import Remap, resolve_classes
-from lulcnet.data.labels import label_column
-from lulcnet.errors import InputError, listing
+from lulcnet.data.labels import LABEL_FIELDS, label_column
+from lulcnet.errors import InputError, listing, suggestion
 from lulcnet.messages import notice
 from lulcnet.raster.imagery import Band
 from lulcnet.raster.legend import Legend, legend_from
+from lulcnet.raster.regions import region_name
 from lulcnet.raster.tables import column, find_column, numbers, read_table
 from lulcnet.settings.keys import plain
 
@@ -24,7 +26,8 @@ FILE = "samples.parquet"
 FORMAT = 1
 COLUMNS = ("class", "year", "x", "y", "group")
 """What a sample has before its bands. Samples of one ``group`` are held out together."""
-_NOT_BANDS = (*COLUMNS, "region", "id", "fid", "random", "system:index", "lon", "lat", "longitude", "latitude")
+_NOT_BANDS: tuple[str, ...] = (*COLUMNS, "region", "id", "fid", "random", "system:index", "lon", "lat", "longitude", "latitude")
+_NOT_BANDS += ("lng", "long", "bujur", "lintang", "objectid", "clear_count", "unnamed: 0", *LABEL_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,21 @@ class Samples:
     @property
     def codes(self) -> NDArray[np.int64]:
         return np.asarray(self.table["class"], np.int64)
+
+    @property
+    def groups(self) -> NDArray[Any]:
+        return np.asarray(self.table["group"])
+
+    @property
+    def years(self) -> NDArray[np.int64]:
+        """0 for a sample with no year."""
+        return np.asarray(self.table["year"].fillna(0), np.int64)
+
+    def at_most(self, per_class: int, seed: int) -> Self:
+        """A random choice of so many of each class in each year and region."""
+        shuffled = self.table.sample(frac=1, random_state=seed)
+        strata = [name for name in ("class", "year", "region") if name in shuffled]
+        return self.where(np.asarray(shuffled.groupby(strata, dropna=False).cumcount().sort_index() < per_class))
 
     def where(self, chosen: NDArray[np.bool_]) -> Self:
         return replace(self, table=self.table[chosen].reset_index(drop=True))
@@ -69,9 +87,18 @@ def _about(path: Path) -> dict[str, Any] | None:
 
 
 def load_samples(
-    path: Path, field: str | None, group_field: str | None, legend: Legend | None, remap: Remap
+    path: Path,
+    field: str | None,
+    group_field: str | None,
+    legend: Legend | None,
+    remap: Remap,
+    names: Sequence[str] = (),
+    scored: bool = False,
 ) -> Samples:
-    """What `sample` wrote, or any table of values with a column of classes."""
+    """What `sample` wrote, or any table of values with a column of classes.
+
+    `names` picks the bands. Samples that are only `scored` need no groups.
+    """
     import pandas as pd
 
     path = path / FILE if path.is_dir() else path
@@ -86,19 +113,46 @@ def load_samples(
     for name in ("year", "x", "y"):
         found = find_column(table, (name,), path, required=False)
         own[name] = numbers(table[found], path) if found else np.nan
-    own["group"] = _groups(table, group_field, path)
-    if about:
-        bands = tuple(Band(**band) for band in about["bands"])
-    else:
-        skipped = {name.casefold() for name in (*_NOT_BANDS, field, group_field or "")}
-        usable = table.select_dtypes("number").dropna(axis=1, how="all")
-        bands = tuple(Band(name) for name in usable.columns if name.casefold() not in skipped)
-        notice(f"The bands of {path} are taken to be {listing((band.name for band in bands), 40)}. bands= picks some.")
-    if not bands:
-        raise InputError(f"{path} has no columns of numbers beside {field}. For places alone, use labels=.")
-    own = pd.concat([own, table[[band.name for band in bands]].astype(np.float32)], axis=1)
+    own["group"] = 0 if scored else _groups(table, group_field, path)
+    if region := find_column(table, ("region",), path, required=False):
+        own["region"] = table[region].map(region_name)
+    stored = [Band(**band) for band in about["bands"]] if about else None
+    bands = _bands(table, stored, names, (field, group_field or ""), path)
+    columns = {band.name: numbers(column(table, (band.name,), path), path) for band in bands}
+    values = pd.DataFrame(columns).where(lambda frame: frame.abs() < 1e30).astype(np.float32)
+    if (empty := values.isna().all(axis=1)).any():
+        notice(f"{path}: {empty.sum()} rows have no value in any band, and are left out.")
+    own = pd.concat([own, values], axis=1)
     samples = Samples(own, bands, classes.legend, (about or {}).get("recipe"), (about or {}).get("crs"))
-    return samples.where(samples.codes >= 0)
+    return samples.where((samples.codes >= 0) & ~empty.to_numpy())
+
+
+def _bands(
+    table: "pd.DataFrame", stored: list[Band] | None, names: Sequence[str], others: Sequence[str], path: Path
+) -> tuple[Band, ...]:
+    if clashes := {name for name in names if name in (*COLUMNS, "region", *others)}:
+        raise InputError(f"The column {listing(clashes)} of {path} cannot be a band. Take it out of bands=.")
+    if names:
+        if missing := [name for name in names if not find_column(table, (name,), path, required=False)]:
+            raise InputError(f"{path} has no band {listing(missing)}. {suggestion(missing[0], table.columns)}")
+        known = {band.name: band for band in stored or ()}
+        return tuple(known.get(name, Band(name)) for name in names)
+    if stored:
+        return tuple(stored)
+    skipped = {name.casefold() for name in (*_NOT_BANDS, *others)}
+    # A column of numbers with a few stray words is a band with a fault, which `numbers` then names.
+    found = [name for name in table.columns if name.casefold() not in skipped and _mostly_numbers(table[name])]
+    if not found:
+        raise InputError(f"{path} has no columns of numbers beside {others[0]}. For places alone, use labels=.")
+    notice(f"The bands of {path} are taken to be {listing(found, 40)}. bands= picks some.")
+    return tuple(Band(name) for name in found)
+
+
+def _mostly_numbers(values: "pd.Series") -> bool:
+    import pandas as pd
+
+    present = values.dropna()
+    return values.dtype.kind not in "Mb" and 2 * pd.to_numeric(present, errors="coerce").count() > len(present)
 
 
 def _groups(table: "pd.DataFrame", group_field: str | None, path: Path) -> NDArray[Any]:

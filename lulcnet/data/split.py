@@ -26,3 +26,14 @@ def held_out_groups(codes: NDArray[Any], groups: NDArray[Any], share: float, see
                     chosen[group] = True
                     held += counts[group]
     return names[chosen]
+
+
+class Balanced:
+    """Draws samples so that rare classes come up more often: at 0 as they occur, at 1 all equally."""
+
+    def __init__(self, codes: NDArray[Any], balance: float) -> None:
+        _, class_of, counts = np.unique(codes, return_inverse=True, return_counts=True)
+        self._ends = np.cumsum(counts[class_of].astype(float) ** -balance)
+
+    def draw(self, random: np.random.Generator, count: int) -> NDArray[np.intp]:
+        return np.searchsorted(self._ends, random.random(count) * self._ends[-1])

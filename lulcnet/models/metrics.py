@@ -6,21 +6,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lulcnet.execution.tallies import Tally
 from lulcnet.messages import table
 from lulcnet.raster.legend import Legend
 
 COLUMNS = ("split", "class", "class_name", "samples", "precision", "recall", "f1")
+MATRIX_COLUMNS = ("split", "label", "prediction", "samples")
 
 
 def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 
 
-def scores(truth: NDArray[Any], predicted: NDArray[Any], legend: Legend) -> dict[str, Any]:
+def tally(truth: NDArray[Any], predicted: NDArray[Any]) -> Tally:
+    """Rows of label, prediction and count."""
+    pairs, counts = np.unique(truth.astype(np.int64) << 16 | predicted, return_counts=True)
+    return np.column_stack([pairs >> 16, pairs & 0xFFFF, counts])
+
+
+def scores(counts: Tally, legend: Legend) -> dict[str, Any]:
     """JSON values; a score with nothing to rest on is None. The matrix has the labels down its rows."""
+    truth, predicted, pixels = counts.T
     codes, index = np.unique(np.concatenate([truth, predicted]), return_inverse=True)
     matrix = np.zeros((len(codes), len(codes)), np.int64)
-    np.add.at(matrix, (index[: len(truth)], index[len(truth) :]), 1)
+    np.add.at(matrix, (index[: len(truth)], index[len(truth) :]), pixels)
     classes = [
         {
             "class": int(code),
@@ -34,8 +43,8 @@ def scores(truth: NDArray[Any], predicted: NDArray[Any], legend: Legend) -> dict
     ]
     f1 = 2 * matrix.diagonal() / (matrix.sum(1) + matrix.sum(0))
     return {
-        "samples": len(truth),
-        "overall_accuracy": _ratio(matrix.trace(), len(truth)),
+        "samples": int(pixels.sum()),
+        "overall_accuracy": _ratio(matrix.trace(), pixels.sum()),
         "macro_f1": float(f1.mean()),
         "classes": classes,
         "matrix": matrix.tolist(),
@@ -46,6 +55,16 @@ def rows(metrics: Mapping[str, Any]) -> list[list[Any]]:
     """`COLUMNS` for each split's classes."""
     return [
         [split, *(own[name] for name in COLUMNS[1:])] for split, found in metrics.items() for own in found["classes"]
+    ]
+
+
+def matrix_rows(metrics: Mapping[str, Any]) -> list[list[Any]]:
+    """`MATRIX_COLUMNS` for each cell."""
+    return [
+        [split, label["class"], predicted["class"], count]
+        for split, found in metrics.items()
+        for label, row in zip(found["classes"], found["matrix"], strict=True)
+        for predicted, count in zip(found["classes"], row, strict=True)
     ]
 
 

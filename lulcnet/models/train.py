@@ -1,104 +1,220 @@
 """The ``train`` command."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cuda_filters.cpu import CPU
-from lulcnet.data.sample import Sampler, SampleSettings
-from lulcnet.data.samples import FILE, Samples, load_samples
+from lulcnet.data.parts import Part
+from lulcnet.data.sources import Source, note_overlap, open_source
 from lulcnet.data.split import held_out_groups
-from lulcnet.errors import InputError, listing, suggestion
-from lulcnet.execution.output import fingerprint, open_output
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
-from lulcnet.features.bands import band_names
 from lulcnet.messages import notice, tell
-from lulcnet.models import metrics
-from lulcnet.models.folder import DESCRIPTION, WEIGHTS, Member, Model, load_model
-from lulcnet.models.forest import ForestClassifier, ForestSettings, fit_forest
-from lulcnet.raster.files import stamp
-from lulcnet.raster.imagery import Band, Block
-from lulcnet.raster.legend import load_legend
+from lulcnet.models import evaluation, metrics
+from lulcnet.models.folder import DESCRIPTION, WEIGHTS, Model, load_model
+from lulcnet.models.forest import fit_forest
+from lulcnet.models.mapper import Mapper, open_mapper
+from lulcnet.models.members import Fitter, check_classes
+from lulcnet.models.settings import ForestSettings, MlpSettings, TrainSettings, UnetSettings
+from lulcnet.models.themes import theme_of
+from lulcnet.models.tracking import Tracker, tracking
+from lulcnet.raster.legend import Legend
+from lulcnet.raster.regions import Regions
 from lulcnet.raster.tables import write_csv
-from lulcnet.settings.keys import EXECUTION_KEYS, key, plain
+from lulcnet.settings.keys import EXECUTION_KEYS, plain
 
-METRICS = "metrics.csv"
+__all__ = ["TrainSettings", "train"]
 
-
-@dataclass(frozen=True, kw_only=True)
-class TrainSettings(SampleSettings):
-    model: ForestSettings = key("The kind of model.", ForestSettings())
-    samples: Path | None = key("Instead of features= and labels=: what sample wrote, or any table of values.", None)
-    validation: float = key("The share of each class's places that is held out and scored.", 0.25, low=0, high=0.9)
+METRICS, MATRIX, IMPORTANCE, HISTORY = "metrics.csv", "matrix.csv", "importance.csv", "history.csv"
+STRUCTURE = ("hidden", "architecture", "encoder", "depth")
+"""The keys that fine-tuning takes from the model folder."""
 
 
 def train(settings: TrainSettings) -> Path:
-    """Fit a model, score it on places that were held out, and fit it again on everything.
+    """Fit a model, and score it on places that were held out.
+
+    experiment=oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
+    quick trial. With --multirun, a key takes several values, as model=forest,svm seed=0,1.
 
     Example:
         lulcnet train model=forest features=features labels=labels.gpkg label_field=code out=model
     """
-    runner = Runner(settings)
-    sampler = None if settings.samples else Sampler(settings, runner)
-    samples = _from_table(settings, settings.samples) if settings.samples else None
-    choices = {name: value for name, value in plain(settings).items() if name not in EXECUTION_KEYS}
-    mark = fingerprint(choices, sampler.identity if sampler else _table_identity(settings, samples))
+    runner, start = Runner(settings), open_mapper(settings.checkpoint) if settings.checkpoint else None
+    if start:
+        settings = _fine_tuning(settings, start.model)
+    sources = {"labels": open_source(settings, settings.samples, runner)}
+    for name, labels in (("validation", settings.validation), ("test", settings.test)):
+        if isinstance(labels, tuple) and labels:
+            sources[name] = sources["labels"].beside(labels, name)
+    hardware = None
+    if isinstance(settings.model, MlpSettings | UnetSettings):
+        from lulcnet.models.fitting import choose_hardware
+
+        hardware = choose_hardware(settings.model, settings.trainer, settings.device)
+    else:
+        runner.device  # noqa: B018 (a wrong device= is refused before the work)
+    identities = {name: source.identity for name, source in sources.items()}
+    test = identities.pop("test", None)
+    fit_mark = fingerprint(_choices(settings), identities, start and start.model.identity, hardware and hardware.identity)
+    mark = fingerprint(fit_mark, test)
     with open_output(settings, "train") as output:
-        if all([output.is_current(name, mark) for name in (DESCRIPTION, WEIGHTS, METRICS)]):  # noqa: C419
+        if output.keep("model", mark):
             tell(f"{settings.out} is up to date.")
             model = load_model(settings.out)
         else:
-            samples = sampler.draw() if sampler else samples
-            assert samples is not None
-            model = _fit(samples, settings, runner.workers)
-            model.save(output, mark)
-            with output.file(METRICS, mark) as draft:
-                write_csv(draft, metrics.COLUMNS, metrics.rows(model.metrics))
-            tell(f"Fitted a {model.kind} to {len(samples.table):,} samples of {len(model.bands)} bands: {settings.out}")
+            output.check_free([DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY])
+            parts = _parts(sources, settings, start)
+            with tracking(settings) as tracker:
+                run = _Run(settings, runner, output, mark, tracker)
+                model = run.complete(parts, Fitter(settings, runner, output, fit_mark, run.point, start, hardware))
     metrics.show(model.metrics)
     return settings.out
 
 
-def _table_identity(settings: TrainSettings, samples: Samples | None) -> Any:
-    assert settings.samples is not None and samples is not None
-    path = settings.samples / FILE if settings.samples.is_dir() else settings.samples
-    return stamp(path), samples.legend, samples.bands, np.bincount(samples.codes).tolist()
+def _choices(settings: TrainSettings) -> dict[str, Any]:
+    """The keys that the weights depend on, beside the data."""
+    choices = {name: value for name, value in plain(settings).items() if name not in (*EXECUTION_KEYS, "logger", "test")}
+    choices["trainer"] = choices["trainer"] | {"loaders": None} if settings.model.kind in ("mlp", "unet") else None
+    return choices
 
 
-def _from_table(settings: TrainSettings, path: Path) -> Samples:
-    legend = load_legend(settings.legend) if settings.legend else None
-    samples = load_samples(path, settings.label_field, settings.group_field, legend, settings.remap)
-    present = {band.name: band for band in samples.bands}
-    names = band_names(settings.bands) or list(present)
-    if missing := [name for name in names if name not in present]:
-        raise InputError(f"{path} has no band {listing(missing)}. {suggestion(missing[0], present)}")
-    samples = replace(samples, bands=tuple(present[name] for name in names))
-    if settings.years:
-        samples = samples.where(np.asarray(samples.table["year"].isin(settings.years) | samples.table["year"].isna()))
-    return samples
+def _fine_tuning(settings: TrainSettings, start: Model) -> TrainSettings:
+    if start.settings.kind != settings.model.kind:
+        raise InputError(f"checkpoint={settings.checkpoint} is a model={start.settings.kind}, not {settings.model.kind}.")
+    structure = {name: getattr(start.settings, name) for name in STRUCTURE if hasattr(start.settings, name)}
+    model = replace(settings.model, **structure)
+    if model != settings.model or settings.bands:
+        notice(f"Fine-tuning keeps the bands of {settings.checkpoint}, and its {listing(structure)}.")
+    return replace(settings, model=model, bands=tuple(start.band_names))
 
 
-def _fit(samples: Samples, settings: TrainSettings, threads: int) -> Model:
-    classes = np.unique(samples.codes)
-    if len(classes) < 2:
-        raise InputError(
-            f"A model needs samples of two classes or more, and there are only: {listing(classes) or 'none'}."
-        )
+@dataclass(frozen=True)
+class _Parts:
+    everything: Part
+    """What a classical model is fitted to in the end."""
+    training: Part
+    validation: Part | None
+    test: Part | None
+    legend: Legend
+    regions: Regions | None
 
-    def fit(part: Samples) -> Member:
-        return fit_forest(part.values, part.codes, settings.model, settings.seed, threads)
+    def each(self, change: Any) -> "_Parts":
+        parts = {name: own for name, own in vars(self).items() if isinstance(own, Part)}
+        return replace(self, **{name: change(own) for name, own in parts.items()})
 
-    groups = np.asarray(samples.table["group"])
-    held = np.isin(groups, held_out_groups(samples.codes, groups, settings.validation, settings.seed))
-    if settings.validation and (alone := np.setdiff1d(classes, samples.codes[held])).size:
-        notice(f"The class {listing(alone)} has too few separate places to hold one out, so it is not validated.")
-    found = {}
-    if held.any():
-        member, validation = fit(samples.where(~held)), samples.where(held)
-        as_is = tuple(Band(band.name) for band in samples.bands)
-        block = Block(validation.values.T[:, None], as_is, np.ones((1, held.sum()), bool))
-        winners, _ = ForestClassifier(member).predict(block, CPU, confidence=False)
-        found["validation"] = metrics.scores(validation.codes, np.array(member.classes)[winners[0]], samples.legend)
-    return Model("forest", plain(settings.model), samples.bands, samples.recipe, samples.legend, (fit(samples),), found)
+
+def _parts(sources: dict[str, Source], settings: TrainSettings, start: Mapper | None) -> _Parts:
+    drawn = {name: source.draw() for name, source in sources.items()}
+    everything = training = drawn.pop("labels")
+    recipes = [own["radiometry"] for own in (everything.samples.recipe, start and start.model.recipe) if own]
+    if len(set(recipes)) > 1:
+        raise InputError(f"The features hold {recipes[0]}, but checkpoint= was trained on {recipes[1]}. Use the same.")
+    for name, other in drawn.items():
+        note_overlap(everything, other, name)
+    legend, validation = everything.samples.legend, drawn.get("validation")
+    if settings.target is not None:
+        legend = theme_of(settings.target, legend, set(everything.samples.codes.tolist()))
+    if isinstance(settings.validation, float):
+        training, validation = _split(everything, settings.validation, settings.seed, sources["labels"].regions)
+    parts = _Parts(everything, training, validation or None, drawn.get("test"), legend, sources["labels"].regions)
+    if settings.target is not None:
+        parts = parts.each(lambda part: part.against_rest(legend.theme))
+    check_classes(parts.training)
+    held = parts.validation.samples.codes if parts.validation else []
+    if settings.validation and (alone := np.setdiff1d(parts.training.samples.codes, held)).size:
+        why = "no validation labels" if "validation" in drawn else "too few separate places to hold one out"
+        notice(f"The class {listing(alone)} has {why}, so it is not validated.")
+    return parts
+
+
+def _split(part: Part, share: float, seed: int, regions: Regions | None) -> tuple[Part, Part]:
+    strata = part.samples.codes
+    if regions:  # every region keeps each of its classes for training
+        strata = strata | part.samples.table["region"].factorize()[0] << 16
+    return part.split(held_out_groups(strata, part.samples.groups, share, seed))
+
+
+class _Run:
+    """Fits, scores and writes."""
+
+    def __init__(self, settings: TrainSettings, runner: Runner, output: Output, mark: str, tracker: Tracker) -> None:
+        self._settings, self._runner, self._output, self._mark, self._tracker = settings, runner, output, mark, tracker
+        self._history: list[dict[str, Any]] = []
+        self._files: set[str] = set()
+
+    def _write(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+        with self._output.file(name, self._mark, "model") as draft:
+            write_csv(draft, columns, rows)
+        self._files.add(name)
+
+    def point(self, member: str, values: dict[str, float]) -> None:
+        self._history.append({"member": member, **values})
+        columns = list(dict.fromkeys(name for row in self._history for name in row))
+        self._write(HISTORY, columns, [[row.get(name) for name in columns] for row in self._history])
+        self._tracker.point(member, values)
+
+    def complete(self, parts: _Parts, fitter: Fitter) -> Model:
+        settings, seed = self._settings, self._settings.seed
+        parts, ranking = _with_best_bands(parts, settings, self._runner.workers)
+
+        def fit(part: Part) -> Mapper:
+            members = fitter.fit(part, parts.validation, parts.regions)
+            samples = part.samples
+            return Mapper(Model(settings.model, samples.bands, samples.recipe, parts.legend, members, parts.regions))
+
+        mapper, errors = fit(parts.training), {}
+        if parts.validation:
+            errors["validation"] = self._validate(mapper, parts.validation)
+        shown = parts.validation or parts.training
+        ranking = ranking or _ranked(mapper.model.band_names, evaluation.importance(mapper, shown, seed))
+        pictures = evaluation.pictures(mapper, shown, seed) if self._tracker.is_on else []
+        fitted = parts.training
+        if not fitter.hardware and len(parts.everything) > len(fitted):
+            mapper = fit(fitted := parts.everything)
+        if parts.test:
+            errors["test"] = evaluation.errors_on_labels(mapper, parts.test, self._runner)
+        model = replace(mapper.model, metrics={name: metrics.scores(own, parts.legend) for name, own in errors.items()})
+        self._save(model, ranking, fitter)
+        self._tracker.results(model, settings.out, ranking, pictures)
+        mapper.note_fallbacks(sorted({int(year) for year in fitted.samples.years if year}) or [None])
+        what = f"{len(model.members)} models" if len(model.members) > 1 else "a model"
+        tell(f"Fitted {what} ({settings.model.kind}) to {len(fitted):,} samples of {len(model.bands)} bands: {settings.out}")
+        return model
+
+    def _validate(self, mapper: Mapper, part: Part) -> Any:
+        if mapper.model.settings.kind == "unet":
+            return evaluation.errors_on_labels(mapper, part, self._runner)
+        for trees, errors in evaluation.errors_by_trees(mapper, part):
+            found = metrics.scores(errors, mapper.model.legend)
+            scores = {f"validation_{name}": found[name] for name in ("overall_accuracy", "macro_f1")}
+            self.point("", {"trees": trees, **scores})
+        return evaluation.errors_on_samples(mapper, part)
+
+    def _save(self, model: Model, ranking: list[tuple[str, float]], fitter: Fitter) -> None:
+        self._write(METRICS, metrics.COLUMNS, metrics.rows(model.metrics))
+        self._write(MATRIX, metrics.MATRIX_COLUMNS, metrics.matrix_rows(model.metrics))
+        self._write(IMPORTANCE, ("band", "importance"), ranking)
+        model.save(self._output, self._mark, "model")
+        self._output.record(fitter.checkpoints, self._mark, "model")
+        self._output.finish("model", [*self._files, DESCRIPTION, WEIGHTS, *fitter.checkpoints])
+
+
+def _ranked(names: Sequence[str], importance: Any) -> list[tuple[str, float]]:
+    return sorted(zip(names, map(float, importance), strict=True), key=lambda row: -row[1])
+
+
+def _with_best_bands(parts: _Parts, settings: TrainSettings, threads: int) -> tuple[_Parts, list[tuple[str, float]]]:
+    """The bands are ranked on the training part alone, or validation would flatter the choice."""
+    if not isinstance(settings.model, ForestSettings) or not settings.model.best_bands:
+        return parts, []
+    samples = parts.training.samples
+    first = fit_forest(samples, settings.model, settings.seed, threads)
+    ranking = _ranked([band.name for band in samples.bands], first.weights["importance"])
+    best = [name for name, _ in ranking[: settings.model.best_bands]]
+    tell(f"The best {len(best)} of {len(ranking)} bands: {listing(best, 40)}.")
+    bands = tuple(band for band in samples.bands if band.name in best)
+    return parts.each(lambda part: replace(part, samples=replace(part.samples, bands=bands))), ranking

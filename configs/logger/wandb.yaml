@@ -1,0 +1,7 @@
+kind: wandb
+mode: offline
+project: lulcnet
+entity: null
+name: null
+group: null
+tags: []

@@ -1,0 +1,3 @@
+kind: likelihood
+priors: equal
+shrinkage: 0.0001

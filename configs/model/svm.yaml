@@ -1,0 +1,4 @@
+kind: svm
+c: null
+gamma: null
+max_samples: 10000

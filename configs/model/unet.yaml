@@ -1,0 +1,13 @@
+kind: unet
+architecture: unet
+encoder: tu-resnet18
+depth: null
+pretrained: false
+chip: 64
+loss: [cross_entropy]
+learning_rate: 0.002
+weight_decay: 0.01
+batch_size: 16
+balance: 0.25
+turns: true
+jitter: 0.1

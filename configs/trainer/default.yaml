@@ -1,0 +1,14 @@
+max_epochs: 20
+limit_train_batches: null
+limit_val_batches: 32
+max_steps: null
+max_time: null
+monitor: loss
+patience: 10
+precision: auto
+accelerator: auto
+devices: 1
+strategy: auto
+loaders: null
+gradient_clip_val: 1.0
+accumulate_grad_batches: 1

@@ -1,0 +1,5 @@
+# One GPU.
+defaults:
+  - default
+  - _self_
+accelerator: gpu

@@ -1,0 +1,122 @@
+"""torchgeo datasets over labelled images. Every chip follows from the seed, the epoch and its index."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import torch
+from numpy.typing import NDArray
+from rasterio.windows import Window
+from torchgeo.datasets import GeoDataset, NonGeoDataset
+from torchgeo.datasets.utils import GeoSlice
+
+from lulcnet.data.cutter import IGNORED, Cutter, rounded_up
+from lulcnet.data.split import Balanced
+from lulcnet.raster.grid import overlap, slices
+
+
+def _sample(image: NDArray[np.float32], mask: NDArray[Any]) -> dict[str, Any]:
+    return {"image": torch.from_numpy(np.ascontiguousarray(image)), "mask": torch.from_numpy(mask.astype(np.int64))}
+
+
+class LabelledSeries(GeoDataset):
+    """A feature series with its labels, for torchgeo's samplers. No year is ever filled from another."""
+
+    def __init__(self, cutter: Cutter) -> None:
+        self.cutter, sheets = cutter, cutter.part.sheets
+        self._grid = grid = sheets[0].image.grid
+        spans = [(f"{sheet.year or 1900}-01-01", f"{sheet.year or 2199}-12-31 23:59:59") for sheet in sheets]
+        times = pd.IntervalIndex.from_tuples([tuple(map(pd.Timestamp, span)) for span in spans], "both", "datetime")
+        boxes = [shapely.box(*grid.bounds())] * len(sheets)
+        self.index = gpd.GeoDataFrame(index=times, geometry=boxes, crs=grid.crs.to_wkt() if grid.crs else None)
+        self._res = abs(grid.transform.a), abs(grid.transform.e)
+
+    def __getitem__(self, query: GeoSlice) -> dict[str, Any]:
+        """The chip in a box, of the first year that the query's time span touches."""
+        x, y, time = self._disambiguate_slice(query)
+        sheets = np.flatnonzero(self.index.index.overlaps(pd.Interval(time.start, time.stop, "both")))
+        cols, rows = zip(*(~self._grid.transform @ at for at in ((x.start, y.start), (x.stop, y.stop))), strict=True)
+        size = round(abs(cols[1] - cols[0])), round(abs(rows[1] - rows[0]))
+        window = Window(round(min(cols)), round(min(rows)), *size)
+        if not len(sheets) or overlap(window, self._grid.whole) is None:
+            raise IndexError(f"query: {query} not found in index with bounds: {self.bounds}")
+        return _sample(*self.cutter.cut(int(sheets[0]), window))
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    turns: bool = True
+    """Flips and quarter turns."""
+    jitter: float = 0
+    """Of gain and offset, in standard deviations of a band."""
+
+
+class TrainingChips(NonGeoDataset):
+    """Chips round labelled pixels. Index ``epoch * len(self) + i`` is the i-th chip of that epoch."""
+
+    def __init__(
+        self, cutter: Cutter, side: int, length: int, seed: int, balance: float, augmentation: Augmentation
+    ) -> None:
+        self._cutter, self._side, self._length, self._seed = cutter, side, length, seed
+        self._anchors, self._augmentation = Balanced(cutter.part.samples.codes, balance), augmentation
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        random, side, part = np.random.default_rng([self._seed, index]), self._side, self._cutter.part
+        assert part.places is not None
+        sheet, row, col = part.places[self._anchors.draw(random, 1)[0]].tolist()
+        grid = part.sheets[sheet].image.grid
+        top, left = (
+            max(0, min(at - int(random.integers(side)), rounded_up(size) - side))
+            for at, size in ((row, grid.height), (col, grid.width))
+        )
+        image, mask = self._cutter.cut(sheet, Window(left, top, side, side))
+        if self._augmentation.turns:
+            down, across, swap = random.choice((1, -1), 3).tolist()
+            image, mask = image[:, ::down, ::across], mask[::down, ::across]
+            if swap < 0:
+                image, mask = image.swapaxes(1, 2), mask.T
+        if jitter := self._augmentation.jitter:
+            # Haze and sun angle move all bands together; sensors differ band by band.
+            noise = random.normal(size=(2, 1, 1, 1)) + 0.5 * random.normal(size=(2, len(image), 1, 1))
+            gain, offset = (jitter * noise).astype(np.float32)
+            image = image * (1 + gain) + offset
+        return _sample(image, mask)
+
+
+class ValidationChips(NonGeoDataset):
+    """Overlapping chips in which only the middle is labelled, so that each pixel counts once.
+
+    An index past the end gives a chip with no labels, which keeps the ranks of a DDP run in step.
+    """
+
+    def __init__(self, cutter: Cutter, side: int, margin: int, most: int, seed: int) -> None:
+        self._cutter, self._core, self._margin = cutter, side, margin
+        cells = cutter.part.cells(side)
+        self._cells = cells[np.sort(np.random.default_rng(seed).permutation(len(cells))[:most])]
+        grids = [cutter.part.sheets[sheet].image.grid for sheet in self._cells[:, 0]]
+        largest = max(rounded_up(max(grid.width, grid.height)) for grid in grids)
+        self._side = max(side, min(side + 2 * margin, largest)) if margin else side
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        sheet, row, col = self._cells[index % len(self)].tolist()
+        grid = self._cutter.part.sheets[sheet].image.grid
+        top, left = (
+            max(0, min(at - self._margin, rounded_up(size) - self._side))
+            for at, size in ((row, grid.height), (col, grid.width))
+        )
+        window = Window(left, top, self._side, self._side)
+        image, mask = self._cutter.cut(sheet, window)
+        counted = np.full_like(mask, IGNORED)
+        if index < len(self):
+            core = slices(overlap(Window(col, row, self._core, self._core), window), window)
+            counted[core] = mask[core]
+        return _sample(image, counted)
