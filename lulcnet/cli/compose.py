@@ -7,6 +7,7 @@ the groups, the experiment, ``config=``, ``debug=``, and the command line.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def with_groups(layers: Sequence[Given]) -> list[Given]:
     layers = _with_bundles([_with_defaults(layer) for layer in layers])
     choices: dict[str, str] = {}
     rest: list[Given] = []
-    for layer in (own for layer in layers for own in _with_group_files(layer)):
+    for layer in chain.from_iterable(map(_with_group_files, layers)):
         keys = dict(layer.value)
         for group in GROUPS:
             if (choice := _take_choice(keys, group, layer)) is None:

@@ -48,7 +48,10 @@ def sweep(keys: Mapping[str, str]) -> None:
         columns = ["run", *swept, *map("_".join, SCORES)]
         with output.file(SUMMARY) as draft:
             write_csv(draft, columns, rows)
-        shown = [["-" if own is None else f"{own:.3f}" if isinstance(own, float) else str(own) for own in row] for row in rows]
+        shown = [
+            ["-" if own is None else f"{own:.3f}" if isinstance(own, float) else str(own) for own in row]
+            for row in rows
+        ]
         table(f"Wrote {out / SUMMARY}", columns, shown)
 
 

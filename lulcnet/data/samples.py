@@ -26,7 +26,18 @@ FILE = "samples.parquet"
 FORMAT = 1
 COLUMNS = ("class", "year", "x", "y", "group")
 """What a sample has before its bands. Samples of one ``group`` are held out together."""
-_NOT_BANDS: tuple[str, ...] = (*COLUMNS, "region", "id", "fid", "random", "system:index", "lon", "lat", "longitude", "latitude")
+_NOT_BANDS: tuple[str, ...] = (
+    *COLUMNS,
+    "region",
+    "id",
+    "fid",
+    "random",
+    "system:index",
+    "lon",
+    "lat",
+    "longitude",
+    "latitude",
+)
 _NOT_BANDS += ("lng", "long", "bujur", "lintang", "objectid", "clear_count", "unnamed: 0", *LABEL_FIELDS)
 
 

@@ -40,8 +40,8 @@ class Source(ABC):
 def open_source(settings: SampleSettings, table: Path | None, runner: Runner) -> Source:
     legend = load_legend(settings.legend) if settings.legend else None
     if table:
-        if settings.labels:
-            raise InputError("Give either samples=, or features= with labels=, not both.")
+        if settings.labels or settings.stable:
+            raise InputError("Give either samples=, or features= with labels= or stable=, not both.")
         return _Table(table, settings, legend)
     if settings.features and settings.labels and (pairs := pair_chips(settings.features, settings.labels, "labels")):
         files = [inspect(path) for path in find_rasters(settings.features, "features")]

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +14,9 @@ from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
 from lulcnet.models.forest import ForestClassifier
-from lulcnet.models.settings import ForestSettings
 from lulcnet.models.mapper import Mapper
 from lulcnet.models.metrics import tally
+from lulcnet.models.settings import ForestSettings
 from lulcnet.raster.grid import overlap
 from lulcnet.raster.imagery import NODATA, Block
 from lulcnet.raster.pictures import classes_rgba, imagery_rgba, picture_bands

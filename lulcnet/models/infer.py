@@ -1,6 +1,6 @@
 """The ``infer`` command."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import fingerprint, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
+from lulcnet.features.keys import SceneKeys
 from lulcnet.features.plan import imagery_from_scenes
 from lulcnet.messages import notice, tell
 from lulcnet.models.folder import Model
@@ -33,7 +34,7 @@ CONFIDENCE = Profile("uint8", 255, (Band("confidence", 0.01),))
 
 
 @dataclass(frozen=True, kw_only=True)
-class InferSettings(Settings):
+class InferSettings(SceneKeys, Settings):
     checkpoint: Path = key("A model folder that train wrote.")
     features: Sources = key("A folder that mosaic wrote, your own imagery, or a folder of chips.", ())
     scenes: Sources = key("Instead of features=: Landsat scenes, whose features are then never written.", ())
@@ -73,6 +74,7 @@ def infer(settings: InferSettings) -> Path:
             work=partial(_infer_tile, mapper, regions[image.grid], image, year, profile, settings.confidence),
             inputs=(identity, image.identity),
             products=tuple(products),
+            covers=getattr(image, "covers", None),
             halo=mapper.classifiers[0].halo,
             bytes_per_pixel=image.bytes_per_pixel(model.band_names) + mapper.classifiers[0].bytes_per_pixel,
         )
@@ -93,8 +95,12 @@ def _open(settings: InferSettings, model: Model, runner: Runner) -> dict[str, tu
             raise InputError(
                 f"{settings.checkpoint} was not trained on lulcnet's mosaics. Give features= like its own."
             )
-        imagery = imagery_from_scenes(settings.scenes, settings.years, model.recipe, runner)
+        imagery = imagery_from_scenes(
+            settings.scenes, settings.years, model.recipe, runner, keys=settings, bands=model.band_names
+        )
     else:
+        if idle := [item.name for item in fields(SceneKeys) if getattr(settings, item.name) != item.default]:
+            raise InputError(f"{idle[0]}= applies to scenes=, not to features=. Give it to 'lulcnet mosaic' instead.")
         files = [inspect(path) for path in find_rasters(settings.features, "features")]
         are_bands = len(model.bands) > max(file.count for file in files)
         if not are_bands and are_chips(files, settings.years):

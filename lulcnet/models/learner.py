@@ -67,9 +67,13 @@ class Learner(LightningModule):
         rising = max(1, round(WARM_UP * steps))
 
         def share(step: int) -> float:
-            return min((step + 1) / rising, (1 + math.cos(math.pi * max(0, step - rising) / max(1, steps - rising))) / 2)
+            return min(
+                (step + 1) / rising, (1 + math.cos(math.pi * max(0, step - rising) / max(1, steps - rising))) / 2
+            )
 
-        optimiser = torch.optim.AdamW(self.parameters(), self._model.learning_rate, weight_decay=self._model.weight_decay)
+        optimiser = torch.optim.AdamW(
+            self.parameters(), self._model.learning_rate, weight_decay=self._model.weight_decay
+        )
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, share)
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
@@ -98,7 +102,9 @@ class Learner(LightningModule):
             raise InputError("The loss is no longer finite. Lower model.learning_rate=, or use trainer.precision=32.")
         self.history.append(epoch)
         if self._is_best(epoch):
-            self._best = {name: value.detach().to("cpu", copy=True) for name, value in self.network.state_dict().items()}
+            self._best = {
+                name: value.detach().to("cpu", copy=True) for name, value in self.network.state_dict().items()
+            }
             self._best_epoch = len(self.history)
         if len(self.history) - self._best_epoch >= self._settings.patience:
             self.trainer.should_stop = True

@@ -62,7 +62,7 @@ def _classifier(member: Member, settings: ModelSettings, chipping: Chipping) -> 
 
 
 class Mapper:
-    def __init__(self, model: Model, chipping: Chipping = Chipping()) -> None:  # noqa: B008 (frozen)
+    def __init__(self, model: Model, chipping: Chipping = Chipping()) -> None:
         self.model = model
         self.classifiers = [_classifier(member, model.settings, chipping) for member in model.members]
 
@@ -134,7 +134,7 @@ class Mapper:
         return codes
 
 
-def open_mapper(folder: Path, chipping: Chipping = Chipping()) -> Mapper:  # noqa: B008 (frozen)
+def open_mapper(folder: Path, chipping: Chipping = Chipping()) -> Mapper:
     """A model folder, checked in full."""
     model = load_model(folder)
     try:

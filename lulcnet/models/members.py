@@ -11,12 +11,12 @@ from lulcnet.data.parts import Part
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.output import Output
 from lulcnet.execution.runner import Runner
-from lulcnet.messages import notice, progress, tell
+from lulcnet.messages import progress, tell
 from lulcnet.models.folder import MAX_MEMBERS, Member
 from lulcnet.models.forest import fit_forest
 from lulcnet.models.likelihood import fit_likelihood
 from lulcnet.models.mapper import Mapper
-from lulcnet.models.settings import ForestSettings, LikelihoodSettings, MlpSettings, SvmSettings, TrainSettings
+from lulcnet.models.settings import ForestSettings, LikelihoodSettings, SvmSettings, TrainSettings
 from lulcnet.models.svm import fit_svm
 from lulcnet.raster.regions import Regions
 from lulcnet.raster.series import Year

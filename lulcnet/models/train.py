@@ -59,7 +59,9 @@ def train(settings: TrainSettings) -> Path:
         runner.device  # noqa: B018 (a wrong device= is refused before the work)
     identities = {name: source.identity for name, source in sources.items()}
     test = identities.pop("test", None)
-    fit_mark = fingerprint(_choices(settings), identities, start and start.model.identity, hardware and hardware.identity)
+    fit_mark = fingerprint(
+        _choices(settings), identities, start and start.model.identity, hardware and hardware.identity
+    )
     mark = fingerprint(fit_mark, test)
     with open_output(settings, "train") as output:
         if output.keep("model", mark):
@@ -77,14 +79,18 @@ def train(settings: TrainSettings) -> Path:
 
 def _choices(settings: TrainSettings) -> dict[str, Any]:
     """The keys that the weights depend on, beside the data."""
-    choices = {name: value for name, value in plain(settings).items() if name not in (*EXECUTION_KEYS, "logger", "test")}
+    choices = {
+        name: value for name, value in plain(settings).items() if name not in (*EXECUTION_KEYS, "logger", "test")
+    }
     choices["trainer"] = choices["trainer"] | {"loaders": None} if settings.model.kind in ("mlp", "unet") else None
     return choices
 
 
 def _fine_tuning(settings: TrainSettings, start: Model) -> TrainSettings:
     if start.settings.kind != settings.model.kind:
-        raise InputError(f"checkpoint={settings.checkpoint} is a model={start.settings.kind}, not {settings.model.kind}.")
+        raise InputError(
+            f"checkpoint={settings.checkpoint} is a model={start.settings.kind}, not {settings.model.kind}."
+        )
     structure = {name: getattr(start.settings, name) for name in STRUCTURE if hasattr(start.settings, name)}
     model = replace(settings.model, **structure)
     if model != settings.model or settings.bands:
@@ -181,8 +187,9 @@ class _Run:
         self._save(model, ranking, fitter)
         self._tracker.results(model, settings.out, ranking, pictures)
         mapper.note_fallbacks(sorted({int(year) for year in fitted.samples.years if year}) or [None])
-        what = f"{len(model.members)} models" if len(model.members) > 1 else "a model"
-        tell(f"Fitted {what} ({settings.model.kind}) to {len(fitted):,} samples of {len(model.bands)} bands: {settings.out}")
+        count, kind = len(model.members), settings.model.kind
+        what = f"{count} {kind} models" if count > 1 else f"one {kind} model"
+        tell(f"Fitted {what} to {len(fitted):,} samples of {len(model.bands)} bands: {settings.out}")
         return model
 
     def _validate(self, mapper: Mapper, part: Part) -> Any:

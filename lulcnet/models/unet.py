@@ -153,7 +153,11 @@ class UnetClassifier(Classifier):
                 logits = self.logits(self._inputs(block, reach, [chip for chip, _ in own], batch), device)
                 for (chip, middle), whole in zip(own, logits, strict=False):
                     # With the classes last, as they lie in memory.
-                    scores, at, within = whole.permute(1, 2, 0).float(), slices(middle, tile.window), slices(middle, chip)
+                    scores, at, within = (
+                        whole.permute(1, 2, 0).float(),
+                        slices(middle, tile.window),
+                        slices(middle, chip),
+                    )
                     winners[at] = scores[within].max(dim=2).indices.to(torch.uint8).cpu().numpy()
                     if confidence:
                         shares[at] = scores.softmax(dim=2).amax(dim=2)[within].cpu().numpy()
