@@ -124,6 +124,7 @@ def deforestation(settings: DeforestationSettings) -> Path:
         tally_keys=KEYS,
         bytes_per_pixel=work.bytes_per_pixel,
         striped=maps.is_striped,
+        covers=maps.covers,
     )
     with open_output(settings, "deforestation") as output:
         output.check_free(["deforestation.csv"])

@@ -61,7 +61,7 @@ def stats(settings: StatsSettings) -> Path:
         tally_keys=KEYS,
         bytes_per_pixel=counter.bytes_per_pixel,
         striped=maps.is_striped,
-        covers=zones.covers,
+        covers=lambda window: zones.covers(window) and maps.covers(window),
     )
     with open_output(settings, "stats") as output:
         output.check_free(["coverage.csv", "transitions.csv", *[WORKBOOK] * settings.workbook])

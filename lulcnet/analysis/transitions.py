@@ -26,7 +26,8 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice, tell
 from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Colour, Legend, LegendClass, choose_legend
 from lulcnet.raster.maps import Maps, map_profile
-from lulcnet.raster.series import Series
+from lulcnet.raster.reading import Layer
+from lulcnet.raster.series import Series, Year
 from lulcnet.raster.tables import write_csv
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Sources, Years
@@ -153,7 +154,7 @@ def transitions(settings: TransitionsSettings) -> Path:
         years = Years(year for year in maps.years if year is not None) or "no year"
         raise InputError(f"{what} has {years}, which gives none of periods=. Name more years, or other periods.")
     ends = {year for period in periods for year in period}
-    layers = {year: layer for year, layer in maps.series.layers.items() if year in ends}
+    layers: dict[Year, Layer] = {year: layer for year, layer in maps.series.layers.items() if year in ends}
     maps = replace(maps, series=Series(maps.grid, layers))
     found = classes_found(maps, runner)
     if not 0 < len(found) <= MAX_CLASSES:
@@ -176,6 +177,7 @@ def transitions(settings: TransitionsSettings) -> Path:
         halo=spatial.halo(1) if spatial else 0,
         bytes_per_pixel=len(ends) * (1 + 2 * np.dtype(maps.dtype).itemsize) + 5 * len(periods) + 24,
         striped=maps.is_striped,
+        # No covers=: a skipped tile would be nodata in the typology, where a gap is 0.
     )
     with open_output(settings, "transitions") as output:
         output.check_free(["codes.csv"])

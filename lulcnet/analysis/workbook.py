@@ -51,7 +51,10 @@ def write_workbook(path: Path, tables: Sequence[Table], legend: Legend, notes: S
         title = table.name.replace("_level1", " level 1").capitalize()
         for index, body in enumerate(_bodies(table, book, path.parent)):
             sheet = _sheet(book, f"{title} ({index + 1})" if index else title, _columns(table))
-            sheet.freeze_panes = sheet.cell(1, sheet.max_column - len(table.times) + 1).column_letter + "2"
+            amounts = sheet[1][-len(table.times) :]
+            for header in amounts:  # the indent leaves room for the filter's button
+                header.alignment = Alignment(horizontal="right", vertical="center", indent=2)
+            sheet.freeze_panes = f"{amounts[0].column_letter}2"
             sheet.auto_filter.ref = f"A1:{get_column_letter(sheet.max_column)}{body.rows + 1}"
             bodies[f"xl/worksheets/sheet{len(book.worksheets)}.xml"] = body, sheet.auto_filter.ref
     _add_legend(book, legend)
@@ -79,14 +82,17 @@ def _splice(archive: ZipFile, name: str, xml: bytes, body: _Body, cells: str) ->
 def _columns(table: Table) -> list[tuple[str, int]]:
     """Headers and widths."""
 
-    def width(names: Sequence[str]) -> int:
-        return min(max([12, *map(len, names)]) + 3, 40)
+    def width(names: Sequence[str], least: int = 12) -> int:
+        return min(max([least, *map(len, names)]) + 3, 40)
 
     columns: list[tuple[str, int]] = [("Zone", width(table.zones))]
     if table.level.parents and not table.is_change:
         columns.append(("Level 1", width([label.name for label in table.level.parents])))
     for side in ("From", "To") if table.is_change else ("Class",):
-        columns += [(side, 8), (f"{side} name", width([label.name for label in table.level.labels]))]
+        columns += [
+            (side, width([str(label.code) for label in table.level.labels], 6)),
+            (f"{side} name", width([label.name for label in table.level.labels])),
+        ]
     unit = "ha" if table.areas.known else "pixels"
     spans = ["-".join(str(year or "Area") for year in years) for years in table.times.values()]
     return [*columns, *((f"{span} ({unit})", max(16, len(span) + len(unit) + 7)) for span in spans)]
@@ -96,7 +102,10 @@ def _sheet(book: Workbook, title: str, columns: Sequence[tuple[str, int]]) -> An
     sheet = book.create_sheet(title)
     for index, (header, width) in enumerate(columns, 1):
         cell = sheet.cell(1, index, header)
-        cell.font, cell.fill = Font(name="Calibri", bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F5F3F")
+        cell.font, cell.fill = (
+            Font(name="Calibri", size=11, bold=True, color="FFFFFF"),
+            PatternFill("solid", fgColor="1F5F3F"),
+        )
         cell.alignment = Alignment(vertical="center")
         sheet.column_dimensions[cell.column_letter].width = width
     sheet.row_dimensions[1].height = 22

@@ -11,6 +11,7 @@ from lulcnet.raster.maps import Maps
 def classes_found(maps: Maps, runner: Runner) -> list[int]:
     """The classes of all years, ascending, without the gaps."""
     tiles = runner.tiles(maps.grid, bytes_per_pixel=4 * len(maps.years), striped=maps.is_striped)
+    tiles = [tile for tile in tiles if maps.covers(tile.window)]
     return sorted(runner.reduce(partial(_classes, maps), tiles, set[int].union, set(), "Finding the classes"))
 
 

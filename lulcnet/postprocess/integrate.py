@@ -82,6 +82,7 @@ def integrate(settings: IntegrateSettings) -> Path:
         prevalence += unranked
     basic = replace(basic, legend=_joint_legend(basic.legend, themes)).able_to_hold(classes)
     profile = map_profile(basic.legend, basic.dtype, basic.nodata)
+    every = [basic, *(theme.maps for theme in themes)]
     job = Job(
         name="maps",
         grid=basic.grid,
@@ -90,6 +91,7 @@ def integrate(settings: IntegrateSettings) -> Path:
         products=(Product(tuple(map(stem_of, basic.years)), profile, settings.merge),),
         bytes_per_pixel=len(basic.years) * (5 + 3 * np.dtype(basic.dtype).itemsize) + 48,
         striped=basic.is_striped,
+        covers=lambda window: any(maps.grid != basic.grid or maps.covers(window) for maps in every),
     )
     with open_output(settings, "integrate") as output:
         run_jobs(output, runner, [job], "Integrating")

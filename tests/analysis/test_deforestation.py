@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from affine import Affine
 
 from lulcnet.analysis.deforestation import count_deforestation
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.settings.keys import Settings
-from tests.making import patchy_cube, read_raster, read_series, run, write_raster, write_series
+from tests.making import TRANSFORM, patchy_cube, read_raster, read_series, run, write_raster, write_series
 
 FOLDERS = ("annual", "cumulative", "secondary", "secondary_age")
 
@@ -66,3 +67,13 @@ def test_bungo(bungo, bungo_legend, tmp_path):
     first, second = (read_raster(bungo / f"bungo_landcover_{year}r.tif") for year in (1990, 2000))
     expected = np.isin(first, (1, 2, 3)) & (second >= 10) & (second <= 25)
     np.testing.assert_array_equal(read_raster(out / "annual" / "2000.tif") == 4, expected)
+
+
+def test_islands_far_apart(tmp_path):
+    for name, column in (("west", 0), ("east", 40)):
+        transform = TRANSFORM @ Affine.translation(column, 0)
+        for year, plane in enumerate(cube_of("VVAA"), 2000):
+            write_raster(tmp_path / "maps" / f"{name}_{year}.tif", plane, nodata=0, transform=transform)
+    out = run("deforestation", maps=tmp_path / "maps", tile=8, out=tmp_path / "out")
+    assert digits(out / "annual") == ["2241", *["0000"] * 39, "2241"]
+    assert digits(out / "cumulative") == ["0011", *["...."] * 39, "0011"]
