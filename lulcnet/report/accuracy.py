@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from lulcnet.raster.series import Year
 from lulcnet.raster.tables import column, find_column, numbers, read_table
 from lulcnet.report.charts import Swatch
 from lulcnet.report.cover import Card, swatch_of
+from lulcnet.report.inputs import settings_of
 from lulcnet.report.words import Words
 
 MOST_PARTS = 60
@@ -104,10 +105,11 @@ def _classes(rows: Sequence[Row], legend: Legend, words: Words) -> Iterator[dict
     order = {words.class_name(legend, code): place for place, code in enumerate(legend.by_code)}
     swatches = {row.label: _swatch(row, legend, words) for row in rows if row.label}
     for label, swatch in sorted(swatches.items(), key=lambda item: order.get(item[1].name, len(order))):
-        area = found.get((label, "area"))
+        user, area = found.get((label, "user")), found.get((label, "area"))
         yield {
             "swatch": swatch,
-            "user": _share(found.get((label, "user")), words),
+            "samples": words.number(user.samples if user and user.samples > 0 else 0),
+            "user": _share(user, words),
             "producer": _share(found.get((label, "producer")), words),
             "area": _share(area, words) if area and area.unit == "share" else _estimate(area, words.size, words.size),
         }
@@ -130,9 +132,15 @@ def accuracy(path: Path | None, maps: Maps, words: Words) -> dict[str, Any] | No
     units = {"ha": " (ha)", "pixels": f" ({words('pixels_unit')})"}
     others = [row for row in overalls if not row.region or row.year == main.year]
     others = sorted(others, key=lambda row: bool(row.region))[:MOST_PARTS] if len(others) > 1 else []
-    about = [str(main.year or ""), words("samples", count=words.number(main.samples)) if main.samples > 0 else ""]
+    kind = "of_change_classes" if settings_of(path.parent).get("change") else "overall"
+    about = [
+        words(kind) if kind != "overall" else "",
+        str(main.year or ""),
+        words("samples", count=words.number(main.samples)) if main.samples > 0 else "",
+    ]
     return {
-        "year": main.year,
+        "headline": replace(_card(main, words), name=f"{words(kind)} {main.year or ''}".strip()),
+        "has_samples": main.samples > 0,
         "has_intervals": any(row.error > 0 for row in rows),
         "about": " · ".join(filter(None, about)),
         "cards": [

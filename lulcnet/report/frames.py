@@ -11,6 +11,8 @@ from PIL import Image
 FINE, PLAIN = 85, 65
 """Qualities of a photograph: the first if the budget allows."""
 LOSSLESS_EFFORT = 25
+SMALL_SIDE = 256
+"""A photograph this small is shown enlarged, where any loss would be seen."""
 
 
 def _encode(picture: Image.Image, scale: float | None, is_photo: bool) -> bytes:
@@ -20,8 +22,9 @@ def _encode(picture: Image.Image, scale: float | None, is_photo: bool) -> bytes:
         # Blending classes would invent colours that the legend lacks.
         picture = picture.resize(size, Image.Resampling.LANCZOS if is_photo else Image.Resampling.NEAREST)
     buffer = io.BytesIO()
-    quality = LOSSLESS_EFFORT if not is_photo else FINE if scale is None else PLAIN
-    picture.save(buffer, "WEBP", lossless=not is_photo, quality=quality, method=2)
+    is_exact = not is_photo or (scale is None and max(picture.size) <= SMALL_SIDE)
+    quality = LOSSLESS_EFFORT if is_exact else FINE if scale is None else PLAIN
+    picture.save(buffer, "WEBP", lossless=is_exact, quality=quality, method=2)
     return buffer.getvalue()
 
 

@@ -27,8 +27,9 @@ def manifest_of(folder: Path) -> dict[str, Any]:
     return manifest if isinstance(manifest, dict) else {}
 
 
-def _section(keys: dict[str, Any], name: str) -> dict[str, Any]:
-    return section if isinstance(section := keys.get(name), dict) else {}
+def settings_of(folder: Path) -> dict[str, Any]:
+    """The keys with which lulcnet wrote a folder."""
+    return keys if isinstance(keys := manifest_of(folder).get("settings"), dict) else {}
 
 
 def _table(key: str, path: Path) -> Path:
@@ -59,7 +60,7 @@ def _from_project(settings: ReportSettings, project: Path) -> ReportSettings:
 
     maps, features = settings.maps or (project / "maps",), there("features")
     # A project's note, such as that its data are simulated, holds for every report about it.
-    own = _section(_section(manifest_of(project), "settings"), "report")
+    own = settings_of(project).get("report") or {}
     chains = [*sorted((project / "themes").glob("*/maps")), *maps]
     return replace(
         settings,

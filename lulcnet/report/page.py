@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from rasterio.windows import Window
 
 from lulcnet import __version__
+from lulcnet.raster.areas import PixelAreas
 from lulcnet.raster.maps import Maps
-from lulcnet.report.preview import ground_size
 from lulcnet.report.viewer import QUALITY_KEY
 from lulcnet.report.words import Words, span
 
@@ -21,8 +22,10 @@ SHORT_NAMES = {"filters": "filters_short", "quality": "quality_short"}
 
 def _facts(maps: Maps, words: Words) -> list[str]:
     facts = [span(maps.years), words("maps_count", count=len(maps.years)) if len(maps.years) > 1 else ""]
-    if size := ground_size(maps.grid):
-        side = (size[0] / maps.grid.width * size[1] / maps.grid.height) ** 0.5
+    if words.in_hectares:
+        areas = PixelAreas.of(maps.grid)
+        centre = Window(maps.grid.width // 2, maps.grid.height // 2, 1, 1)
+        side = 100 * areas.hectares(int(areas.units(centre)[0, 0])) ** 0.5
         facts.append(words("pixel_size", size=words.size(round(side, 1))))
     return [fact for fact in facts if fact]
 

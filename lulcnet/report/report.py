@@ -1,6 +1,5 @@
 """The ``report`` command."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -66,14 +65,10 @@ def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: R
         losses = counted_losses(maps, preview, runner, words.in_hectares)
     views = view_imagery(imagery, maps, preview, runner) if imagery else None
     pictures = viewer(maps, preview, views, words)
-    cards = list(cover.cards(totals, legend, words))
-    if assessed:
-        overall = assessed["cards"][0]
-        cards.append(replace(overall, name=f"{overall.name} {assessed['year'] or ''}".strip()))
     content: dict[str, Any] = {
         "title": inputs.title or words("title"),
         "note": inputs.note,
-        "cards": cards,
+        "cards": [*cover.cards(totals, legend, words), *([assessed["headline"]] if assessed else [])],
         "map": pictures,
         "areas": cover.areas(totals, legend, words),
         "transitions": cover.transitions(totals, legend, words),

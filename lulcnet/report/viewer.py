@@ -109,6 +109,7 @@ def viewer(maps: Maps, preview: Preview, views: Views | None, words: Words) -> d
         "aspect": width / height,
         "metres": size and size[0],
         "is_reduced": preview.grid.width < maps.grid.width,
+        "is_enlarged": max(preview.grid.width, preview.grid.height) < 400,
         "zoom": max(2, 2 ** math.floor(math.log2(max(preview.grid.width, preview.grid.height) / 128))),
     }
 

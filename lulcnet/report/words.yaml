@@ -78,8 +78,8 @@ loss_by_year: ["Loss by year", "Kehilangan per tahun"]
 loss_by_period: ["Loss since the map before", "Kehilangan sejak peta sebelumnya"]
 loss_map: ["When primary vegetation was lost", "Waktu hilangnya vegetasi primer"]
 loss_classes:
-  - "Vegetation here is: {names}. It is primary until it is first lost, and secondary after regrowth."
-  - "Vegetasi di sini mencakup: {names}. Vegetasi disebut primer hingga pertama kali hilang, dan sekunder setelah tumbuh kembali."
+  - "Vegetation here is: {names}. It counts as primary if it has stood since the first map, whatever its condition, and as secondary if it grew back later."
+  - "Vegetasi di sini mencakup: {names}. Vegetasi disebut primer bila bertahan sejak peta pertama, apa pun kondisinya, dan sekunder bila tumbuh kembali sesudahnya."
 loss_rule:
   - "A loss needs two years of vegetation and then two of human use, so none is dated to the first two years."
   - "Kehilangan dihitung bila dua tahun bervegetasi diikuti dua tahun penggunaan antropik, sehingga tidak tercatat pada dua tahun pertama."
@@ -135,11 +135,13 @@ estimated_area: ["Estimated area", "Taksiran luas"]
 kappa: ["Kappa", "Kappa"]
 quantity: ["Quantity disagreement", "Ketidaksesuaian kuantitas"]
 allocation: ["Allocation disagreement", "Ketidaksesuaian alokasi"]
-interval: ["95% interval: {low} to {high}", "Selang 95%: {low} hingga {high}"]
+interval: ["95% interval: {low} to {high}", "Selang 95%: {low}–{high}"]
 accuracy_about:
   - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found."
   - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan."
 intervals: ["Bars and ± give 95% confidence intervals.", "Batang dan tanda ± menunjukkan selang kepercayaan 95%."]
+sample_count: ["Samples", "Sampel"]
+of_change_classes: ["Accuracy of change", "Akurasi perubahan"]
 samples: ["{count} reference samples", "{count} sampel acuan"]
 accuracy_parts: ["Overall accuracy by year and region", "Akurasi keseluruhan per tahun dan wilayah"]
 
