@@ -1,14 +1,14 @@
 """The ``mosaic`` command."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
-from lulcnet.execution.output import Output, fingerprint, open_output
+from lulcnet.execution.output import fingerprint, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.features import ledger
@@ -16,7 +16,7 @@ from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check
 from lulcnet.features.compute import Mosaic
 from lulcnet.features.keys import Recipe, SceneKeys
 from lulcnet.features.plan import Plan, check_computable, plan_mosaics
-from lulcnet.features.quicklook import quicklook_name, write_quicklook
+from lulcnet.features.quicklook import Picture, draw_pictures, quicklook, quicklook_name
 from lulcnet.landsat.selection import Request
 from lulcnet.messages import notice, tell
 from lulcnet.raster.grid import Grid
@@ -53,7 +53,9 @@ def mosaic(settings: MosaicSettings) -> Path:
         images = {year: _as_before(settings.out, year, image, contents[year]) for year, image in plan.mosaics.items()}
         jobs = [_job(year, image, names, profile) for year, image in images.items()]
         tallies = run_jobs(output, runner, jobs, "Mosaics")
-        _quicklooks(output, runner, names, {y: fingerprint(contents[y], i.grid.as_json()) for y, i in images.items()})
+        marks = {year: fingerprint(image.identity, profile) for year, image in images.items()}
+        pictures = [Picture(quicklook_name(year), marks[year], partial(quicklook, names, year)) for year in images]
+        draw_pictures(output, runner, pictures)
         for year in {*images, *(settings.months.year_of(name.date) for name, _ in plan.left_out)}:
             left_out = [pair for pair in plan.left_out if settings.months.year_of(pair[0].date) == year]
             made = (images[year], tallies[str(year)], contents[year]) if year in images else None
@@ -114,12 +116,3 @@ def _job(year: int, image: Mosaic, names: Sequence[str], profile: Profile) -> Jo
 def _mosaic_tile(image: Mosaic, names: Sequence[str], tile: Tile) -> Result:
     block, tally = image.compute(tile.window, names, tile.device_name)
     return Result([tile.device.get(block.stored)], tally)
-
-
-def _quicklooks(output: Output, runner: Runner, names: Sequence[str], marks: Mapping[int, str]) -> None:
-    years = [year for year, mark in marks.items() if not output.is_current(quicklook_name(year), mark)]
-    for year in years:
-        output.claim([quicklook_name(year)], quicklook_name(year))
-    drawn = runner.map(partial(write_quicklook, output.folder.absolute(), names), years, "Quick-looks")
-    for _, year in zip(drawn, years, strict=True):
-        output.record([quicklook_name(year)], marks[year], quicklook_name(year))

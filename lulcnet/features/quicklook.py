@@ -1,13 +1,16 @@
 """A small picture of a raster that has been written."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.execution.output import atomic
+from lulcnet.execution.output import Output, atomic
+from lulcnet.execution.runner import Runner
 from lulcnet.features.bands import BANDS
 from lulcnet.raster.files import opened
 from lulcnet.raster.imagery import CLEAR_COUNT
@@ -25,21 +28,41 @@ def read_shrunk(path: Path, bands: Sequence[int]) -> NDArray[Any]:
     return values
 
 
-def save_png(folder: Path, name: str, rgba: NDArray[np.uint8]) -> None:
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    """Of its PNG file. It is a job of its own, under this name."""
+    mark: str
+    draw: Callable[[Path], NDArray[np.uint8]]
+    """From the output folder to (rows, cols, 4)."""
+
+
+def _save(folder: Path, picture: Picture) -> None:
     from PIL import Image
 
-    with atomic(folder, name) as draft:
-        Image.fromarray(rgba).save(draft, "PNG", compress_level=1)
+    image = Image.fromarray(picture.draw(folder))
+    with atomic(folder, picture.name) as draft:
+        image.save(draft, "PNG", compress_level=1)
+
+
+def draw_pictures(output: Output, runner: Runner, pictures: Sequence[Picture]) -> None:
+    """Those that are missing or outdated."""
+    missing = [picture for picture in pictures if not output.is_current(picture.name, picture.mark)]
+    for picture in missing:
+        output.claim([picture.name], picture.name)
+    drawn = runner.map(partial(_save, output.folder.absolute()), missing, "Pictures")
+    for _, picture in zip(drawn, missing, strict=True):
+        output.record([picture.name], picture.mark, picture.name)
 
 
 def quicklook_name(year: int) -> str:
     return f"quicklooks/{year}.png"
 
 
-def write_quicklook(folder: Path, names: Sequence[str], year: int) -> None:
+def quicklook(names: Sequence[str], year: int, folder: Path) -> NDArray[np.uint8]:
     """Of a year's mosaic, whose bands have these names."""
     shown = picture_bands([name for name in names if name != CLEAR_COUNT] or names)
     path = tiled if (tiled := folder / f"{year}.vrt").exists() else folder / f"{year}.tif"
     stored = read_shrunk(path, [names.index(name) + 1 for name in shown])
     values = np.stack([BANDS[name].physical(plane) for name, plane in zip(shown, stored, strict=True)])
-    save_png(folder, quicklook_name(year), imagery_rgba(values, shown))
+    return imagery_rgba(values, shown)

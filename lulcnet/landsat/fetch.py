@@ -1,11 +1,39 @@
 """The ``fetch`` command."""
 
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
 from typing import Literal
 
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.output import Output, fingerprint, open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.landsat.area import DEGREES, Area, load_area
+from lulcnet.landsat.catalogs import Catalog, Searcher, catalog_named
+from lulcnet.landsat.discovery import is_supported
+from lulcnet.landsat.download import BROKEN, OUTSIDE, Download, download
+from lulcnet.landsat.items import DEM_KEYS, Item, Offer, find_asset, footprint, item_name, meets, period
 from lulcnet.landsat.keys import SceneFilters, Season
+from lulcnet.landsat.names import SceneName
+from lulcnet.landsat.scenes import too_cloudy
+from lulcnet.landsat.selection import notice_idle_exclusions, objection, summary, superseded
+from lulcnet.messages import notice, table, tell
+from lulcnet.raster.tables import write_csv
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Years
+
+USUAL_WORKERS = 8
+"""Downloads wait for the network, not for cores."""
+PIXELS_IN_A_SQUARE_DEGREE = 111_200**2 / 30**2
+SCENE_PIXELS = 8000**2
+BYTES_PER_PIXEL = 8
+"""A band, GDAL's copy of it, and its blocks on their way in and out."""
+COLUMNS = ("scene", "year", "date", "cloud_cover", "fetched", "reason")
+_HINT = "Run again later, or leave it out with exclude= or skip_broken=true."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,3 +47,178 @@ class FetchSettings(Season, SceneFilters, Settings):
     dem_collection: str = key("The catalogue's collection of elevation.", "cop-dem-glo-30")
     retries: int = key("How often a failed request is tried again.", 5, low=0, high=20)
     dry_run: bool = key("Only list the scenes and their size.", False)
+
+
+def fetch(settings: FetchSettings) -> Path:
+    """Download the part of each Landsat scene that an area needs, as mosaic reads it.
+
+    Example:
+        lulcnet fetch area=riau.gpkg years=2020-2024 max_cloud=80 dem=true out=scenes
+    """
+    catalog, area = catalog_named(settings.catalog), load_area(settings)
+    if area is None:
+        raise InputError("area= is missing. Give a box [west,south,east,north], a map sheet or a vector file.")
+    area, collections = area.to(DEGREES), _collections(settings, catalog)
+    searcher = Searcher(catalog, settings.retries)
+    offers = _search(settings, searcher, collections, area)
+    if not offers:
+        raise InputError(
+            f"{catalog} has no Landsat scene of {area.name} for {settings.years} in its collection {collections[0]}. "
+            "Check area=, years= and collection=."
+        )
+    reasons = _objections(offers, settings)
+    tasks = _scene_tasks(offers, reasons, settings)
+    if not tasks:
+        left_out = [(offer.name, reasons[offer.name.id]) for offer in offers]
+        raise InputError(f"No scene that {catalog} offers is left to fetch: {summary(left_out)}. Widen the choice.")
+    tasks += _dem_tasks(searcher, settings.dem_collection, area) if settings.dem else []
+    if settings.dry_run:
+        _describe([offer for offer in offers if offer.name.id not in reasons], tasks, area, settings)
+        return settings.out
+    with open_output(settings, "fetch", fingerprint(area.identity)) as output:
+        reasons |= _download_all(output, tasks, area, settings)
+        fetched = [offer for offer in offers if offer.name.id not in reasons]
+        for offer in fetched if settings.level == 2 else ():
+            _write_metadata(output, offer, settings.thermal)
+        _write_table(output, offers, reasons, settings)
+    if broken := [name for name, reason in reasons.items() if reason.startswith(BROKEN)]:
+        notice(f"Skipped, as they are broken: {listing(broken, 20)}. {settings.out / 'fetched.csv'} says why.")
+    if not fetched:
+        raise InputError(f"No scene could be fetched. {settings.out / 'fetched.csv'} says why.")
+    heights = f" Give mosaic dem={settings.out / 'dem'} for slope." if settings.dem else ""
+    tell(f"{settings.out} has {len(fetched)} of the {len(offers)} scenes found for {settings.years}.{heights}")
+    return settings.out
+
+
+def _collections(settings: FetchSettings, catalog: Catalog) -> list[str]:
+    if settings.dem and not catalog.has_dem:
+        raise InputError(f"catalog={settings.catalog} has no elevation. Use dem=false, or another catalog=.")
+    if settings.collection:
+        return [settings.collection]
+    if settings.level not in catalog.scenes:
+        raise InputError(f"catalog={settings.catalog} has no known Level 1. Use catalog=usgs, or name a collection=.")
+    apart = [catalog.temperature] if catalog.temperature and settings.thermal and settings.level == 2 else []
+    return [catalog.scenes[settings.level], *apart]
+
+
+def _search(settings: FetchSettings, searcher: Searcher, collections: Sequence[str], area: Area) -> list[Offer]:
+    found: dict[SceneName, Item] = {}
+    for year in settings.years:
+        for collection in collections:
+            for item in searcher.items(collection, area.bounds, period(*settings.months.span(year))):
+                try:
+                    name = item_name(item)
+                except (ValueError, KeyError, TypeError) as error:
+                    raise InputError(f"The item {item['id']} cannot be used ({error}). Check collection=.") from None
+                if name in found:  # USGS has one item for reflectance and one for temperature
+                    found[name]["assets"] = item["assets"] | found[name]["assets"]
+                elif is_supported(name) and settings.months.year_of(name.date) == year and meets(item, area):
+                    found[name] = item
+    if found and (absent := Years(sorted({*settings.years} - {settings.months.year_of(n.date) for n in found}))):
+        notice(f"The catalogue has no scene of this area in {absent}.")
+    return [Offer(name, found[name], settings.level) for name in sorted(found, key=lambda name: (name.date, name.id))]
+
+
+def _objections(offers: Sequence[Offer], settings: FetchSettings) -> dict[str, str]:
+    """By scene: why it is not fetched."""
+    notice_idle_exclusions(settings, [offer.name for offer in offers])
+    reasons = {offer.name: objection(offer.name, settings, settings.months) for offer in offers}
+    reasons |= superseded(name for name, reason in reasons.items() if not reason)
+    for offer in offers:
+        if offer.name.collection and f"_L{settings.level}" not in offer.name.id:
+            reasons[offer.name] = f"not of level={settings.level}"
+        reasons[offer.name] = reasons[offer.name] or too_cloudy(offer.cloud_cover, settings.max_cloud)
+    return {name.id: reason for name, reason in reasons.items() if reason}
+
+
+def _scene_tasks(offers: Sequence[Offer], reasons: dict[str, str], settings: FetchSettings) -> list[Download]:
+    """Scenes whose items lack a file are added to `reasons`."""
+    tasks = []
+    for offer in offers:
+        if (scene := offer.name.id) in reasons:
+            continue
+        try:
+            assets = offer.assets(settings.thermal)
+        except ValueError as error:
+            if not settings.skip_broken:
+                raise InputError(f"The scene {scene} is broken: {error}. {_HINT}") from None
+            reasons[scene] = f"{BROKEN}{error}"
+        else:
+            tasks += [Download(scene, f"{scene}/{scene}_{end}", asset) for end, asset in assets.items()]
+    return tasks
+
+
+def _dem_tasks(searcher: Searcher, collection: str, area: Area) -> list[Download]:
+    near = replace(area, shape=area.shape.buffer(0.002))  # slope needs the neighbours across a tile's edge
+    west, south, east, north = near.bounds
+    box = max(west, -180), max(south, -90), min(east, 180), min(north, 90)
+    tasks = []
+    for item in searcher.items(collection, box):
+        if meets(item, near) and (asset := find_asset(item, DEM_KEYS)):
+            name = f"dem/{re.sub(r'[^A-Za-z0-9_-]', '_', item['id'])}.tif"
+            tasks.append(Download(name, name, asset))
+    if not tasks:
+        raise InputError(f"The collection {collection} has no elevation for {area.name}. Check dem_collection=.")
+    return tasks
+
+
+def _describe(offers: Sequence[Offer], tasks: Sequence[Download], area: Area, settings: FetchSettings) -> None:
+    rows, total = [], 0.0
+    for offer in offers:
+        shape = footprint(offer.item)
+        part = (area.shape if shape is None else area.shape.intersection(shape)).envelope
+        pixels = part.area * PIXELS_IN_A_SQUARE_DEGREE * math.cos(math.radians(part.centroid.y))
+        size = 2 * min(pixels, SCENE_PIXELS) * sum(end.endswith(".TIF") for end in offer.assets(settings.thermal))
+        cover = "" if offer.cloud_cover is None else f"{offer.cloud_cover:g}"
+        rows.append((offer.name.id, cover, f"{size / 1e6:,.1f}"))
+        total += size
+    table("Scenes", ("scene", "cloud %", "MB"), rows)
+    tiles = sum(task.name.startswith("dem/") for task in tasks)
+    heights = f", and {tiles} DEM tiles" if tiles else ""
+    billed = " They are requester pays: AWS bills you." if any(task.asset.requester_pays for task in tasks) else ""
+    tell(f"Would fetch {len(rows)} scenes, about {total / 1e6:,.1f} MB before compression{heights}.{billed}")
+
+
+def _runner(settings: FetchSettings, area: Area) -> Runner:
+    pixels = min(area.shape.envelope.area * PIXELS_IN_A_SQUARE_DEGREE, SCENE_PIXELS) + 1
+    fitting = max(int(Runner(settings).memory / 2 / (pixels * BYTES_PER_PIXEL)), 1)
+    return Runner(replace(settings, workers=settings.workers or min(USUAL_WORKERS, fitting)))
+
+
+def _download_all(output: Output, tasks: Sequence[Download], area: Area, settings: FetchSettings) -> dict[str, str]:
+    """Returns why each scene or DEM tile that is not there is not."""
+    mark = area.identity  # a product id stands for its pixels, whichever catalogue serves them
+    missing = [task for task in tasks if not output.is_current(task.name, mark)]
+    if len(missing) < len(tasks):
+        tell(f"{len(tasks) - len(missing)} of {len(tasks)} files are already there.")
+    for owner, own in groupby(missing, lambda task: task.owner):
+        output.claim((task.name for task in own), owner)
+    failures: dict[str, str] = {}
+    work = partial(download, output.folder.absolute(), area, settings.retries)
+    for failure, task in zip(_runner(settings, area).map(work, missing, "Fetching"), missing, strict=True):
+        if not failure:
+            output.record([task.name], mark, task.owner)
+        elif failure == OUTSIDE or settings.skip_broken:
+            failures.setdefault(task.owner, failure)
+        else:
+            raise InputError(f"{task.owner} is {failure} {_HINT}")
+    for owner in failures:
+        output.finish(owner, ())  # half a scene is of no use
+    return failures
+
+
+def _write_metadata(output: Output, offer: Offer, thermal: bool) -> None:
+    name, text = f"{offer.name.id}/{offer.name.id}_MTL.json", offer.metadata(offer.assets(thermal))
+    if not output.is_current(name, fingerprint(text)):
+        with output.file(name, fingerprint(text), offer.name.id) as draft:
+            draft.write_text(text, "utf-8")
+
+
+def _write_table(output: Output, offers: Sequence[Offer], reasons: dict[str, str], settings: FetchSettings) -> None:
+    rows = []
+    for offer in offers:
+        name, reason = offer.name, reasons.get(offer.name.id, "")
+        year = settings.months.year_of(name.date)
+        rows.append((name.id, year, name.date.isoformat(), offer.cloud_cover, str(not reason).lower(), reason))
+    with output.file("fetched.csv") as draft:
+        write_csv(draft, COLUMNS, rows)

@@ -39,13 +39,18 @@ class BrokenSceneError(InputError):
         return f"{self.fault} {SKIP_HINT}"
 
 
+def gdal_cause(error: InputError) -> str | None:
+    """Why a raster could not be read, if that is what the error is about."""
+    cause = re.search(r"cannot be read as a raster \((.*)\)\.", str(error), re.DOTALL)
+    return cause[1] if cause else None
+
+
 @contextmanager
 def _blaming(file: SceneFile) -> Iterator[None]:
     try:
         yield
     except InputError as error:  # from GDAL, which may have seen another name
-        cause = re.search(r"\((.*)\)\.", str(error).partition("cannot be read")[2])
-        raise BrokenSceneError(f"{file} cannot be read ({cause[1] if cause else error}).") from None
+        raise BrokenSceneError(f"{file} cannot be read ({gdal_cause(error) or error}).") from None
     except (ValueError, OSError) as error:
         raise BrokenSceneError(f"{file} cannot be read ({error}).") from None
 

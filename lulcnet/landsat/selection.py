@@ -72,6 +72,7 @@ class Request:
     level: int | None = None
     fall_back: bool = False
     """Whether the other level will do when no scene has this one."""
+    satellites: tuple[int, ...] = tuple(SENSORS)
     needed: tuple[str, ...] = BANDS
     optional: tuple[str, ...] = (QUALITY,)
 
@@ -80,7 +81,12 @@ class Request:
 
     def admits(self, name: SceneName) -> bool:
         in_years = self.years is None or self.months.year_of(name.date) in self.years
-        return in_years and name.satellite in SENSORS and not objection(name, self.filters, self.months)
+        return in_years and not self.objection(name)
+
+    def objection(self, name: SceneName) -> str:
+        if name.satellite not in self.satellites:
+            return f"not of Landsat {' or '.join(map(str, self.satellites))}"
+        return objection(name, self.filters, self.months)
 
 
 def select_scenes(request: Request, runner: Runner) -> tuple[list[Scene], LeftOut]:
@@ -93,7 +99,7 @@ def select_scenes(request: Request, runner: Runner) -> tuple[list[Scene], LeftOu
         by_year.setdefault(request.months.year_of(one.name.date), []).append(one)
     found = [one for own in select_years(by_year, request.years, str(request)).values() for one in own]
 
-    reasons = {one: objection(one.name, filters, request.months) for one in found}
+    reasons = {one: request.objection(one.name) for one in found}
 
     def remaining() -> list[Delivery]:
         return [one for one in found if not reasons[one]]
@@ -137,7 +143,7 @@ def _other_level(found: Sequence[Delivery], request: Request) -> dict[Delivery, 
         )
     if request.level is None or (request.fall_back and request.level not in examples):
         return {}
-    return {one: f"not of level={request.level}" for one, level in levels.items() if level != request.level}
+    return {one: f"not of Level {request.level}" for one, level in levels.items() if level != request.level}
 
 
 def _open(request: Request, delivery: Delivery) -> Scene | str | BrokenSceneError:

@@ -24,7 +24,7 @@ _BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8
 _WIDTH, _HEIGHT, _SAMPLES, _STRIP_ROWS, _TILE_WIDTH, _TILE_HEIGHT, _FORMAT = 256, 257, 277, 278, 322, 323, 339
 _STRIPS, _TILES, _NODATA = (273, 279), (324, 325), 42113
 _POSITION, _CRS = (33550, 33922, 34264), (34735, 34736, 34737)
-_HEAD, _MOST_AT_ONCE, _LARGEST_TAG = 1 << 14, 1 << 23, 1 << 26
+HEAD, _MOST_AT_ONCE, _LARGEST_TAG = 1 << 14, 1 << 23, 1 << 26
 _GAP = 1 << 12
 """Spans closer than this are read as one."""
 
@@ -61,7 +61,7 @@ class Layout:
 
 def read_layout(read: Read, size: int) -> Layout:
     """ValueError says what is wrong with the file."""
-    head = read(0, _HEAD)
+    head = read(0, HEAD)
     if head[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         is_page = head.lstrip().startswith(b"<")
         raise ValueError("it is a web page, not a GeoTIFF" if is_page else "it is not a GeoTIFF")

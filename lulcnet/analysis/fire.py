@@ -1,0 +1,229 @@
+"""The ``fire`` command."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lulcnet.analysis import fire_hotspots
+from lulcnet.analysis.fire_hotspots import Sighting, fire_numbers, read_hotspots, scene_time, validate
+from lulcnet.analysis.fire_rule import (
+    FULL_SCALE,
+    HALO,
+    NEEDED,
+    Measures,
+    Thresholds,
+    measure,
+    read_numbers,
+    reflectance,
+)
+from lulcnet.errors import InputError, listing
+from lulcnet.execution.jobs import Job, Product, Result, run_jobs
+from lulcnet.execution.output import Output, fingerprint, open_output
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.tallies import Tally
+from lulcnet.execution.tiles import Tile
+from lulcnet.features.quicklook import Picture, draw_pictures, read_shrunk
+from lulcnet.features.target import commonest_crs
+from lulcnet.landsat.area import Area, Outline, load_area
+from lulcnet.landsat.keys import Metres, SceneFilters, Season
+from lulcnet.landsat.products import THERMAL
+from lulcnet.landsat.scenes import SATURATION, Scene
+from lulcnet.landsat.selection import Request, select_scenes, within
+from lulcnet.messages import notice, table, tell
+from lulcnet.raster.imagery import Band
+from lulcnet.raster.pictures import FALSE_COLOUR, imagery_rgba
+from lulcnet.raster.tables import find_column, write_csv
+from lulcnet.raster.vectors import Shapes, read_vectors
+from lulcnet.raster.writing import Profile
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import Sources, Years
+
+UNOBSERVED = 255
+MARK, RING = (255, 0, 0, 255), (255, 255, 0, 255)
+MASK = Profile("uint8", UNOBSERVED, (Band("fire"),), {}, {0: (60, 60, 60, 255), 1: MARK}, {0: "No fire", 1: "Fire"})
+PICTURE = Profile("uint8", 0, (Band("swir1"), Band("nir"), Band("red")))
+BYTES_PER_PIXEL = 200
+FEWEST_FIRE_PIXELS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class FireSettings(Season, SceneFilters, Settings):
+    scenes: Sources = key("Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz.")
+    years: Years | None = key("By default, all.", None)
+    min_temperature: float | None = key("Of band 10, in kelvin; null for scenes without it.", 308.74, low=200, high=500)
+    max_nbr: float = key("The highest burn ratio of a fire.", -0.502, low=-1, high=1)
+    min_swir2: float = key("The lowest reflectance of a fire in band 7.", 0.766, low=0, high=10)
+    refit: Path | None = key("Points or polygons on known fires, from which the thresholds are fitted instead.", None)
+    hotspots: Path | None = key("A FIRMS table of MODIS or VIIRS hotspots to validate.", None)
+    distance: Metres = key("How far a hotspot may be from its fire.", Metres(1000), high=50_000)
+    hours: float = key("How long before or after a scene its hotspots may be.", 12.0, low=0, high=8784)
+
+
+def fire(settings: FireSettings) -> Path:
+    """Find active fire in Landsat 8 and 9 Level-1 scenes, and validate hotspots against it.
+
+    Example:
+        lulcnet fire scenes=downloads hotspots=firms.csv out=fires
+    """
+    runner = Runner(settings)
+    hotspots = read_hotspots(settings.hotspots) if settings.hotspots else None
+    scenes, area = _scenes(settings, runner)
+    thresholds = Thresholds(settings.min_temperature, settings.max_nbr, settings.min_swir2)
+    if settings.refit:
+        thresholds = _refit(thresholds, scenes, settings.refit, runner)
+    jobs = [_job(scene, thresholds, area) for scene in scenes]
+    with open_output(settings, "fire") as output:
+        tallies = run_jobs(output, runner, jobs, "Finding fire")
+        found = {scene: tallies[scene.name.id] for scene in scenes}
+        pictures = [
+            Picture(f"{job.name}.png", fingerprint(job.inputs), partial(_picture, scene, found[scene]))
+            for job, scene in zip(jobs, scenes, strict=True)
+        ]
+        draw_pictures(output, runner, pictures)
+        if not output.is_current("fire.gpkg", mark := fingerprint([job.inputs for job in jobs])):
+            with output.file("fire.gpkg", mark) as draft:
+                points = pd.concat([_points(scene, rows) for scene, rows in found.items()], ignore_index=True)
+                points.to_file(draft, layer="fire", driver="GPKG", geometry_type="Point")
+        with output.file("thresholds.csv") as draft:
+            write_csv(draft, list(asdict(thresholds)), [astuple(thresholds)])
+        if hotspots:
+            sightings = [Sighting(own, settings.out / f"{own.name.id}.tif", rows[:, :2]) for own, rows in found.items()]
+            _write_validation(output, *validate(hotspots, sightings, settings.distance, settings.hours))
+    count = sum(map(len, found.values()))
+    tell(f"Found {count} burning pixels in {len(scenes)} scene{'s' * (len(scenes) > 1)}, and wrote {settings.out}.")
+    return settings.out
+
+
+def _scenes(settings: FireSettings, runner: Runner) -> tuple[list[Scene], Area | None]:
+    request = Request(
+        sources=settings.scenes,
+        filters=settings,
+        years=settings.years,
+        months=settings.months,
+        level=1,
+        satellites=(8, 9),
+        needed=NEEDED,
+        optional=(THERMAL, SATURATION),
+    )
+    scenes, left_out = select_scenes(request, runner)
+    if others := [f"{name.id} ({reason})" for name, reason in left_out if not reason.startswith("not in")]:
+        notice(f"Left out: {listing(others, 4)}.")
+    area = load_area(settings, commonest_crs(scenes))
+    scenes, _ = within(scenes, area)
+    if twice := [name.id for name, count in Counter(scene.name for scene in scenes).items() if count > 1]:
+        raise InputError(f"{request} has different parts of {listing(twice, 4)}. Run fire on each folder on its own.")
+    if settings.min_temperature is not None and (cold := [scene.name.id for scene in scenes if not scene.thermal]):
+        raise InputError(
+            f"There is no band 10 of {listing(cold, 4)}, and the rule needs its temperature. "
+            "Download it, or go by bands 5 and 7 alone with min_temperature=null."
+        )
+    return scenes, area
+
+
+def _job(scene: Scene, thresholds: Thresholds, area: Area | None) -> Job:
+    name, outline = scene.name.id, area and Outline(area, scene.grid)
+    return Job(
+        name=name,
+        grid=scene.grid,
+        work=partial(_fire_tile, scene, thresholds, outline),
+        inputs=(scene.identity, str(scene.time), thresholds, area and area.identity),
+        products=(Product((name,), MASK), Product((f"pictures/{name}",), PICTURE)),
+        tally_keys=2,
+        halo=HALO,
+        bytes_per_pixel=BYTES_PER_PIXEL,
+        covers=outline.meets if outline else None,
+    )
+
+
+def _tile_numbers(scene: Scene, tile: Tile) -> dict[str, NDArray[Any]]:
+    return {role: values[tile.inner] for role, values in read_numbers(scene, tile.padded).items()}
+
+
+def _fire_tile(scene: Scene, thresholds: Thresholds, outline: Outline | None, tile: Tile) -> Result:
+    """The tally has a row for each burning pixel: its row and column, and the numbers that `measure` takes."""
+    numbers = _tile_numbers(scene, tile)
+    measured = [numbers[role] for role in ("nir", "swir2", THERMAL)]
+    measures = measure(scene, *measured)
+    observed = thresholds.observed(measures) & (outline.mask(tile.window) if outline else True)
+    burning = thresholds.burning(measures) & observed
+    shown = np.stack([reflectance(scene, band.name, numbers[band.name]) for band in PICTURE.bands])
+    picture = np.where(observed, np.moveaxis(imagery_rgba(shown, FALSE_COLOUR)[..., :3], -1, 0).clip(1), np.uint8(0))
+    places = np.argwhere(burning) + np.array([tile.window.row_off, tile.window.col_off])
+    tally = np.column_stack([places, *(values[burning] for values in measured)]).astype(np.int64)
+    return Result([np.where(observed, burning, UNOBSERVED).astype(np.uint8)[None], picture], tally)
+
+
+def _refit(thresholds: Thresholds, scenes: Sequence[Scene], path: Path, runner: Runner) -> Thresholds:
+    known = read_vectors(path)
+    field = find_column(known, ["scene"], path, required=False)
+    items = []
+    for scene in scenes:
+        own = known[known[field].astype(str).str.strip().str.upper() == scene.name.id] if field else known
+        shapes = Shapes(own.geometry, scene.grid, path)
+        tiles = runner.tiles(scene.grid, halo=HALO, bytes_per_pixel=BYTES_PER_PIXEL)
+        items += [(scene, shapes, tile) for tile in tiles if len(shapes.near(tile.window))]
+    if not field and len({scene.name.date for scene, _, _ in items}) > 1:
+        raise InputError(
+            f"{path} lies on scenes of several days, but a fire burns on one. "
+            "Add a column scene with each fire's product id, or name only its scene."
+        )
+    # Sorted, so that the sums do not depend on the tiles.
+    values = np.sort(np.hstack([np.empty((3, 0)), *runner.map(_known_fires, items, "Reading known fires")]))
+    fires = Measures(*values)
+    if (count := int(thresholds.observed(fires).sum())) < FEWEST_FIRE_PIXELS:
+        raise InputError(f"{path} marks {count} pixels of the scenes. Mark at least {FEWEST_FIRE_PIXELS} burning ones.")
+    fitted = thresholds.refitted(fires)
+    shown = " ".join(f"{name}={value:.5g}" for name, value in asdict(fitted).items() if value is not None)
+    tell(f"Fitted to {count} fire pixels: {shown}")
+    return fitted
+
+
+def _known_fires(item: tuple[Scene, Shapes, Tile]) -> NDArray[np.float64]:
+    scene, shapes, tile = item
+    numbers, marked = _tile_numbers(scene, tile), shapes.burn(tile.window, shapes.near(tile.window)) >= 0
+    return np.array(astuple(measure(scene, *(numbers[role][marked] for role in ("nir", "swir2", THERMAL)))))
+
+
+def _picture(scene: Scene, rows: Tally, folder: Path) -> NDArray[np.uint8]:
+    """Bands 6, 5 and 4. Fires are drawn afterwards, so that shrinking loses none."""
+    from scipy.ndimage import binary_dilation
+
+    colours = read_shrunk(folder / "pictures" / f"{scene.name.id}.tif", (1, 2, 3))
+    rgba = np.dstack([*colours, 255 * colours.any(axis=0)]).astype(np.uint8)
+    height, width = rgba.shape[:2]
+    burning = np.zeros((height, width), bool)
+    burning[rows[:, 0] * height // scene.grid.height, rows[:, 1] * width // scene.grid.width] = True
+    rgba[binary_dilation(burning, iterations=4) & ~binary_dilation(burning, iterations=3)] = RING
+    rgba[burning] = MARK
+    return rgba
+
+
+def _points(scene: Scene, rows: Tally) -> gpd.GeoDataFrame:
+    measures, grid = measure(scene, *rows[:, 2:].T), scene.grid
+    columns = {
+        "scene": pd.Series([scene.name.id] * len(rows), dtype=object),
+        "time": pd.Series([f"{scene_time(scene).isoformat()}Z"] * len(rows), dtype=object),
+        "fire": fire_numbers(rows[:, :2]) + 1,
+        **asdict(measures),
+        "saturated": rows[:, 3] == FULL_SCALE,
+    }
+    centres = gpd.points_from_xy(*(grid.transform @ (rows[:, 1] + 0.5, rows[:, 0] + 0.5)))
+    return gpd.GeoDataFrame(columns, geometry=centres, crs=grid.crs).to_crs("EPSG:4326")
+
+
+def _write_validation(output: Output, spots: Sequence[Sequence[Any]], scenes: Sequence[Sequence[Any]]) -> None:
+    with output.file("hotspots.csv") as draft:
+        write_csv(draft, fire_hotspots.HOTSPOT_COLUMNS, spots)
+    with output.file("validation.csv") as draft:
+        write_csv(draft, fire_hotspots.VALIDATION_COLUMNS, scenes)
+    table("Hotspots", fire_hotspots.VALIDATION_COLUMNS, [[str(cell) for cell in row] for row in scenes])
+    if not scenes[-1][1]:
+        notice("No hotspot lies on a scene within hours= of it. Check the table's dates and places.")
