@@ -60,8 +60,8 @@ def mosaic(settings: MosaicSettings) -> Path:
             left_out = [pair for pair in plan.left_out if settings.months.year_of(pair[0].date) == year]
             made = (images[year], tallies[str(year)], contents[year]) if year in images else None
             if made is None:  # whatever an earlier run made of this year is outdated
-                output.finish(str(year), ())
-                output.finish(quicklook_name(year), ())
+                output.keep(str(year), "")
+                output.keep(quicklook_name(year), "")
             ledger.keep_record(output, year, left_out, made, family)
         ledger.write_table(output, family)
     for name, tally in tallies.items():

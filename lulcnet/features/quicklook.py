@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.execution.output import Output, atomic
+from lulcnet.execution.drafts import Draft, digest_of, drafting
+from lulcnet.execution.output import Output
 from lulcnet.execution.runner import Runner
 from lulcnet.features.bands import BANDS
 from lulcnet.raster.files import opened
@@ -37,22 +38,21 @@ class Picture:
     """From the output folder to (rows, cols, 4)."""
 
 
-def _save(folder: Path, picture: Picture) -> None:
+def _save(folder: Path, picture: Picture) -> Draft:
     from PIL import Image
 
     image = Image.fromarray(picture.draw(folder))
-    with atomic(folder, picture.name) as draft:
-        image.save(draft, "PNG", compress_level=1)
+    with drafting(folder, picture.name) as path:
+        image.save(path, "PNG", compress_level=1)
+    return Draft(picture.name, path, digest_of(path))
 
 
 def draw_pictures(output: Output, runner: Runner, pictures: Sequence[Picture]) -> None:
     """Those that are missing or outdated."""
-    missing = [picture for picture in pictures if not output.is_current(picture.name, picture.mark)]
-    for picture in missing:
-        output.claim([picture.name], picture.name)
-    drawn = runner.map(partial(_save, output.folder.absolute()), missing, "Pictures")
-    for _, picture in zip(drawn, missing, strict=True):
-        output.record([picture.name], picture.mark, picture.name)
+    missing = [picture for picture in pictures if not output.keep(picture.name, picture.mark)]
+    for picture, draft in runner.as_done(partial(_save, output.folder.absolute()), missing, "Pictures"):
+        output.accept([draft], picture.mark, picture.name)
+        output.finish(picture.name, [picture.name])
 
 
 def quicklook_name(year: int) -> str:

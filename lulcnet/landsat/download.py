@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lulcnet.errors import InputError
-from lulcnet.execution.output import atomic
+from lulcnet.execution.drafts import Draft, digest_of, drafting
 from lulcnet.landsat import mtl
 from lulcnet.landsat.area import Area
 from lulcnet.landsat.items import Asset
@@ -30,17 +30,17 @@ class Download:
     asset: Asset
 
 
-def download(folder: Path, area: Area, retries: int, task: Download) -> str:
-    """Write the file; or return why not, as `OUTSIDE` or beginning with `BROKEN`."""
+def download(folder: Path, area: Area, retries: int, task: Download) -> Draft | str:
+    """The file; or why there is none, as `OUTSIDE` or beginning with `BROKEN`."""
     remote = RemoteFile(task.asset, retries)
     try:
         if task.name.lower().endswith(".tif"):
             return _clip(remote, area, folder, task.name)
         text = remote.read(0, mtl.MOST_BYTES + 1)
         mtl.parse_mtl(text)
-        with atomic(folder, task.name) as draft:
+        with drafting(folder, task.name) as draft:
             draft.write_bytes(text)
-        return ""
+        return Draft(task.name, draft, digest_of(draft))
     except InputError as error:
         if (cause := gdal_cause(error)) is None:
             raise
@@ -51,7 +51,7 @@ def download(folder: Path, area: Area, retries: int, task: Download) -> str:
     return f"{BROKEN}{task.asset} cannot be read ({cause})."
 
 
-def _clip(remote: RemoteFile, area: Area, folder: Path, name: str) -> str:
+def _clip(remote: RemoteFile, area: Area, folder: Path, name: str) -> Draft | str:
     head = remote.read(0, 4 * HEAD)
 
     def read(offset: int, length: int) -> bytes:
@@ -70,6 +70,6 @@ def _clip(remote: RemoteFile, area: Area, folder: Path, name: str) -> str:
     with excerpt(read, remote.size, layout, window) as path, opened(path) as dataset:
         values = dataset.read(window=window)
     profile = Profile(file.dtype, file.nodata[0], (Band("", file.scales[0], file.offsets[0]),))
-    with atomic(folder, name) as draft:
+    with drafting(folder, name) as draft:
         write_cog(draft, values, file.grid.crop(window), profile, overviews=False)
-    return ""
+    return Draft(name, draft, digest_of(draft))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -75,15 +75,14 @@ def fetch(settings: FetchSettings) -> Path:
     if settings.dry_run:
         _describe([offer for offer in offers if offer.name.id not in reasons], tasks, area, settings)
         return settings.out
+    wanted = [offer for offer in offers if offer.name.id not in reasons and settings.level == 2]
+    texts = {offer.name.id: offer.metadata(offer.assets(settings.thermal)) for offer in wanted}
     with open_output(settings, "fetch", fingerprint(area.identity)) as output:
-        reasons |= _download_all(output, tasks, area, settings)
-        fetched = [offer for offer in offers if offer.name.id not in reasons]
-        for offer in fetched if settings.level == 2 else ():
-            _write_metadata(output, offer, settings.thermal)
+        reasons |= _download_all(output, tasks, texts, area, settings)
         _write_table(output, offers, reasons, settings)
     if broken := [name for name, reason in reasons.items() if reason.startswith(BROKEN)]:
         notice(f"Skipped, as they are broken: {listing(broken, 20)}. {settings.out / 'fetched.csv'} says why.")
-    if not fetched:
+    if not (fetched := [offer for offer in offers if offer.name.id not in reasons]):
         raise InputError(f"No scene could be fetched. {settings.out / 'fetched.csv'} says why.")
     heights = f" Give mosaic dem={settings.out / 'dem'} for slope." if settings.dem else ""
     tell(f"{settings.out} has {len(fetched)} of the {len(offers)} scenes found for {settings.years}.{heights}")
@@ -185,33 +184,36 @@ def _runner(settings: FetchSettings, area: Area) -> Runner:
     return Runner(replace(settings, workers=settings.workers or min(USUAL_WORKERS, fitting)))
 
 
-def _download_all(output: Output, tasks: Sequence[Download], area: Area, settings: FetchSettings) -> dict[str, str]:
-    """Returns why each scene or DEM tile that is not there is not."""
+def _download_all(
+    output: Output, tasks: Sequence[Download], texts: Mapping[str, str], area: Area, settings: FetchSettings
+) -> dict[str, str]:
+    """Each scene and DEM tile is a job. Returns why each that is not there is not."""
     mark = area.identity  # a product id stands for its pixels, whichever catalogue serves them
     missing = [task for task in tasks if not output.is_current(task.name, mark)]
     if len(missing) < len(tasks):
         tell(f"{len(tasks) - len(missing)} of {len(tasks)} files are already there.")
-    for owner, own in groupby(missing, lambda task: task.owner):
-        output.claim((task.name for task in own), owner)
+    output.check_free(task.name for task in missing)
+    if missing:
+        output.start()
     failures: dict[str, str] = {}
     work = partial(download, output.folder.absolute(), area, settings.retries)
-    for failure, task in zip(_runner(settings, area).map(work, missing, "Fetching"), missing, strict=True):
-        if not failure:
-            output.record([task.name], mark, task.owner)
-        elif failure == OUTSIDE or settings.skip_broken:
-            failures.setdefault(task.owner, failure)
+    for task, outcome in _runner(settings, area).as_done(work, missing, "Fetching"):
+        if not isinstance(outcome, str):
+            output.accept([outcome], mark, task.owner)
+        elif outcome == OUTSIDE or settings.skip_broken:
+            failures[task.owner] = min(outcome, failures.get(task.owner, outcome))
         else:
-            raise InputError(f"{task.owner} is {failure} {_HINT}")
-    for owner in failures:
-        output.finish(owner, ())  # half a scene is of no use
+            raise InputError(f"{task.owner} is {outcome} {_HINT}")
+    changed = {task.owner for task in missing}
+    for owner, own in groupby(tasks, lambda task: task.owner):
+        names = [] if owner in failures else [task.name for task in own]  # half a scene is of no use
+        if names and owner in texts:
+            names.append(f"{owner}/{owner}_MTL.json")
+            with output.file(names[-1], mark, owner) as draft:
+                draft.write_text(texts[owner], "utf-8")
+        if owner in changed or not output.keep(owner, mark):
+            output.finish(owner, names)
     return failures
-
-
-def _write_metadata(output: Output, offer: Offer, thermal: bool) -> None:
-    name, text = f"{offer.name.id}/{offer.name.id}_MTL.json", offer.metadata(offer.assets(thermal))
-    if not output.is_current(name, fingerprint(text)):
-        with output.file(name, fingerprint(text), offer.name.id) as draft:
-            draft.write_text(text, "utf-8")
 
 
 def _write_table(output: Output, offers: Sequence[Offer], reasons: dict[str, str], settings: FetchSettings) -> None:

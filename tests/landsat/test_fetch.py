@@ -150,7 +150,7 @@ def test_passing_faults_are_retried(service, publish, keys):
 def test_retries_are_bounded_and_a_rerun_goes_on(service, publish, keys, refused, tmp_path):
     first, second = publish(), publish("20200701")
     service.faults = {f"{second}_SR_B4": [429] * 10}
-    message = refused("fetch", retries=2, **keys)
+    message = refused("fetch", retries=2, workers=1, **keys)
     assert second in message and "429, 3 times" in message and len(*service.faults.values()) == 7
     assert "unfinished" in refused("mosaic", scenes=keys["out"], out=tmp_path / "features")
     service.faults, service.requests = {}, []
