@@ -56,6 +56,7 @@ def read_rows(path: Path) -> list[Row]:
     )
     dated = [None if math.isnan(year) else int(year) for year in years]
     rows = [Row(*cells) for cells in zip(*texts, dated, *figures, strict=True)]
+    rows = [replace(row, measure=row.measure.casefold()) for row in rows]
     if wrong := [
         row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501
     ]:

@@ -133,6 +133,18 @@ def test_play_starts_again_and_zoom_keeps_the_scale_true(browser, page):
     assert share == pytest.approx(200 / (3461 / 2), rel=0.002)
 
 
+def test_dragging_one_pane_moves_both(browser, page):
+    browser.open(page)
+    browser.value("byId('zoom-in').click(); byId('main').scrollIntoView({block: 'center'})")
+    box = browser.value("document.querySelector('#main .window').getBoundingClientRect().toJSON()")
+    for kind, across in (("mousePressed", 0.25), ("mouseMoved", 0.5), ("mouseReleased", 0.5)):
+        place = {"x": box["x"] + across * box["width"], "y": box["y"] + box["height"] / 2}
+        browser.call("Input.dispatchMouseEvent", type=kind, button="left", buttons=1, clickCount=1, **place)
+    hidden = browser.value("""[...document.querySelectorAll('.pane img')].map(image =>
+        image.parentNode.getBoundingClientRect().left - image.getBoundingClientRect().left)""")
+    assert hidden == pytest.approx([box["width"] / 4] * 2, abs=2)
+
+
 def test_the_figures(browser, page):
     browser.open(page)
     assert browser.texts("main > .cards .value") == ["600 ha", "240 ha", "−160 ha", "+100 ha", "90.0%"]
@@ -149,7 +161,7 @@ def test_the_figures(browser, page):
         ["Forest Formation", "Other Agriculture", "60", "37.5%"],
     ]
     ((step, *changed),) = browser.rows("#filters tbody tr")
-    assert step.startswith("Temporal window") and changed == ["40", "Other Agriculture → Forest Formation"]
+    assert [step, *changed] == ["Temporal window, 3 years", "40", "Other Agriculture → Forest Formation"]
     assert "2003: 25.0% of the area" in browser.texts("#quality .lead")[0]
     assert browser.texts("#accuracy .cards dd") == ["90.0%", "95% interval: 88.0% to 92.0%"]
     assert browser.rows("#accuracy tbody tr") == [
