@@ -96,3 +96,23 @@ def entropy(levels):
         shares = np.unique(around[around != 0], return_counts=True)[1] / np.count_nonzero(around)
         out[row, col] = -(shares * np.log2(shares)).sum()
     return out
+
+
+def cooccurrence(levels):
+    """Contrast and correlation by scikit-image, in 3 × 3 windows, without the pairs that have a level of 0."""
+    from skimage.feature import graycomatrix, graycoprops
+
+    out = np.full((2, *levels.shape), np.nan)
+    for row, col in zip(*np.nonzero(levels), strict=True):
+        around = levels[max(row - 1, 0) : row + 2, max(col - 1, 0) : col + 2]
+        # Neither measure changes when all levels shift, and a small matrix is quicker.
+        around = np.where(around > 0, around - around[around > 0].min() + 1, 0).astype(np.uint8)
+        matrix = graycomatrix(around, [1], np.arange(4) * np.pi / 4, int(around.max()) + 1, symmetric=True)[1:, 1:]
+        if (paired := matrix.any(axis=(0, 1, 2))).any():
+            out[:, row, col] = [graycoprops(matrix[..., paired], name).mean() for name in ("contrast", "correlation")]
+    return out
+
+
+def slope(heights, width, height):
+    """In degrees: central differences, and one-sided ones at the edges."""
+    return np.degrees(np.arctan(np.hypot(*np.gradient(heights.astype(float), height, width))))
