@@ -22,6 +22,7 @@ from tests.making import patchy_cube, write_raster
 
 YEARS = range(1985, 2023)
 ZONES = 400
+OPERATIONS = ["unique", "frac", "count"]
 
 
 def cube_file(folder):
@@ -43,15 +44,17 @@ def write_zones(path, maps, count):
     return path
 
 
-def with_exactextract(maps, zones):
-    """Pixels by zone, year and class. exactextract is handed the whole cube in memory, its faster way."""
+def from_file(maps, zones):
+    """exactextract as it is usually called."""
+    return exact_extract(str(maps), gpd.read_file(zones), OPERATIONS)
+
+
+def from_memory(maps, zones):
+    """Pixels by zone, year and class, from exactextract with the whole cube read beforehand, which is faster."""
     with rasterio.open(maps) as dataset:
-        planes = zip(YEARS, dataset.read(), strict=True)
-        bands = [
-            NumPyRasterSource(plane, *dataset.bounds, name=str(year), srs_wkt=dataset.crs.to_wkt())
-            for year, plane in planes
-        ]
-    features = exact_extract(bands, gpd.read_file(zones), ["unique", "frac", "count"])
+        planes, wkt = zip(YEARS, dataset.read(), strict=True), dataset.crs.to_wkt()
+        bands = [NumPyRasterSource(plane, *dataset.bounds, name=str(year), srs_wkt=wkt) for year, plane in planes]
+    features = exact_extract(bands, gpd.read_file(zones), OPERATIONS)
     return {
         (zone, year, code): share * found[f"{year}_count"]
         for zone, found in enumerate(feature["properties"] for feature in features)
@@ -73,18 +76,20 @@ def main():
             )
 
         own = pd.read_csv(with_lulcnet() / "coverage.csv").set_index(["zone", "year", "class"]).pixels
-        theirs = pd.Series(with_exactextract(maps, zones)).rename_axis(own.index.names)
+        theirs = pd.Series(from_memory(maps, zones)).rename_axis(own.index.names)
         # exactextract shares out the pixels on a border, and stats gives each to the zone that holds its centre.
         difference = own.sub(theirs, fill_value=0).abs().sum() / own.sum()
         assert difference < 0.002, difference
         print(f"{source}, {len(YEARS)} years, {ZONES} simulated zones; the counts differ by {difference:.3%}.\n")
         coverage = {"periods": Periods.parse("none"), "workbook": False}
         contenders = {
-            "exactextract, coverage": lambda: with_exactextract(maps, zones),
+            "exactextract, from the file": lambda: from_file(maps, zones),
+            "exactextract, cube in memory": lambda: from_memory(maps, zones),
             "stats, coverage": lambda: with_lulcnet(**coverage),
             "stats, coverage, one worker": lambda: with_lulcnet(**coverage, workers=1),
             "stats, with transitions and workbook": with_lulcnet,
         }
         times = alternate(contenders, min(REPEATS, 3))
-        peer = times["exactextract, coverage"]
-        print_table(["run", "time", "speed-up"], [[name, own, peer.over(own)] for name, own in times.items()])
+        peers = list(times.values())[:2]
+        rows = [[name, own, *(peer.over(own) for peer in peers)] for name, own in times.items()]
+        print_table(["run", "time", "speed-up over the first", "over the second"], rows)

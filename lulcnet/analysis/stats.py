@@ -1,7 +1,10 @@
 """The ``stats`` command."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +16,7 @@ from lulcnet.analysis.periods import HELP, USUAL, Periods
 from lulcnet.analysis.zones import Zones, open_zones
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.jobs import Job, run_jobs
-from lulcnet.execution.output import fingerprint, open_output
+from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tallies import Tally
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from lulcnet.analysis.tables import Table
 
 WORKBOOK = "statistics.xlsx"
+Writer = Callable[[Path], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,14 +74,8 @@ def stats(settings: StatsSettings) -> Path:
         found = set(np.flatnonzero(np.bincount(class_after(tally[:, 1]))).tolist()) - {NO_DATA}
         legend = choose_legend(maps.legend, found, f"maps={listing(settings.maps, 3)}")
         tables = _tables(tally, names, legend, counter)
-        files = {f"{own.name}.csv": own for own in tables} | ({WORKBOOK: None} if settings.workbook else {})
-        mark = fingerprint(job.inputs, "\0".join(names))
-        missing = [name for name in files if not output.is_current(name, mark)]
-        with progress("Writing tables", len(missing)) as advance:
-            for name in missing:
-                with output.file(name, mark) as draft:
-                    _write(draft, files[name], tables, legend, settings)
-                advance()
+        writers = _writers(tables, legend, settings)
+        _write(output, writers, fingerprint(job.inputs, "\0".join(names)), runner.workers)
     if settings.zones:
         tell(f"Wrote the statistics of {len(names):,} zones to {settings.out}.")
     else:
@@ -119,15 +117,25 @@ def _tables(tally: Tally, names: Sequence[str], legend: Legend, counter: Counter
     ]
 
 
-def _write(path: Path, one: "Table | None", every: Sequence["Table"], legend: Legend, settings: StatsSettings) -> None:
+def _write(output: Output, writers: dict[str, Writer], mark: str, workers: int) -> None:
+    """Write the missing files side by side, in this process, which holds the tally."""
+    missing = [name for name in writers if not output.is_current(name, mark)]
+    with progress("Writing tables", len(missing)) as advance, ExitStack() as files, ThreadPoolExecutor(workers) as pool:
+        for written in [pool.submit(writers[name], files.enter_context(output.file(name, mark))) for name in missing]:
+            written.result()
+            advance()
+
+
+def _writers(tables: Sequence["Table"], legend: Legend, settings: StatsSettings) -> dict[str, Writer]:
+    """By file name, the slowest first."""
     from lulcnet.analysis.tables import write_table
 
-    if one:
-        write_table(path, one)
-        return
+    writers: dict[str, Writer] = {f"{own.name}.csv": partial(write_table, table=own) for own in tables}
+    if not settings.workbook:
+        return writers
     from lulcnet.analysis.workbook import write_workbook
 
-    areas = every[0].areas
+    areas = tables[0].areas
     notes = [
         ("Maps", listing(source.name for source in settings.maps)),
         ("Grid", str(areas.grid)),
@@ -139,7 +147,8 @@ def _write(path: Path, one: "Table | None", every: Sequence["Table"], legend: Le
         ("Accuracy", "These are mapped areas. They are not adjusted for the errors of the maps."),
         ("Made by", f"lulcnet {__version__}"),
     ]
-    write_workbook(path, [own for own in every if own.times], legend, notes)
+    sheets = [own for own in tables if own.times]
+    return {WORKBOOK: partial(write_workbook, tables=sheets, legend=legend, notes=notes), **writers}
 
 
 def _show(tally: Tally, legend: Legend, counter: Counter, out: Path) -> None:

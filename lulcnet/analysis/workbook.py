@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from openpyxl import Workbook
 from openpyxl.cell import Cell
-from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.styles import Alignment, Font, NamedStyle, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
@@ -31,6 +31,7 @@ from lulcnet.raster.legend import Legend
 MAX_ROWS = 1_048_576
 """Excel's limit, with the header. A longer table goes on in another sheet."""
 MAX_TEXT = 32_767
+_HEADER, _AMOUNT_HEADER, _TEXT = "Table header", "Amount header", "Plain text"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -46,14 +47,19 @@ def write_workbook(path: Path, tables: Sequence[Table], legend: Legend, notes: S
     book = Workbook()
     book.remove(book.active)
     book.properties.creator = "lulcnet"
+    # Named, because openpyxl is slow to look up any other style. The indent leaves room for the filter's button.
+    for name, side, indent in ((_HEADER, "left", 0), (_AMOUNT_HEADER, "right", 2)):
+        font, fill = Font(name="Calibri", size=11, bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F5F3F")
+        book.add_named_style(NamedStyle(name, font, fill, alignment=Alignment(side, "center", indent=indent)))
+    book.add_named_style(NamedStyle(_TEXT, Font(name="Calibri", size=11), number_format="@"))
     bodies = {}
     for table in tables:
         title = table.name.replace("_level1", " level 1").capitalize()
         for index, body in enumerate(_bodies(table, book, path.parent)):
             sheet = _sheet(book, f"{title} ({index + 1})" if index else title, _columns(table))
             amounts = sheet[1][-len(table.times) :]
-            for header in amounts:  # the indent leaves room for the filter's button
-                header.alignment = Alignment(horizontal="right", vertical="center", indent=2)
+            for header in amounts:
+                header.style = _AMOUNT_HEADER
             sheet.freeze_panes = f"{amounts[0].column_letter}2"
             sheet.auto_filter.ref = f"A1:{get_column_letter(sheet.max_column)}{body.rows + 1}"
             bodies[f"xl/worksheets/sheet{len(book.worksheets)}.xml"] = body, sheet.auto_filter.ref
@@ -102,11 +108,7 @@ def _sheet(book: Workbook, title: str, columns: Sequence[tuple[str, int]]) -> An
     sheet = book.create_sheet(title)
     for index, (header, width) in enumerate(columns, 1):
         cell = sheet.cell(1, index, header)
-        cell.font, cell.fill = (
-            Font(name="Calibri", size=11, bold=True, color="FFFFFF"),
-            PatternFill("solid", fgColor="1F5F3F"),
-        )
-        cell.alignment = Alignment(vertical="center")
+        cell.style = _HEADER
         sheet.column_dimensions[cell.column_letter].width = width
     sheet.row_dimensions[1].height = 22
     sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
@@ -121,9 +123,8 @@ def _add_rows(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
     for row, values in enumerate(rows, 2):
         for column, value in enumerate(values, 1):
             cell = sheet.cell(row, column, _clean(value) if isinstance(value, str) else value)
-            cell.alignment = Alignment(horizontal="left")
             if isinstance(value, str):
-                cell.data_type, cell.number_format = "s", "@"
+                cell.data_type, cell.style = "s", _TEXT
 
 
 def _add_legend(book: Workbook, legend: Legend) -> None:
