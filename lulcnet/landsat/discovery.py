@@ -13,7 +13,7 @@ from lulcnet.landsat.archives import ARCHIVE_SUFFIXES, SceneFile, list_archive
 from lulcnet.landsat.names import SceneName, parse_name
 from lulcnet.landsat.products import PRODUCTS, SENSORS, Product
 from lulcnet.messages import notice
-from lulcnet.raster.files import _check_finished, expand
+from lulcnet.raster.files import check_finished, expand
 from lulcnet.settings.values import Sources
 
 _END = re.compile(r"_(?:(\w+)\.tiff?|(mtl\.(?:txt|json|xml)))", re.IGNORECASE)
@@ -43,7 +43,7 @@ def _walk(sources: Sources) -> Iterator[Path]:
                 folders.clear()
                 continue
             visited.add(real)
-            _check_finished(Path(folder))
+            check_finished(Path(folder))
             folders[:] = sorted(name for name in folders if not name.startswith("."))
             yield from (Path(folder, name) for name in sorted(names) if not name.startswith("."))
 

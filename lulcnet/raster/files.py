@@ -69,7 +69,7 @@ def find_rasters(sources: Iterable[Path], key: str) -> list[Path]:
     sources, found = list(sources), []
     paths, named = expand(sources, key), set(sources)
     for folder in {path if path.is_dir() else path.parent for path in paths}:
-        _check_finished(folder)
+        check_finished(folder)
     for path in paths:
         if path.is_dir():
             found += sorted(filter(_is_raster, path.iterdir()), key=natural)
@@ -85,7 +85,7 @@ def _is_raster(path: Path) -> bool:
     return path.suffix.lower() in RASTER_SUFFIXES and not path.name.startswith(".") and path.is_file()
 
 
-def _check_finished(folder: Path) -> None:
+def check_finished(folder: Path) -> None:
     try:
         manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
     except (OSError, ValueError):
