@@ -1,15 +1,16 @@
 """A Dask cluster as a pool of workers. It shares a file system with the command.
 
-The scheduler sees only the few tasks that are under way, whatever the number of tiles. They all depend
-on one `Parcel` with the work, which Dask so copies to each worker once.
+The scheduler sees only the few tasks that are under way, whatever the number of tiles. A task names its
+work but does not carry it: a worker that lacks the work says so, and is sent it once. As a dependency,
+Dask would drop it from an idle worker and copy it again.
 """
 
 import atexit
+import itertools
 import pickle
 import threading
 import time
 import uuid
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -25,7 +26,7 @@ from lulcnet import __version__
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.devices import choose_devices, gpu_bytes
 from lulcnet.execution.memory import Room, gdal_cache, release_freed, used_memory
-from lulcnet.execution.pools import Pool, Seats, Session, usual_memory
+from lulcnet.execution.pools import Again, Pool, Seats, Session, usual_memory
 from lulcnet.messages import collected_notices, notice
 from lulcnet.settings.keys import Settings, input_paths
 
@@ -34,7 +35,11 @@ WORKER_SHARE = 0.7
 """Of a worker's ``--memory-limit``. Dask pauses a worker at 0.8."""
 _GO_ON = "Run the same command again to go on from here."
 
+MOST_PARCELS = 8
+"""On one worker. A command that is killed leaves its own behind."""
+
 _clients: dict[str, Any] = {}
+_parcels: dict[str, "Parcel"] = {}
 
 
 @atexit.register
@@ -95,9 +100,6 @@ class Parcel:
         self._unpacking, self._gate = threading.Lock(), threading.Semaphore(at_once)
         self._ready: tuple[Seats, Any] | None = None
 
-    def __reduce__(self) -> Any:
-        return Parcel, self._parts
-
     def run(self, item: bytes) -> tuple[bytes, list[str]]:
         """The pickled result, and the notices that the work gave."""
         packed, device, at_once, memory = self._parts
@@ -109,6 +111,22 @@ class Parcel:
         seats, work = self._ready
         with self._gate, collected_notices() as notices:
             return pickle.dumps(seats.run(work, pickle.loads(item))), notices
+
+
+def _deliver(token: str, *parts: Any) -> None:
+    _parcels[token] = Parcel(*parts)
+    for stale in list(_parcels)[:-MOST_PARCELS]:
+        del _parcels[stale]
+
+
+def _forget(token: str) -> None:
+    _parcels.pop(token, None)
+
+
+def _run(token: str, item: bytes) -> tuple[bytes, list[str]] | str:
+    """What `Parcel.run` returns, or the address of this worker if it lacks the work."""
+    parcel = _parcels.get(token)
+    return parcel.run(item) if parcel else str(get_worker().address)
 
 
 class Cluster(Pool):
@@ -196,27 +214,34 @@ class Cluster(Pool):
             at_once = max(worker.threads for worker in self._workers)
         # A worker that joins later must not choose another kind of device.
         device = self._settings.device.lower().replace("auto", "cuda") if on_gpu else "cpu"
-        with self._talking(), warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large model
-            parcel = self._client.submit(Parcel, pickle.dumps(work), device, at_once, room.memory, key=f"work-{token}")
-        under_way = set()
+        parts = pickle.dumps(work), device, at_once, room.memory
+        clock = itertools.count()
+        submitted: dict[Any, int] = {}
+        delivered: dict[str, int] = {}
 
         def submit(item: Any) -> Any:
             with self._talking():
-                future = self._client.submit(Parcel.run, parcel, pickle.dumps(item), key=f"tile-{uuid.uuid4().hex}")
-            under_way.add(future)
+                future = self._client.submit(_run, token, pickle.dumps(item), key=f"tile-{uuid.uuid4().hex}")
+            submitted[future] = next(clock)
             return future
 
         def result(future: Any) -> Any:
             with self._talking():
-                packed, notices = future.result()
-            under_way.remove(future)
-            future.release()
-            for text in notices:
+                answer, since = future.result(), submitted.pop(future)
+                future.release()
+                if isinstance(answer, str) and since > delivered.get(answer, -1):
+                    self._client.run(_deliver, token, *parts, workers=[answer], on_error="return")
+                    delivered[answer] = next(clock)
+            if isinstance(answer, str):
+                raise Again
+            for text in answer[1]:
                 notice(text)
-            return pickle.loads(packed)
+            return pickle.loads(answer[0])
 
         try:
             yield Session(submit, result, lambda: self._settings.workers or max(1, self._threads()))
         finally:
-            for future in (*under_way, parcel):
+            for future in submitted:
                 future.release()
+        with suppress(OSError):
+            self._client.run(_forget, token, on_error="ignore")

@@ -19,6 +19,10 @@ from lulcnet.execution.memory import Room, free_memory, gdal_cache, used_memory
 from lulcnet.settings.keys import Settings
 
 
+class Again(Exception):
+    """An item was not run, and is to be submitted again."""
+
+
 @dataclass(frozen=True)
 class Session:
     """One piece of work, ready to take items."""
@@ -26,7 +30,7 @@ class Session:
     submit: Callable[[Any], Any]
     """Returns a future, with ``add_done_callback``."""
     result: Callable[[Any], Any]
-    """Of a future that is done."""
+    """Of a future that is done. It may raise `Again`."""
     slots: Callable[[], int]
     """How many items can be under way now."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 from cuda_filters.cpu import core_count
 from lulcnet.errors import InputError
 from lulcnet.execution.memory import Room, release_freed
-from lulcnet.execution.pools import Pool, Threads, usual_memory
+from lulcnet.execution.pools import Again, Pool, Threads, usual_memory
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice, progress
 from lulcnet.raster.grid import Grid, check_size
@@ -132,19 +131,28 @@ class Runner:
             self._pool.session(work, len(items), self._at_once(items, on_gpu), on_gpu) as session,
             progress(label, len(items)) as advance,
         ):
+
+            def submit(position: int) -> None:
+                positions[future := session.submit(items[position])] = position
+                future.add_done_callback(arrived.put)
+
             while handed < len(items):
                 while sent < min(len(items), handed + AHEAD * session.slots()):
-                    positions[future := session.submit(items[sent])] = sent
-                    future.add_done_callback(arrived.put)
+                    submit(sent)
                     sent += 1
-                # The wait is short because Ctrl-C may be delivered to another thread, and not end it.
-                with suppress(Empty):
-                    future = arrived.get(timeout=0.2)
-                    try:
-                        ready[positions.pop(future)] = session.result(future)
-                    except MemoryError:
-                        raise InputError(f"{label} ran out of memory. Lower memory=, and run again.") from None
-                    advance()
+                try:
+                    # The wait is short because Ctrl-C may be delivered to another thread, and not end it.
+                    position = positions.pop(future := arrived.get(timeout=0.2))
+                except Empty:
+                    continue
+                try:
+                    ready[position] = session.result(future)
+                except Again:
+                    submit(position)
+                    continue
+                except MemoryError:
+                    raise InputError(f"{label} ran out of memory. Lower memory=, and run again.") from None
+                advance()
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
                     yield items[position], ready.pop(position)
