@@ -66,12 +66,14 @@ class _Run:
         self.output, self.job, self.mark = output, job, mark
         earlier = output.tiling.get(job.name, {})
         written = max((product.profile.bytes_per_pixel * len(product.names) for product in job.products), default=0)
+        is_merged = all(product.merge for product in job.products)
         tiles = runner.tiles(
             job.grid,
             halo=job.halo,
             bytes_per_pixel=max(job.bytes_per_pixel, 4 * written),  # the result, GDAL's copy, and the file twice
             on_device=True,
-            striped=job.striped and all(product.merge for product in job.products),
+            striped=job.striped and is_merged,
+            may_stretch=job.halo > 0 and is_merged,
             fixed_bytes=job.fixed_bytes,
             earlier=earlier.get("tile") if earlier.get("fingerprint") == mark else None,
         )

@@ -67,6 +67,7 @@ class Runner:
         striped: bool = False,
         fixed_bytes: int = 0,
         earlier: Sequence[int] | None = None,
+        may_stretch: bool = False,
     ) -> list[Tile]:
         """Tiles for work that needs so much memory.
 
@@ -78,17 +79,21 @@ class Runner:
             striped: Whether the inputs are stored in whole-width strips, and so are best read in such.
             fixed_bytes: More memory that the work needs, whatever the size of the tile.
             earlier: The height and width of an unfinished run's tiles, which are kept if one still fits.
+            may_stretch: Whether tiles may be a little larger than a power of two, to leave no slivers.
         """
         check_size(grid, "The area")
         device = self.device if on_device else "cpu"
         whole = Tile(grid, grid.whole, halo, device, bytes_per_pixel, fixed_bytes)
         height = width = self.side(halo, bytes_per_pixel, device, fixed_bytes)
         if not self.settings.tile:
+            room, stretched = self.room(device), (_stretched(height, grid.height), _stretched(width, grid.width))
             rows = (height + 2 * halo) ** 2 // grid.width - 2 * halo
-            if earlier and whole.first(*earlier).peak_bytes <= self.room(device).budget:
+            if earlier and whole.first(*earlier).peak_bytes <= room.budget:
                 height, width = earlier
             elif striped and rows >= max(8 * halo, 16):
                 height, width = 1 << rows.bit_length() - 1, grid.width
+            elif may_stretch and whole.first(*stretched).peak_bytes * room.workers <= room.budget:
+                height, width = stretched
         count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
         check_limit(f"In tiles of {height} × {width}, the area", count, MAX_TILES, "tiles", "Raise tile= or memory=.")
         return whole.cut(height, width)
@@ -156,3 +161,13 @@ class Runner:
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
                     yield items[position], ready.pop(position)
+
+
+def _stretched(side: int, length: int) -> int:
+    """A side that covers the length with one tile fewer.
+
+    A tile that lies exactly on a file's blocks has its halo in the next ones on both sides, and so decodes
+    four times its own pixels. Much larger tiles would mend that too, but memory would grow with the area.
+    """
+    even = math.ceil(length / max(1, math.ceil(length / side) - 1))
+    return even if side < even <= 1.18 * side else side

@@ -53,6 +53,9 @@ def placed(grid: Grid) -> dict[str, Any]:
 def cog_options(profile: Profile, overviews: bool = True) -> dict[str, str | int]:
     return {
         "compress": "deflate",
+        "level": 1
+        if profile.dtype in ("int16", "float32")
+        else 5,  # twice as fast as the default, for 0 to 5 % in size
         "predictor": "yes" if profile.dtype in ("int16", "float32") else "no",
         "blocksize": 512 if len(profile.bands) == 1 else 256,
         "overviews": "auto" if overviews else "none",

@@ -1,0 +1,126 @@
+import json
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rasterio.env import get_gdal_config
+
+from lulcnet.errors import InputError
+from lulcnet.execution import pools
+from lulcnet.execution.memory import Room, free_memory
+from lulcnet.execution.runner import Runner
+from lulcnet.raster.grid import Grid
+from lulcnet.settings.keys import Settings
+from tests.making import TRANSFORM
+from tests.shim.running import with_shim
+
+
+def runner(**keys):
+    return Runner(Settings(out=Path("unused"), **keys))
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"halo": 9, "may_stretch": True}, {"striped": True}, {"bytes_per_pixel": 9000}, {"earlier": [70, 900]}]
+)
+def test_tiles_cover_the_grid_once(keys):
+    seen = np.zeros((2400, 2100), np.uint8)
+    for tile in runner(memory=4 * 10**9).tiles(Grid(None, TRANSFORM, 2100, 2400), **keys):
+        seen[tile.window.toslices()] += 1
+    assert (seen == 1).all()
+
+
+def test_too_many_tiles_are_refused_before_they_are_made():
+    with pytest.raises(InputError, match="over the limit of 1,000,000"):
+        runner(tile=8).tiles(Grid(None, TRANSFORM, 170_000, 70_000))
+
+
+@pytest.mark.parametrize("workers", [1, 8, 128])
+@pytest.mark.parametrize("bytes_per_pixel", [10, 300, 3000, 30_000])
+def test_workers_are_dropped_before_tiles_get_tiny(workers, bytes_per_pixel):
+    room = Room(workers, 2 * 10**9, 400 * 10**6)
+    side = room.side(8, bytes_per_pixel)
+    peak = (side + 16) ** 2 * bytes_per_pixel
+    assert room.used + room.at_once(peak) * peak < room.memory
+    assert side >= 256 or 272**2 * bytes_per_pixel > room.budget
+    assert side <= 256 or room.at_once(peak) == workers
+
+
+@pytest.mark.parametrize(
+    ("listed", "folder", "names"),
+    [
+        ("0::/slurm/job/step", "slurm/job", ("memory.max", "memory.current", "inactive_file")),
+        ("0::/", "", ("memory.max", "memory.current", "inactive_file")),
+        ("4:memory:/docker/a", "memory", ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")),
+    ],
+)
+def test_a_control_groups_limit_counts_but_not_its_page_cache(tmp_path, listed, folder, names):
+    files = {"proc/self/cgroup": listed, "sys/fs/cgroup/slurm/job/step/memory.max": "max"}
+    for name, text in {names[0]: "9000", names[1]: "5000", "memory.stat": f"{names[2]} 2000"}.items():
+        files[f"sys/fs/cgroup/{folder}/{name}"] = text
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert free_memory(tmp_path) == 6000
+
+
+def test_results_come_in_order_or_as_they_are_done():
+    last_done = threading.Event()
+
+    def work(item):
+        assert item or last_done.wait(60)
+        return -item
+
+    order = []
+    for item, result in runner(workers=2).as_done(work, range(3), "Counting"):
+        order.append((item, result))
+        if item == 2:
+            last_done.set()
+    assert order == [(1, -1), (2, -2), (0, 0)]
+    assert list(runner(workers=3).map(work, range(50), "Counting")) == [-item for item in range(50)]
+
+
+def test_memory_limits_the_threads_and_gdals_cache(monkeypatch):
+    @dataclass
+    class Item:
+        peak_bytes: int = 10**9
+
+    monkeypatch.setattr(pools, "used_memory", lambda: 0)
+    before = get_gdal_config("GDAL_CACHEMAX")
+    own = runner(workers=8, memory=2 * 10**9)
+    ((_, cache),) = set(
+        own.map(lambda _: (threading.get_ident(), get_gdal_config("GDAL_CACHEMAX")), [Item()] * 40, "x")
+    )
+    assert cache <= 64 << 20 and get_gdal_config("GDAL_CACHEMAX") == before
+
+
+GPUS = """
+import json, pathlib, threading
+from affine import Affine
+import cupy
+from cuda_filters import launch
+from cuda_filters.cuda import Cuda
+from lulcnet.execution.runner import Runner
+from lulcnet.raster.grid import Grid
+from lulcnet.settings.keys import Settings
+
+launch._gpus.update({index: Cuda(index) for index in range(3)})  # with no self-check, nothing is compiled
+together = threading.Barrier(3, timeout=60)
+
+def work(tile):
+    together.wait()
+    return threading.get_ident(), tile.device_name, cupy.cuda.Device().id
+
+for device in ("cuda", "cuda:1"):
+    runner = Runner(Settings(out=pathlib.Path(), device=device, tile=8, workers=3))
+    tiles = runner.tiles(Grid(None, Affine.identity(), 24, 24), on_device=True)
+    print(json.dumps(sorted(own[1:] for own in set(runner.map(work, tiles, "Tiles")))))
+"""
+
+
+def test_each_thread_keeps_to_one_of_several_gpus(tmp_path):
+    done = with_shim(["-c", GPUS], tmp_path, SHIM_DEVICES="3")
+    assert done.returncode == 0, done.stderr
+    spread, chosen = map(json.loads, done.stdout.splitlines())
+    assert spread == [["cuda:0", 0], ["cuda:1", 1], ["cuda:2", 2]] and chosen == [["cuda:1", 1]] * 3
