@@ -115,8 +115,8 @@ def write_scenes(folder, classes, count, copies=1):
 
 
 def mosaics(folder, cube):
-    scenes = write_scenes(folder / "deep", cube[-1], 200)
-    yield measure("mosaic, 200 scenes", SIDE**2, 200, "mosaic", folder / "deep_out", scenes=scenes)
+    scenes = write_scenes(folder / "deep", cube[-1, :768, :768], 200)
+    yield measure("mosaic, 200 scenes", 768**2, 200, "mosaic", folder / "deep_out", scenes=scenes)
     for copies in (1, 10):
         scenes = write_scenes(folder / f"scenes{copies}", cube[-1, :512], 12, copies)
         pixels, out = copies * 512 * SIDE, folder / f"mosaic{copies}"
@@ -129,7 +129,7 @@ def inferences(folder, cube):
     # Wrong labels make the trees as deep as real ones.
     wrong = np.random.default_rng(0).random(cube[-1].shape) < 0.1
     labels = write_raster(folder / "labels.tif", np.where(wrong, cube[-1, ::-1], cube[-1]), nodata=0)
-    model = run("train", features=features, labels=labels, per_class=300, device="cpu", out=folder / "model")
+    model = run("train", features=features, labels=labels, per_class=300, logger="csv", out=folder / "model")
     for across, down in ((2, 1), (5, 4)):
         copies = repeated(features / "2020.tif", folder / f"features{across}", across, down)
         out = folder / f"infer{across}"

@@ -1,7 +1,6 @@
 """How much memory there is, and what size of tile follows from it."""
 
 import ctypes
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+SIDES = (2048, 1536, 1024, 768, 512, 384, 256, 128, 64)
 USUAL_SIDE, GOOD_SIDE, LEAST_SIDE = 1024, 256, 64
 """Below `GOOD_SIDE`, opening files costs more than reading them, so workers are dropped first."""
 SLACK = 0.25
@@ -77,11 +77,10 @@ class Room:
         return max(1, min(self.workers, self.budget // max(peak_bytes, 1)))
 
     def side(self, halo: int, bytes_per_pixel: float, fixed_bytes: int = 0) -> int:
-        """A power of two with which every worker's tile fits or, if that would be tiny, as many as can."""
-        side = USUAL_SIDE if halo < USUAL_SIDE // 16 else 2 * USUAL_SIDE
-        while side > LEAST_SIDE:
+        """The largest side with which every worker's tile fits or, if that would be tiny, as many as can."""
+        for side in (side for side in SIDES if side <= USUAL_SIDE or halo >= USUAL_SIDE // 16):
             workers = self.workers if side > max(GOOD_SIDE, 4 * halo) else 1
-            if math.ceil((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.budget:
-                break
-            side //= 2
-        return side
+            if ((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.budget:
+                return side
+        # If what does not shrink with the tile is itself too much, tiny tiles would only be slow.
+        return LEAST_SIDE if fixed_bytes < self.budget else GOOD_SIDE

@@ -54,7 +54,7 @@ class Runner:
         return self._pool.room(device != "cpu")
 
     def side(self, halo: int = 0, bytes_per_pixel: float = 1, device: str = "cpu", fixed_bytes: int = 0) -> int:
-        """``tile=``, or a power of two with which the workers' tiles fit in memory."""
+        """``tile=``, or a side with which the workers' tiles fit in memory."""
         return self.settings.tile or self.room(device).side(halo, bytes_per_pixel, fixed_bytes)
 
     def tiles(
@@ -79,7 +79,7 @@ class Runner:
             striped: Whether the inputs are stored in whole-width strips, and so are best read in such.
             fixed_bytes: More memory that the work needs, whatever the size of the tile.
             earlier: The height and width of an unfinished run's tiles, which are kept if one still fits.
-            may_stretch: Whether tiles may be a little larger than a power of two, to leave no slivers.
+            may_stretch: Whether tiles may be a little larger than usual, to leave no slivers.
         """
         check_size(grid, "The area")
         device = self.device if on_device else "cpu"

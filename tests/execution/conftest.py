@@ -38,7 +38,7 @@ def commands(tmp_path_factory):
     gpd.GeoDataFrame({"name": ["west", "east"]}, geometry=halves, crs=CRS).to_file(folder / "zones.gpkg")
     features = run("mosaic", scenes=folder / "scenes", bands="medians", tile=64, out=folder / "features")
     labels = write_raster(folder / "labels.tif", cube[0], nodata=0)
-    model = run("train", features=features, labels=labels, per_class=50, out=folder / "model")
+    model = run("train", features=features, labels=labels, per_class=50, logger="csv", out=folder / "model")
     return {
         "mosaic": {"scenes": folder / "scenes", "bands": "medians"},
         "infer": {"checkpoint": model, "features": features, "confidence": True},
