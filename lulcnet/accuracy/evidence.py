@@ -119,7 +119,7 @@ def _from_maps(rasters: _Rasters) -> Evidence:
     by_year: dict[Year, dict[Label, Stratum]] = {}
     for year in years:
         groupings = [rasters.grouping(maps, year), rasters.grouping(reference, year), *filter(None, [regions])]
-        for *groups, pixels, units in census(groupings, areas, rasters.runner).tolist():
+        for *groups, pixels, units in census(groupings, maps, rasters.runner).tolist():
             mapped, actual, *region = (own.label(group) for own, group in zip(groupings, groups, strict=True))
             cell = f"cell_{len(records)}"
             by_year.setdefault(year, {})[cell] = Stratum(cell, in_unit(areas, units)[0], pixels)
@@ -277,7 +277,7 @@ def _map_areas(records: list[Record], maps: Maps, rasters: _Rasters, path: Path)
             raise InputError(f"The strata of {path} are not the classes of maps=. Give their areas with areas=.")
     for year in years:
         grouping = rasters.grouping(maps, year)
-        rows = [(grouping.label(group), *rest) for group, *rest in census([grouping], areas, rasters.runner).tolist()]
+        rows = [(grouping.label(group), *rest) for group, *rest in census([grouping], maps, rasters.runner).tolist()]
         strata = {key_of(label): Stratum(label, in_unit(areas, units)[0], pixels) for label, pixels, units in rows}
         by_year[None if stratified else year] = strata
     return Areas("maps=", in_unit(areas, 0)[1], by_year)

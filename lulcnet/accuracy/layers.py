@@ -79,10 +79,10 @@ def _count(groupings: Sequence[Grouping], areas: PixelAreas, tile: Tile) -> Tall
     return add_tallies([rows[(rows[:, : len(groups)] != NONE).all(axis=1)]], len(groups))
 
 
-def census(groupings: Sequence[Grouping], areas: PixelAreas, runner: Runner) -> Tally:
-    """A row for each combination of groups that occurs, followed by its pixels and its units of area."""
-    keys = len(groupings)
-    tiles = runner.tiles(areas.grid, bytes_per_pixel=80 + 32 * keys)
+def census(groupings: Sequence[Grouping], maps: Maps, runner: Runner) -> Tally:
+    """A row for each combination of groups that occurs on the maps, followed by its pixels and its units of area."""
+    keys, areas = len(groupings), PixelAreas.of(maps.grid)
+    tiles = [tile for tile in runner.tiles(maps.grid, bytes_per_pixel=80 + 32 * keys) if maps.covers(tile.window)]
 
     def combine(total: Tally, more: Tally) -> Tally:
         return add_tallies([total, more], keys)

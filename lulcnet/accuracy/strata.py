@@ -51,8 +51,8 @@ class Strata:
             if not settings.strata.exists() and "*" not in str(settings.strata):
                 hint = suggestion(settings.strata, ["class", "change", "slope", "random", "grid"])
                 raise InputError(f"strata={settings.strata} is neither a raster nor a kind of strata. {hint}")
-            # A stratum's number is no class: every byte is a stratum, and no legend makes one a gap.
-            numbers, as_it_is = Legend(name=NEUTRAL, classes=()).including(range(256)), replace(settings, nodata=None)
+            # A stratum's number is no class: no legend may make one a gap, and any byte may be one.
+            numbers, as_it_is = Legend(name=NEUTRAL, classes=()).including(range(257)), replace(settings, nodata=None)
             own = open_maps((settings.strata,), Runner(as_it_is), "strata", as_labels=True, legend=numbers)
             return cls(maps, MapClasses(own, own.years[-1], maps.grid), regions, "outside the strata")
         if settings.strata == "class":
@@ -112,7 +112,7 @@ class Population:
     @classmethod
     def of(cls, strata: Strata, runner: Runner) -> Self:
         measure = PixelAreas.of(strata.maps.grid)
-        groups, pixels, units = census([strata], measure, runner).T
+        groups, pixels, units = census([strata], strata.maps, runner).T
         if not len(groups):
             where = " inside regions=. Check that both are of one place" if strata.regions else ". Check nodata="
             raise InputError(f"maps= has no pixel with a class{where}.")
@@ -151,9 +151,7 @@ def sample_sizes(population: Population, settings: DesignSettings, runner: Runne
     parts: list[tuple[NDArray[np.bool_], int]]
     if size == "bonferroni":
         last = MapClasses(strata.maps, strata.maps.years[-1], strata.maps.grid)
-        classes = len(
-            census([strata.kinds if strata.are_classes and strata.kinds else last], population.measure, runner)
-        )
+        classes = len(census([strata.kinds if strata.are_classes and strata.kinds else last], strata.maps, runner))
         regions = np.array(population.groups) >> KIND_BITS
         parts = [
             (own, max(bonferroni(int(pixels[own].sum()), classes, settings.margin), settings.min_per_region))

@@ -138,6 +138,7 @@ def filter(settings: FilterSettings) -> Path:
         bytes_per_pixel=len(maps.years) * (3 + 2 * np.dtype(maps.dtype).itemsize + 4 * settings.save_segments)
         + (BYTES_PER_PIXEL if segmenters else 24),
         striped=maps.is_striped,
+        covers=maps.covers,
     )
     with open_output(settings, "filter") as output:
         output.details["steps"] = [{"step": step.name, **plain(step)} for step in steps]

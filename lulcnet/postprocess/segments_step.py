@@ -142,7 +142,7 @@ class Segmenter:
 
     @property
     def halo(self) -> int:
-        return segments_halo(self.step.spatial_radius, self.step.reach)
+        return segments_halo(self.step.spatial_radius, self.step.reach, self.step.min_pixels)
 
     def _segments(self, scaled: _Scaled, tile: Tile) -> Segments:
         modes = mean_shift(tile.device.put(scaled.read(tile)), self.step.spatial_radius, RANGE)

@@ -151,8 +151,8 @@ class SegmentMajority(StepKeys):
     name = "segment_majority"
     bands: tuple[str, ...] = key("Up to eight; by default the six medians, or else the imagery's own.", ())
     spatial_radius: int = key("Of the mean shift's window, in pixels.", 5, low=1, high=MAX_RADIUS)
-    spectral_radius: float = key("In standard deviations of the bands; more gives larger segments.", 0.4, low=0.02)
-    min_pixels: int = key("Smaller segments are shared out among their neighbours.", 10, low=1, high=MAX_PATCH)
+    spectral_radius: float = key("In standard deviations of the bands; more gives larger segments.", 0.3, low=0.02)
+    min_pixels: int = key("Smaller segments are shared out among their neighbours.", 10, low=1, high=200)
     reach: int = key("Pixels from a segment's seed to the edge of its core.", 16, low=2, high=64)
 
 
