@@ -35,11 +35,13 @@ def imagery_rgba(values: NDArray[np.floating[Any]], names: Sequence[str]) -> NDA
 
 def classes_rgba(codes: NDArray[np.integer[Any]], legend: Legend, gaps: Sequence[int]) -> NDArray[np.uint8]:
     """(rows, cols, 4) in the legend's colours; clear at `gaps`."""
-    found = np.flatnonzero(np.bincount(codes.ravel(), minlength=1)).tolist()
-    colours = np.zeros((max(found, default=0) + 1, 4), np.uint8)
-    for code in set(found) - set(gaps):
-        colours[code] = _opaque(legend.colour_of(code))
-    return colours.take(codes, axis=0)
+    least = int(codes.min(initial=0))  # a gap may be negative
+    index = codes.astype(np.intp) - least
+    counts = np.bincount(index.ravel(), minlength=1)
+    colours = np.zeros((len(counts), 4), np.uint8)
+    for code in set((np.flatnonzero(counts) + least).tolist()) - set(gaps):
+        colours[code - least] = _opaque(legend.colour_of(code))
+    return colours.take(index, axis=0)
 
 
 def palette_rgba(
