@@ -66,7 +66,7 @@ def call(command: str, keys: Mapping[str, Any]) -> Any:
     config = convert(Path | None, Given(keys.pop("config", None)), "config")
     layers = [from_file(config), Given(keys)] if config else [Given(keys)]
     with reporting_to(Console()):
-        if command == "run":  # it resolves other commands' keys
+        if command in ("run", "demo"):  # these resolve other commands' keys
             return import_module("lulcnet.cli.project").call_project(command, layers)
         return function(resolve(command, layers))
 

@@ -22,4 +22,4 @@ def call_project(command: str, layers: Sequence[Given]) -> Path:
         return run_project(layers)
     from lulcnet.simulation.demo import demo
 
-    return demo(resolve(command, layers))
+    return demo(resolve(command, layers), run_project)

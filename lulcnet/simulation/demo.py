@@ -1,25 +1,26 @@
 """The ``demo`` command."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from lulcnet.execution.output import check_apart
+from lulcnet.errors import InputError
+from lulcnet.execution.output import atomic, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
-from lulcnet.features.mosaic import MosaicSettings, mosaic
 from lulcnet.messages import tell
-from lulcnet.models.infer import InferSettings, infer
-from lulcnet.models.train import TrainSettings, train
-from lulcnet.postprocess.filter import FilterSettings, filter
 from lulcnet.raster.legend import DEFAULT, load_legend
-from lulcnet.raster.maps import map_profile
-from lulcnet.raster.writing import write_cog
 from lulcnet.settings.keys import Settings, key, shared_keys
-from lulcnet.simulation.landscape import GRID, YEARS, make_landscape
-from lulcnet.simulation.scenes import write_year
+from lulcnet.settings.parsing import Given, from_file
+from lulcnet.simulation import landscape as land
+from lulcnet.simulation.inputs import simulate
+from lulcnet.simulation.landscape import GRID, Landscape, make_landscape
+
+PROJECT = "project.yaml"
+THEMES = {"oil_palm": land.OIL_PALM, "pulpwood": land.PULPWOOD, "mangrove": land.MANGROVE}
+"""The project's cross-cut themes, weakest first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,28 +28,48 @@ class DemoSettings(Settings):
     out: Path = key("Folder for the simulated scenes and all that is made of them.", Path("demo"))
 
 
-def demo(settings: DemoSettings) -> Path:
-    """Simulate cloudy Landsat scenes of an Indonesian landscape, and map them with the real commands.
+def demo(settings: DemoSettings, run: Callable[[Sequence[Given]], Path]) -> Path:
+    """Simulate cloudy Landsat scenes of an Indonesian landscape, and make a whole collection of them with 'run'.
+
+    It leaves report.html, and a project.yaml to copy for your own area.
 
     Example:
         lulcnet demo out=demo
     """
-    check_apart(settings)
+    settings = replace(settings, legend=None, nodata=None)
     out, runner, landscape = settings.out, Runner(settings), make_landscape(settings.seed)
+    text = Path(__file__).with_name(PROJECT).read_bytes()
+    _check_folder(out, text)
     tell("The demo's scenes are simulated. Its figures say nothing about accuracy on real imagery.")
-    list(runner.map(partial(write_year, landscape, settings.seed, out / "scenes"), YEARS, "Simulating scenes"))
-    (out / "truth").mkdir(exist_ok=True)
-    for year, truth in zip(YEARS, landscape.truth, strict=True):
-        write_cog(out / "truth" / f"{year}.tif", truth[None], GRID, map_profile(load_legend(DEFAULT), "uint8", 0))
-
-    def into(name: str) -> dict[str, Path]:
-        return shared_keys(settings) | {"out": out / name}
-
-    features = (mosaic(MosaicSettings(scenes=(out / "scenes",), **into("features"))),)  # type: ignore[arg-type]
-    model = train(TrainSettings(features=features, labels=(out / "truth",), per_class=60, **into("model")))  # type: ignore[arg-type]
-    raw = infer(InferSettings(checkpoint=model, features=features, **into("raw")))  # type: ignore[arg-type]
-    clean = filter(FilterSettings(maps=(raw,), **into("maps")))  # type: ignore[arg-type]
-    for when, folder in (("before", raw), ("after", clean)):
-        right = np.mean(open_maps((folder,), runner).read(GRID.whole) == landscape.truth)
-        tell(f"Accuracy against the simulated truth {when} filtering: {right:.1%}")
+    with open_output(replace(settings, out=out / "simulated"), "demo") as output:
+        simulate(landscape, settings.seed, output, runner)
+    if not (out / PROJECT).exists():
+        with atomic(out, PROJECT) as draft:
+            draft.write_bytes(text)
+    run([from_file(out / PROJECT), Given(shared_keys(settings))])
+    _show_accuracy(landscape, out, runner)
+    tell(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
     return out
+
+
+def _check_folder(out: Path, text: bytes) -> None:
+    path = out / PROJECT
+    if path.exists() and not (path.is_file() and path.read_bytes() == text):
+        raise InputError(
+            f"{path} is not the demo's, or has been edited. Run it with 'lulcnet run config={path}', "
+            "or choose another out=."
+        )
+
+
+def _show_accuracy(landscape: Landscape, out: Path, runner: Runner) -> None:
+    def read(folder: str) -> np.typing.NDArray[np.uint8]:
+        return open_maps((out / folder,), runner).read(GRID.whole)
+
+    before, after = read("themes/basic/raw"), read("maps")
+    seen = np.isin(before, list(load_legend(DEFAULT).by_code))
+    for name, code in THEMES.items():
+        before = np.where(read(f"themes/{name}/raw") == code, code, before)
+    tell(f"Over all years, and leaving out the {1 - seen.mean():.1%} of pixels that cloud hid for a whole year:")
+    for when, maps in (("before", before), ("after", after)):
+        tell(f"Accuracy against the simulated truth {when} filtering: {np.mean((maps == landscape.truth)[seen]):.1%}")
+    tell(f"The filters also filled the hidden pixels, and got {np.mean((after == landscape.truth)[~seen]):.1%} right.")

@@ -1,0 +1,96 @@
+"""Everything that the demo's project reads, simulated from one landscape."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from lulcnet.execution.output import WORK, Output, fingerprint
+from lulcnet.execution.runner import Runner
+from lulcnet.raster.imagery import Band
+from lulcnet.raster.legend import DEFAULT, load_legend
+from lulcnet.raster.maps import map_profile
+from lulcnet.raster.writing import Profile, write_cog
+from lulcnet.simulation import landscape as land
+from lulcnet.simulation.landscape import GRID, SIDE, YEARS, Landscape, smooth_noise
+from lulcnet.simulation.scenes import write_year
+
+EARLIER_YEARS = YEARS[:6]
+PLANTATION_YEARS = (2015, 2019, 2023)
+POINTS_PER_CLASS = 50
+HEIGHTS = {land.FOREST: 27, land.MANGROVE: 16, land.PULPWOOD: 12, land.OIL_PALM: 8, land.SHRUB: 5, land.FARMLAND: 2}
+
+
+def simulate(landscape: Landscape, seed: int, output: Output, runner: Runner) -> None:
+    """Fill the output folder, unless it holds this landscape already."""
+    mark = fingerprint(seed)
+    parts: dict[str, Callable[[Path], None]] = {str(year): partial(_year, landscape, seed, year) for year in YEARS}
+    parts["others"] = partial(_others, landscape, seed)
+    wanted = {job: write for job, write in parts.items() if not output.keep(job, mark)}
+    drafts = [(write, output.folder / WORK / "drafts" / job) for job, write in wanted.items()]
+    for job, folder in zip(wanted, runner.map(_drafted, drafts, "Simulating scenes"), strict=True):
+        names = [path.relative_to(folder).as_posix() for path in sorted(folder.rglob("*")) if path.is_file()]
+        for name in names:
+            with output.file(name, mark, job) as draft:
+                (folder / name).replace(draft)
+        output.finish(job, names)
+
+
+def _drafted(part: tuple[Callable[[Path], None], Path]) -> Path:
+    write, folder = part
+    folder.mkdir(parents=True)
+    write(folder)
+    return folder
+
+
+def _write_map(path: Path, classes: Any) -> None:
+    path.parent.mkdir(exist_ok=True)
+    write_cog(path, classes[None], GRID, map_profile(load_legend(DEFAULT), "uint8", 0))
+
+
+def _year(landscape: Landscape, seed: int, year: int, folder: Path) -> None:
+    write_year(landscape, seed, folder / "scenes", year)
+    truth = landscape.truth[YEARS.index(year)]
+    _write_map(folder / "truth" / f"{year}.tif", truth)
+    if year in EARLIER_YEARS:
+        # A published map has errors: here, borders that wander by about a pixel.
+        random = np.random.default_rng([seed, year, 1])
+        moved = np.indices(truth.shape) + 0.6 * np.stack([smooth_noise(random, 4) for _ in range(2)])
+        _write_map(folder / "earlier" / f"{year}.tif", ndimage.map_coordinates(truth, moved, order=0, mode="nearest"))
+    if year in PLANTATION_YEARS:
+        _write_map(folder / "plantations" / f"{year}.tif", truth)
+
+
+def _others(landscape: Landscape, seed: int, folder: Path) -> None:
+    import shapely
+
+    random = np.random.default_rng([seed, 1])
+    # Like a height map made from GEDI, it is of one date.
+    heights = np.vectorize(lambda code: HEIGHTS.get(code, 0))(landscape.truth[YEARS.index(2019)])
+    heights = (heights * (1 + 0.15 * smooth_noise(random, 2))).astype(np.uint8)
+    write_cog(folder / "canopy_height.tif", heights[None], GRID, Profile("uint8", 255, (Band("height"),)))
+
+    whole = shapely.box(0, 0, SIDE, SIDE)
+    seats = {"Hulu": (60, 80), "Tanjung": (235, 70), "Rimba": (70, 250), "Kuala": (240, 235)}
+    cells = shapely.voronoi_polygons(shapely.multipoints(list(seats.values())), extend_to=whole, ordered=True)
+    _write_shapes(folder / "districts.gpkg", shapely.intersection(shapely.get_parts(cells), whole), name=list(seats))
+
+    cols, rows = random.integers(0, SIDE, (2, 600))
+    points = shapely.points(cols + 0.5, rows + 0.5)
+    _write_shapes(folder / "reference.gpkg", points, year=[YEARS[-1]] * 600, reference=landscape.truth[-1, rows, cols])
+
+    lasting = np.where((landscape.truth == landscape.truth[0]).all(axis=0), landscape.truth[0], 0)
+    picks = [random.choice(np.flatnonzero(lasting == code), POINTS_PER_CLASS) for code in np.unique(lasting) if code]
+    rows, cols = np.divmod(np.concatenate(picks), SIDE)
+    _write_shapes(folder / "points.gpkg", shapely.points(cols + 0.5, rows + 0.5), code=lasting[rows, cols])
+
+
+def _write_shapes(path: Path, in_pixels: Any, **columns: Any) -> None:
+    import geopandas as gpd
+    import shapely
+
+    shapes = shapely.transform(in_pixels, lambda x, y: GRID.transform @ (x, y), interleaved=False)
+    gpd.GeoDataFrame(columns, geometry=shapes, crs=GRID.crs).to_file(path)
