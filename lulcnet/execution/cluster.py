@@ -26,7 +26,7 @@ from lulcnet import __version__
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.devices import choose_devices, gpu_bytes
 from lulcnet.execution.memory import Room, gdal_cache, release_freed, used_memory
-from lulcnet.execution.pools import Again, Pool, Seats, Session, usual_memory
+from lulcnet.execution.pools import AHEAD, Again, Pool, Seats, Session, usual_memory
 from lulcnet.messages import collected_notices, notice
 from lulcnet.settings.keys import Settings, input_paths
 
@@ -239,7 +239,7 @@ class Cluster(Pool):
             return pickle.loads(answer[0])
 
         try:
-            yield Session(submit, result, lambda: self._settings.workers or max(1, self._threads()))
+            yield Session(submit, result, lambda: self._settings.workers or AHEAD * max(1, self._threads()))
         finally:
             for future in submitted:
                 future.release()

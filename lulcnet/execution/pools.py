@@ -4,10 +4,10 @@ import itertools
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import rasterio
@@ -17,6 +17,9 @@ from cuda_filters.cpu import core_count
 from lulcnet.execution.devices import choose_devices, device_named, gpu_bytes
 from lulcnet.execution.memory import Room, free_memory, gdal_cache, used_memory
 from lulcnet.settings.keys import Settings
+
+AHEAD = 3
+"""Items handed out for each worker, so that none waits for the next."""
 
 
 class Again(Exception):
@@ -32,7 +35,7 @@ class Session:
     result: Callable[[Any], Any]
     """Of a future that is done. It may raise `Again`."""
     slots: Callable[[], int]
-    """How many items can be under way now."""
+    """How many items may be handed out now."""
 
 
 class Pool(ABC):
@@ -94,7 +97,7 @@ class Threads(Pool):
         cache, failed = get_gdal_config("GDAL_CACHEMAX"), False
         set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, self._memory))  # one cache serves the whole process
         try:
-            yield Session(lambda item: executor.submit(seats.run, work, item), lambda f: f.result(), lambda: at_once)
+            yield Session(partial(executor.submit, seats.run, work), Future.result, lambda: AHEAD * at_once)
         except Exception:
             failed = True
             raise

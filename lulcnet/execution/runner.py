@@ -19,9 +19,6 @@ from lulcnet.settings.limits import MAX_TILES, check_limit
 T = TypeVar("T")
 R = TypeVar("R")
 
-AHEAD = 3
-"""Items handed out for each worker, so that none waits for the next."""
-
 
 class Runner:
     """Work handed to it must pickle: a module's function, a `partial` of one, or a method of plain data.
@@ -87,11 +84,10 @@ class Runner:
         height = width = self.side(halo, bytes_per_pixel, device, fixed_bytes)
         if not self.settings.tile:
             room, stretched = self.room(device), (_stretched(height, grid.height), _stretched(width, grid.width))
-            rows = (height + 2 * halo) ** 2 // grid.width - 2 * halo
             if earlier and whole.first(*earlier).peak_bytes <= room.budget:
                 height, width = earlier
-            elif striped and rows >= max(8 * halo, 16):
-                height, width = 1 << rows.bit_length() - 1, grid.width
+            elif striped and grid.width > width:
+                height, width = _strip(height, halo, grid.width)
             elif may_stretch and whole.first(*stretched).peak_bytes * room.workers <= room.budget:
                 height, width = stretched
         count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
@@ -142,7 +138,7 @@ class Runner:
                 future.add_done_callback(arrived.put)
 
             while handed < len(items):
-                while sent < min(len(items), handed + AHEAD * session.slots()):
+                while sent < min(len(items), handed + session.slots()):
                     submit(sent)
                     sent += 1
                 try:
@@ -161,6 +157,14 @@ class Runner:
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
                     yield items[position], ready.pop(position)
+
+
+def _strip(side: int, halo: int, length: int) -> tuple[int, int]:
+    """A tile as large as a square one, but as wide as can be: each tile across decodes the whole strips again."""
+    pixels, least = (side + 2 * halo) ** 2, min(max(4 * halo, 16), side)
+    if (rows := pixels // length - 2 * halo) >= least:
+        return max(rows // 16 * 16, least), length
+    return least, math.ceil(length / math.ceil(length / (pixels // (least + 2 * halo) - 2 * halo)))
 
 
 def _stretched(side: int, length: int) -> int:

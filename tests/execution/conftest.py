@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
+from lulcnet.raster.tables import read_table
 from tests.making import CRS, TRANSFORM, patchy_cube, read_raster, run, write_raster, write_scene, write_series
 
 SHAPE = 96, 128
@@ -20,6 +21,8 @@ def contents(folder):
         name = path.relative_to(folder)
         if name.parts[0] not in (".lulcnet", "tiles") and path.suffix.lower() in (".tif", ".vrt", ".csv"):
             found[name.with_suffix("")] = path.read_text() if path.suffix == ".csv" else read_raster(path).tobytes()
+        elif path.suffix == ".parquet":
+            found[name] = read_table(path).to_csv()
     assert found and json.loads((folder / "lulcnet.json").read_text())["complete"]
     return found
 
@@ -42,6 +45,7 @@ def commands(tmp_path_factory):
     return {
         "mosaic": {"scenes": folder / "scenes", "bands": "medians"},
         "infer": {"checkpoint": model, "features": features, "confidence": True},
+        "sample": {"features": features, "labels": labels, "per_class": 50},
         "filter": {"maps": maps},
         "integrate": {"maps": maps, "themes": theme},
         "transitions": {"maps": maps, "periods": "whole"},

@@ -31,6 +31,13 @@ def test_tiles_cover_the_grid_once(keys):
     assert (seen == 1).all()
 
 
+@pytest.mark.parametrize(("width", "across"), [(2400, 1), (15_000, 1), (170_000, 10)])
+def test_striped_files_are_cut_into_wide_tiles_of_the_usual_size(width, across):
+    tiles = runner(memory=10**11).tiles(Grid(None, TRANSFORM, width, 2000), halo=10, striped=True)
+    assert len({tile.window.col_off for tile in tiles}) == across
+    assert 0.75 < max(tile.padded.width * tile.padded.height for tile in tiles) / 1044**2 <= 1
+
+
 def test_too_many_tiles_are_refused_before_they_are_made():
     with pytest.raises(InputError, match="over the limit of 1,000,000"):
         runner(tile=8).tiles(Grid(None, TRANSFORM, 170_000, 70_000))
