@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lulcnet.analysis import fire_hotspots
-from lulcnet.analysis.fire_hotspots import Sighting, fire_numbers, read_hotspots, scene_time, validate
+from lulcnet.analysis.fire_hotspots import Sighting, fire_numbers, pixel_centres, read_hotspots, scene_time, validate
 from lulcnet.analysis.fire_rule import (
     FULL_SCALE,
     HALO,
@@ -129,7 +129,7 @@ def _scenes(settings: FireSettings, runner: Runner) -> tuple[list[Scene], Area |
 
 
 def _job(scene: Scene, thresholds: Thresholds, area: Area | None) -> Job:
-    name, outline = scene.name.id, area and Outline(area, scene.grid)
+    name, outline = scene.name.id, Outline(area, scene.grid) if area else None
     return Job(
         name=name,
         grid=scene.grid,
@@ -215,7 +215,7 @@ def _points(scene: Scene, rows: Tally) -> gpd.GeoDataFrame:
         **asdict(measures),
         "saturated": rows[:, 3] == FULL_SCALE,
     }
-    centres = gpd.points_from_xy(*(grid.transform @ (rows[:, 1] + 0.5, rows[:, 0] + 0.5)))
+    centres = gpd.points_from_xy(*pixel_centres(grid, rows[:, :2]).T)
     return gpd.GeoDataFrame(columns, geometry=centres, crs=grid.crs).to_crs("EPSG:4326")
 
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,14 +47,27 @@ class Sighting:
     """(fire pixels, 2): rows and columns."""
 
 
-def _day(cell: Any, path: Path) -> datetime.date:
-    text = str(cell).strip()
-    try:
+def _day(text: str, order: str) -> datetime.date | None:
+    """`order` is that of day, month and year where the year comes last."""
+    with suppress(ValueError):
         if iso := re.match(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?!\d)", text):
             return datetime.date(*map(int, iso.groups()))
-    except ValueError:
-        pass
-    raise InputError(f"{path} has {text!r} in the column acq_date. Write dates as FIRMS does, such as 2020-08-27.")
+        if local := re.match(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?!\d)", text):
+            return datetime.date(*(int(local[order.index(part) + 1]) for part in "ymd"))
+    return None
+
+
+def _days(cells: Sequence[Any], path: Path) -> Sequence[Any]:
+    """Spreadsheets rewrite dates. That is no harm if the column can be read in only one way."""
+    texts = [str(cell).strip() for cell in cells]
+    first, second = ([_day(text, order) for text in texts] for order in ("dmy", "mdy"))
+    if len(readings := {tuple(days) for days in (first, second) if all(days)}) == 1:
+        return readings.pop()
+    unclear = [text for text, a, b in zip(texts, first, second, strict=True) if not a or a != b]
+    raise InputError(
+        f"{path} has {unclear[0]!r} in the column acq_date, which is not one clear date. "
+        "Write dates as FIRMS does, such as 2020-08-27."
+    )
 
 
 def _minutes(cell: Any, path: Path) -> int:
@@ -70,11 +84,11 @@ def read_hotspots(path: Path) -> Hotspots:
     if not ((np.abs(x) <= 180) & (np.abs(y) <= 90)).all():
         raise InputError(f"{path} has a longitude or latitude that is empty, or beyond ±180 or ±90. Are they swapped?")
 
-    def parsed(name: str, parse: Any, dtype: str) -> Any:
-        codes, cells = pd.factorize(column(table, [name], path), use_na_sentinel=False)
-        return np.array([parse(cell, path) for cell in cells], dtype)[codes]
-
-    return Hotspots(x, y, parsed("acq_date", _day, "M8[D]") + parsed("acq_time", _minutes, "m8[m]"))
+    (day, days), (time, times) = (
+        pd.factorize(column(table, [name], path), use_na_sentinel=False) for name in ("acq_date", "acq_time")
+    )
+    minutes = np.array([_minutes(cell, path) for cell in times], "m8[m]")
+    return Hotspots(x, y, np.array(_days(days, path), "M8[D]")[day] + minutes[time])
 
 
 def scene_time(scene: Scene) -> datetime.datetime:
@@ -83,6 +97,11 @@ def scene_time(scene: Scene) -> datetime.datetime:
         return datetime.datetime.combine(scene.name.date, scene.time)
     hours = (CROSSING_HOUR - scene.grid.bounds("EPSG:4326")[0] / 15) % 24
     return datetime.datetime.combine(scene.name.date, datetime.time()) + datetime.timedelta(minutes=round(60 * hours))
+
+
+def pixel_centres(grid: Any, pixels: NDArray[np.int64]) -> NDArray[np.float64]:
+    """From rows and columns to x and y."""
+    return np.column_stack(grid.transform @ (pixels[:, 1] + 0.5, pixels[:, 0] + 0.5))
 
 
 def fire_numbers(pixels: NDArray[np.int64]) -> NDArray[np.int32]:
@@ -109,7 +128,7 @@ def _compare(
     )
     to_grid = Transformer.from_crs("EPSG:4326", grid.crs.to_wkt(), always_xy=True)
     spots = np.column_stack(to_grid.transform(hotspots.longitudes[timely], hotspots.latitudes[timely]))
-    fires = np.column_stack(grid.transform @ (sighting.pixels[:, 1] + 0.5, sighting.pixels[:, 0] + 0.5))
+    fires = pixel_centres(grid, sighting.pixels)
     metres = grid.crs.linear_units_factor[1]
     to_fire, to_spot = KDTree(fires).query(spots)[0] * metres, KDTree(spots).query(fires)[0] * metres
 

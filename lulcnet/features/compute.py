@@ -112,7 +112,7 @@ class Mosaic(Image):
             np.copyto(stored, NODATA, where=~inside)
             stored = device.put(stored)
         observed = inside & seen.clear[:, *inner].view(bool).any(axis=0)
-        total = TOTAL, np.count_nonzero(inside), np.count_nonzero(observed), 0
+        total = np.array([TOTAL, np.count_nonzero(inside), np.count_nonzero(observed), 0])
         tally = np.vstack([total, np.column_stack([near, seen.tally])])
         return Block(stored, tuple(BANDS[name] for name in names), observed), tally
 

@@ -57,7 +57,7 @@ def plan_mosaics(request: Request, recipe: Recipe, keys: SceneKeys, bands: Seque
     left_out += outside
     if empty := Years(sorted({recipe.months.year_of(name.date) for name, _ in left_out} - {*by_year})):
         notice(f"No scene of {empty} is left to use, so there is no mosaic for that time.")
-    outline = area and Outline(area, grid)
+    outline = Outline(area, grid) if area else None
     return Plan({year: Mosaic(year, own, grid, method, outline) for year, own in sorted(by_year.items())}, left_out)
 
 

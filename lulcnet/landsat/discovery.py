@@ -108,8 +108,8 @@ def is_supported(name: SceneName) -> bool:
 def _deliveries(files: Sequence[SceneFile]) -> Iterator[Delivery]:
     by_scene: dict[SceneName, list[tuple[str, SceneFile]]] = {}
     for file in files:
-        if (name := _name_of(file)) and (end := _END.fullmatch(file.name, len(name.id))):
-            by_scene.setdefault(name, []).append(((end[1] or end[2]).lower(), file))
+        if (name := _name_of(file)) and (match := _END.fullmatch(file.name, len(name.id))):
+            by_scene.setdefault(name, []).append(((match[1] or match[2]).lower(), file))
     for name, own in by_scene.items():
         # A scene may be spread over folders. Only a file that occurs twice shows that there are copies.
         has_copies = max(Counter(end for end, _ in own).values()) > 1

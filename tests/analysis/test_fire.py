@@ -8,6 +8,7 @@ import rasterio
 from PIL import Image
 from pyproj import Transformer
 
+from lulcnet.analysis.fire_hotspots import read_hotspots
 from tests.making import CRS, TRANSFORM, read_raster, run, write_raster, write_scene
 
 SCENE = "LC08_L1TP_099069_20200827_20200827_01_RT"
@@ -153,6 +154,13 @@ def test_an_area_limits_the_search(tmp_path):
 def test_unclear_times_are_refused(tmp_path, refused, when, words):
     (tmp_path / "firms.csv").write_text(f"latitude,longitude,acq_date,acq_time\n0.5,103.2,{when}\n")
     assert words in refused("fire", scenes=tmp_path, hotspots=tmp_path / "firms.csv", out=tmp_path / "out")
+
+
+@pytest.mark.parametrize("rest", ["27/08/2020;435", "8/27/2020;04:35:00"])
+def test_a_table_that_a_spreadsheet_has_saved(tmp_path, rest):
+    (tmp_path / "firms.csv").write_text(f"LATITUDE;LONGITUDE;ACQ_DATE;ACQ_TIME\r\n0,5;103,25;{rest}\r\n", "utf-8-sig")
+    spots = read_hotspots(tmp_path / "firms.csv")
+    assert (spots.longitudes[0], spots.latitudes[0], str(spots.times[0])) == (103.25, 0.5, "2020-08-27T04:35")
 
 
 def test_level_2_and_night_are_refused(tmp_path, refused):
