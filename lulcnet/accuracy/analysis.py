@@ -125,7 +125,7 @@ def _sample(units: dict[Unit, float], strata: list[Stratum], places: list[int], 
 
 def assessments(units: dict[Unit, float], areas: Areas | None, year: Year, scheme: Scheme) -> Iterator[Assessment]:
     """One year's, the whole area first; then the same at level 1, if the legend has one."""
-    labels = scheme.ordered(part[side] for side in (0, 1) for unit in units for part in unit.parts)
+    labels = scheme.ordered([m for u in units for m, _, _ in u.parts] + [r for u in units for _, r, _ in u.parts])
     units = {unit: count for unit, count in units.items() if count}
     if not any(unit.parts for unit in units):
         return

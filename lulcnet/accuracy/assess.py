@@ -56,7 +56,7 @@ def analyse(evidence: Evidence, settings: AssessSettings) -> tuple[Scheme, list[
     by_year: dict[Year, list[Record]] = {}
     for record in records:
         by_year.setdefault(record.year, []).append(record)
-    results = []
+    results: list[Assessment] = []
     for year in sorted(by_year, key=lambda year: year or 0):
         results += assessments(count_units(by_year[year], scheme, by_map, are_shares), areas, year, scheme)
     if not results:

@@ -80,7 +80,7 @@ class ChangeClasses:
 
     def read(self, window: Window) -> Groups:
         before, after = self.states.take(self.maps.read(window, self.years, self.grid))
-        return _FROM_TO.take(before * 4 + after)
+        return np.asarray(_FROM_TO.take(before * 4 + after))
 
     def label(self, group: int) -> Label:
         return CHANGE_CLASSES[group]

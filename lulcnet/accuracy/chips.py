@@ -1,7 +1,7 @@
 """A picture for each sample point to be labelled from: its imagery in every year, and its NDVI curve."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from lulcnet.accuracy.drawing import FAINT, INK, RULE, font
 from lulcnet.accuracy.ground import Surroundings
 from lulcnet.accuracy.layers import by_block
 from lulcnet.accuracy.units import Units
-from lulcnet.execution.output import Output, fingerprint
+from lulcnet.execution.output import Output
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import notice
 from lulcnet.raster.imagery import CLEAR_COUNT, Imagery
@@ -165,15 +165,14 @@ class Chips:
         gains = _gains(imagery, colours, centres)
         self._painter = _Painter(imagery, colours, greenness, half, (radii[0], radii[1]), gains)
         self._places = np.column_stack([frame["id"].to_numpy(np.int64), centres])
-        self._mark = fingerprint([image.identity for image in imagery.images.values()], radius, gains.tolist())
 
-    def _marked(self, places: NDArray[np.int64]) -> Iterator[tuple[str, str]]:
-        return ((chip_name(number), f"{self._mark}-{row}-{col}") for number, row, col in places.tolist())
-
-    def write(self, output: Output, runner: Runner) -> None:
-        places = self._places[[not output.is_current(*file) for file in self._marked(self._places)]]
+    def write(self, output: Output, runner: Runner, mark: str, job: str) -> list[str]:
+        """Draw those that are missing, and return the names of all."""
+        names = [chip_name(number) for number in self._places[:, 0].tolist()]
+        places = self._places[[not output.is_current(name, mark) for name in names]]
         batches = [places[own[at : at + BATCH]] for own in by_block(places[:, 1:]) for at in range(0, len(own), BATCH)]
         for pictures, batch in zip(runner.map(self._painter, batches, "Drawing chips"), batches, strict=True):
-            for picture, file in zip(pictures, self._marked(batch), strict=True):
-                with output.file(*file) as draft:
+            for picture, number in zip(pictures, batch[:, 0].tolist(), strict=True):
+                with output.file(chip_name(number), mark, job) as draft:
                     draft.write_bytes(picture)
+        return names

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +22,21 @@ from lulcnet.accuracy.settings import DesignSettings
 from lulcnet.accuracy.sheets import KEY_FILE
 from lulcnet.accuracy.shifting import Field
 from lulcnet.accuracy.strata import Population, Strata, sample_sizes
-from lulcnet.errors import InputError
-from lulcnet.execution.output import Output, open_output
+from lulcnet.errors import InputError, suggestion
+from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.messages import notice, table, tell
-from lulcnet.raster.imagery import open_imagery
+from lulcnet.raster.files import find_rasters, inspect
+from lulcnet.raster.imagery import Imagery, open_imagery
+from lulcnet.raster.maps import Maps
 from lulcnet.raster.tables import write_csv
+from lulcnet.raster.vectors import vector_stamps
+from lulcnet.settings.keys import EXECUTION_KEYS, plain
 
 USUAL_RADIUS: dict[Any, float] = {"change": radius_of(6.25), "grid": 200}
 MOST_SHOWN = 60
+JOB = "design"
 
 
 def design(settings: DesignSettings) -> Path:
@@ -43,10 +49,52 @@ def design(settings: DesignSettings) -> Path:
     """
     if settings.strata == "grid" and (settings.shift or settings.samples or settings.size):
         raise InputError("strata=grid is set by spacing= alone. Leave out size=, shift= and samples=.")
+    if isinstance(settings.strata, Path) and not settings.strata.exists() and "*" not in str(settings.strata):
+        hint = suggestion(settings.strata, ["class", "change", "slope", "random", "grid"])
+        raise InputError(f"strata={settings.strata} is neither a raster nor a kind of strata. {hint}")
     runner = Runner(settings)
     imagery = open_imagery(settings.features) if settings.features else None
     maps = open_maps(settings.maps, runner, years=settings.years)
     maps = replace(maps, legend=recognised(maps.legend))
+    with open_output(settings, JOB) as output:
+        output.details["legend"] = maps.legend.as_json()
+        files = _Files(output, _fingerprint(settings, maps, imagery))
+        if output.keep(JOB, files.mark):
+            tell(f"{settings.out} is up to date.")
+        else:
+            _draw_and_write(settings, maps, imagery, runner, files)
+            output.finish(JOB, files.names)
+    return settings.out
+
+
+@dataclass
+class _Files:
+    """Those of one design."""
+
+    output: Output
+    mark: str
+    names: list[str] = field(default_factory=list)
+
+    def new(self, name: str) -> AbstractContextManager[Path]:
+        self.names.append(name)
+        return self.output.file(name, self.mark, JOB)
+
+
+def _fingerprint(settings: DesignSettings, maps: Maps, imagery: Imagery | None) -> str:
+    keys = {name: value for name, value in plain(settings).items() if name not in EXECUTION_KEYS}
+    rasters = [("dem", settings.dem), ("strata", (settings.strata,) if isinstance(settings.strata, Path) else ())]
+    return fingerprint(
+        keys,
+        maps.identity,
+        imagery and [image.identity for image in imagery.images.values()],
+        [inspect(path).stamps for name, sources in rasters if sources for path in find_rasters(sources, name)],
+        [vector_stamps(path) for path in (settings.regions, settings.samples) if path],
+    )
+
+
+def _draw_and_write(
+    settings: DesignSettings, maps: Maps, imagery: Imagery | None, runner: Runner, files: _Files
+) -> None:
     radius = USUAL_RADIUS.get(settings.strata, 0) if settings.radius is None else settings.radius
     if settings.radius is None and maps.grid.crs is None:
         radius = 0
@@ -62,13 +110,11 @@ def design(settings: DesignSettings) -> Path:
     places = [(point.id, point.row, point.col) for point in points]
     frame["design"] = _mark(population) + forms.digest(places, list(frame.columns), radius, settings.hide_map)
     chips = Chips(imagery, frame, radius) if imagery else None
-    with open_output(settings, "design") as output:
-        _write_sample(output, frame, population, settings.hide_map, radius)
-        _write_areas(output, population, points)
-        if chips:
-            chips.write(output, runner)
+    _write_sample(files, frame, population, settings.hide_map, radius)
+    _write_areas(files, population, points)
+    if chips:
+        files.names += chips.write(files.output, runner, files.mark, JOB)
     tell(f"Wrote {len(points):,} points to {settings.out / forms.SAMPLE}")
-    return settings.out
 
 
 def _mark(population: Population) -> str:
@@ -85,23 +131,23 @@ def _mapped(population: Population) -> list[Grouping]:
 def _points(
     settings: DesignSettings, population: Population, earlier: Earlier | None, radius: float, runner: Runner
 ) -> list[Point]:
-    field = Field(population.strata, population.measure.grid, radius) if settings.shift else None
-    if field:
+    settled = Field(population.strata, population.measure.grid, radius) if settings.shift else None
+    if settled:
         notice("shift=true keeps samples off edges, which flatters accuracy and biases areas.")
     if earlier:
-        return next_round(earlier, population, settings, field, runner)
+        return next_round(earlier, population, settings, settled, runner)
     if settings.strata == "grid":
         return numbered(grid_pixels(population, settings.spacing, settings.seed, runner), settings.seed)
     sizes = sample_sizes(population, settings, runner)
     points = numbered(draw_pixels(population, sizes, settings.seed, runner), settings.seed)
-    if field is None:
+    if settled is None:
         return points
-    if lost := Counter(population.strata.label(point.group) for point in field.settle(points)):
+    if lost := Counter(population.strata.label(point.group) for point in settled.settle(points)):
         short = ", ".join(f"{count} of {label}" for label, count in lost.items())
         notice(f"Some samples could be neither shifted nor replaced, and are left out: {short}.")
-    placements = Counter(point.placement for point in field.points)
+    placements = Counter(point.placement for point in settled.points)
     tell(", ".join(f"{count} {placement}" for placement, count in sorted(placements.items())) + ".")
-    return field.points
+    return settled.points
 
 
 def _frame(
@@ -150,31 +196,31 @@ def _with_earlier_labels(frame: gpd.GeoDataFrame, points: Sequence[Point], earli
     return frame.assign(**{name: theirs[name] for name in theirs.columns})
 
 
-def _write_sample(output: Output, frame: gpd.GeoDataFrame, population: Population, hide: bool, radius: float) -> None:
+def _write_sample(files: _Files, frame: gpd.GeoDataFrame, population: Population, hide: bool, radius: float) -> None:
     maps, hidden = population.strata.maps, [name for name in frame.columns if hide and forms.tells_the_class(name)]
-    shown = frame.drop(columns=hidden)
+    output, shown = files.output, frame.drop(columns=hidden)
     if forms.is_being_filled_in(output.folder / forms.SAMPLE, shown):
         notice(f"{output.folder / forms.SAMPLE} is this sample with labels in it, so it is left as it is.")
-        output.record([forms.SAMPLE], "")
+        output.record([forms.SAMPLE], files.mark, JOB)
+        files.names.append(forms.SAMPLE)
     else:
-        with output.file(forms.SAMPLE) as draft:
+        with files.new(forms.SAMPLE) as draft:
             forms.write_layer(shown, draft)
     classes: dict[Label, str] = {entry.code: f"{entry.code} {entry.name}" for entry in maps.legend.classes}
     if isinstance(population.strata.kinds, ChangeClasses):
         classes = {name: name.replace("_", " ") for name in CHANGE_CLASSES}
-    output.details["legend"] = maps.legend.as_json()
-    with output.file("sample.qml") as draft:
+    with files.new("sample.qml") as draft:
         draft.write_text(forms.form_style(list(shown.columns.drop("geometry")), classes, output.folder), "utf-8")
     if hide:
         key = pd.DataFrame(frame[["id", *hidden, "design"]]).astype(object)
-        with output.file(KEY_FILE) as draft:
+        with files.new(KEY_FILE) as draft:
             write_csv(draft, list(key.columns), key.where(key.notna(), None).to_numpy().tolist())
     if radius:
-        with output.file("circles.gpkg") as draft:
+        with files.new("circles.gpkg") as draft:
             forms.write_layer(forms.circles(frame, maps.grid, radius), draft)
 
 
-def _write_areas(output: Output, population: Population, points: Sequence[Point]) -> None:
+def _write_areas(files: _Files, population: Population, points: Sequence[Point]) -> None:
     strata, sizes = population.strata, Counter(point.group for point in points)
     unit, total = in_unit(population.measure, 0)[1], population.areas.sum()
     rows: list[Any] = [
@@ -183,7 +229,7 @@ def _write_areas(output: Output, population: Population, points: Sequence[Point]
             population.groups, population.areas.tolist(), population.pixels.tolist(), strict=True
         )
     ]
-    with output.file("areas.csv") as draft:
+    with files.new("areas.csv") as draft:
         write_csv(draft, ("stratum", "area", "pixels", "samples", "unit", "name"), rows)
     shown = [[name, f"{area:,.0f}", f"{area / total:.2%}", f"{size:,}"] for _, area, _, size, _, name in rows]
     title = f"The first {MOST_SHOWN} of {len(rows)} strata" if len(rows) > MOST_SHOWN else "Strata"

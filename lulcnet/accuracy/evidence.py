@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from lulcnet.accuracy import sheets
 from lulcnet.accuracy.change import ChangeClasses, recognised
@@ -14,6 +15,7 @@ from lulcnet.accuracy.classes import change_class, key_of
 from lulcnet.accuracy.layers import Grouping, Label, MapClasses, RegionGroups, census, in_unit, labels_of
 from lulcnet.accuracy.settings import AssessSettings
 from lulcnet.accuracy.sheets import Areas, Record, Stratum
+from lulcnet.accuracy.units import Units
 from lulcnet.data.classes import Remap
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
@@ -26,13 +28,11 @@ from lulcnet.raster.maps import Maps
 from lulcnet.raster.regions import read_regions
 from lulcnet.raster.series import Year
 from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, numbers, read_table
+from lulcnet.raster.vectors import LONGITUDES, read_vectors
 from lulcnet.settings.presets import preset_names
 from lulcnet.settings.values import Name, Years
 
-if TYPE_CHECKING:
-    from lulcnet.accuracy.units import Units
-
-COORDINATES = ("lon", "lng", "long", "longitude", "bujur", "x", "geometry")
+COORDINATES = (*LONGITUDES, "x", "point_x", "easting", "wkt", "geometry", "geom", "the_geom", ".geo")
 
 
 @dataclass(frozen=True)
@@ -140,8 +140,6 @@ def _read(settings: AssessSettings, path: Path) -> pd.DataFrame:
             raise InputError(f"{path} has no rows. Give it one for each sample.")
         if not (settings.reference or settings.regions or (settings.maps and is_placed)):
             return table
-    from lulcnet.raster.vectors import read_vectors
-
     return read_vectors(path)
 
 
@@ -195,13 +193,10 @@ def _records(settings: AssessSettings, table: pd.DataFrame, path: Path) -> list[
 
 
 def _in_regions(records: list[Record], table: Any, path: Path, field: str | None) -> list[Record]:
-    import geopandas as gpd
-    import shapely
-
     regions = read_regions(path, field)
     points = table.geometry.representative_point()
     points = (points.to_crs(regions.crs) if points.crs and regions.crs else points).to_numpy()
-    shapes, names = gpd.GeoSeries.from_wkb(list(regions.shapes)).to_numpy(), np.full(len(points), "", object)
+    shapes, names = shapely.from_wkb(regions.shapes), np.full(len(points), "", object)
     shapely.prepare(shapes)
     for index in np.argsort(-shapely.area(shapes), kind="stable"):
         names[shapely.intersects(shapes[index], points)] = regions.names[index]
@@ -243,9 +238,7 @@ def _dated(records: list[Record], maps: Maps, settings: AssessSettings) -> list[
     return kept or records
 
 
-def _units(table: Any, path: Path, rasters: _Rasters) -> "Units":
-    from lulcnet.accuracy.units import Units
-
+def _units(table: Any, path: Path, rasters: _Rasters) -> Units:
     radius = rasters.settings.radius
     radii = np.full(len(table), radius or 0.0)
     if radius is None and "radius_m" in table.columns:
@@ -254,15 +247,15 @@ def _units(table: Any, path: Path, rasters: _Rasters) -> "Units":
 
 
 def _relabelled(
-    records: list[Record], side: str, units: "Units", maps: Maps, rasters: _Rasters, by_majority: bool
+    records: list[Record], side: str, units: Units, maps: Maps, rasters: _Rasters, by_majority: bool
 ) -> list[Record]:
-    found = {}
+    found: dict[Year, list[Any]] = {}
     for year in dict.fromkeys(record.year for record in records):
         grouping = rasters.grouping(maps, year)
         found[year] = labels_of(
             grouping, (units.by_majority if by_majority else units.at_centres)(grouping, rasters.runner)
         )
-    return [Record(**vars(record) | {side: found[record.year][record.row]}) for record in records]
+    return [replace(record, **{side: found[record.year][record.row]}) for record in records]
 
 
 def _map_areas(records: list[Record], maps: Maps, rasters: _Rasters, path: Path) -> Areas:
@@ -277,8 +270,10 @@ def _map_areas(records: list[Record], maps: Maps, rasters: _Rasters, path: Path)
             raise InputError(f"The strata of {path} are not the classes of maps=. Give their areas with areas=.")
     for year in years:
         grouping = rasters.grouping(maps, year)
-        rows = [(grouping.label(group), *rest) for group, *rest in census([grouping], maps, rasters.runner).tolist()]
-        strata = {key_of(label): Stratum(label, in_unit(areas, units)[0], pixels) for label, pixels, units in rows}
+        strata = {}
+        for group, pixels, units in census([grouping], maps, rasters.runner).tolist():
+            label = grouping.label(group)
+            strata[key_of(label)] = Stratum(label, in_unit(areas, units)[0], pixels)
         by_year[None if stratified else year] = strata
     return Areas("maps=", in_unit(areas, 0)[1], by_year)
 

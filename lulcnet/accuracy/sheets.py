@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +119,7 @@ def read_records(table: pd.DataFrame, path: Path, fields: Fields) -> list[Record
     if set(counts) != {1}:
         notice(f"Each row of {path} stands for as many samples as its column {tally} says.")
     records = []
-    for year in sorted(dated) or [None]:
+    for year in list[Year](sorted(dated)) or [None]:
         years = [year] * len(table) if year else years_of(table, path)
         columns = zip(*(cells(table, role.get(year, role.get(None))) for role in roles), strict=True)
         for row, (mapped, reference, supervisor, *votes) in enumerate(columns):
@@ -144,7 +144,7 @@ def _gathered(records: list[Record], table: pd.DataFrame, path: Path) -> list[Re
     for own in points.values():
         said = {key_of(who[record.row] or ""): record.verdict for record in own}
         verdict = said.pop("supervisor", None)
-        joined.append(Record(**vars(own[0]) | {"votes": tuple(said.values()), "verdict": verdict}))
+        joined.append(replace(own[0], votes=tuple(said.values()), verdict=verdict))
     return joined
 
 

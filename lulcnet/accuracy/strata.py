@@ -14,7 +14,7 @@ from lulcnet.accuracy.layers import NONE, Grouping, Groups, Label, MapClasses, R
 from lulcnet.accuracy.settings import DesignSettings
 from lulcnet.accuracy.sizes import Counts, Floats, allocate, bonferroni, cochran
 from lulcnet.accuracy.slopes import SlopeClasses
-from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.messages import notice
@@ -48,9 +48,6 @@ class Strata:
             if len(regions.names) > MOST_REGIONS:
                 raise InputError(f"{settings.regions} has over {MOST_REGIONS:,} regions. Choose another region_field=.")
         if isinstance(settings.strata, Path):
-            if not settings.strata.exists() and "*" not in str(settings.strata):
-                hint = suggestion(settings.strata, ["class", "change", "slope", "random", "grid"])
-                raise InputError(f"strata={settings.strata} is neither a raster nor a kind of strata. {hint}")
             # A stratum's number is no class: no legend may make one a gap, and any byte may be one.
             numbers, as_it_is = Legend(name=NEUTRAL, classes=()).including(range(257)), replace(settings, nodata=None)
             own = open_maps((settings.strata,), Runner(as_it_is), "strata", as_labels=True, legend=numbers)

@@ -23,7 +23,8 @@ GROWTH = (1, 1, 2, 2, 4, np.inf, np.inf, np.inf)
 """For each round, the spectral radii across which a segment may take in a loose neighbour."""
 NO_SEGMENT = -1
 
-_ACROSS, _DOWN = (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])
+_PAIRS: Any = (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:])
+"""Pixels and their neighbours to the right, and below."""
 
 Segments = NDArray[np.int32]
 
@@ -47,7 +48,7 @@ def _tickets(window: Window) -> NDArray[np.uint32]:
 def _distances(modes: NDArray[np.int16], present: NDArray[np.bool_]) -> list[NDArray[np.float32]]:
     """Squared, to the right and downwards; NaN beside a missing pixel."""
     found = []
-    for a, b in (_ACROSS, _DOWN):
+    for a, b in _PAIRS:
         apart = modes[a] - modes[b]
         squares = np.einsum("ijk,ijk->ij", apart, apart, dtype=np.int32).astype(np.float32)
         found.append(np.where(present[a] & present[b], squares, np.float32(np.nan)))
@@ -65,7 +66,7 @@ def _pieces(distances: list[NDArray[np.float32]], window: Window, reach: int) ->
     ]
     for _ in range(reach):
         before = fronts.copy()
-        for (a, b), delay in zip((_ACROSS, _DOWN), delays, strict=True):
+        for (a, b), delay in zip(_PAIRS, delays, strict=True):
             np.minimum(fronts[a], before[b] + delay, out=fronts[a])
             np.minimum(fronts[b], before[a] + delay, out=fronts[b])
     seeds = fronts.astype(np.uint32)

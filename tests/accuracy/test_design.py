@@ -72,6 +72,14 @@ def test_points_lie_in_their_strata_whatever_the_tiles(stripes, tmp_path):
     assert frame.geometry.isin(design(tmp_path, "other", **keys, seed=1)[0].geometry).mean() < 0.15
 
 
+def test_only_changed_inputs_draw_again(stripes, tmp_path, capsys):
+    before, _ = design(tmp_path, maps=stripes[0], size=20)
+    design(tmp_path, maps=stripes[0], size=20, tile=32)
+    assert "up to date" in capsys.readouterr().out
+    write_raster(stripes[0] / "2001.tif", stripes[1][0], nodata=0)
+    assert set(before.stratum) - set(design(tmp_path, maps=stripes[0], size=20)[0].stratum) == {35}
+
+
 def test_a_gap_in_the_last_year_can_still_be_drawn(tmp_path):
     cube = np.full((2, 20, 20), 3, np.uint8)
     cube[1, :5], cube[:, :1] = 27, 0
