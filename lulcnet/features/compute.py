@@ -12,6 +12,7 @@ from cuda_filters import terrain, texture
 from cuda_filters.composite import composite
 from cuda_filters.device import Array, Device
 from lulcnet.execution.devices import device_named
+from lulcnet.execution.output import fingerprint
 from lulcnet.execution.tallies import Tally
 from lulcnet.features.bands import BANDS, FINEST_STEP, REDUCTIONS, SLOPE, TEMPERATURES, TEXTURES
 from lulcnet.features.keys import Recipe
@@ -51,13 +52,13 @@ class Mosaic(Image):
         self.scenes, self.method, self._outline = tuple(scenes), method, outline
         boxes = {key: _box(own, grid) for key, own in distinct_grids(scenes).items()}
         self._boxes = np.array([boxes[id(scene.grid)] for scene in scenes])
-        self.contents = (
+        self.contents = fingerprint(
             [scene.identity for scene in scenes],
             self.recipe,
             outline and outline.identity,
             method.dem and method.dem.identity,
         )
-        """For fingerprints: everything but the grid."""
+        """Of everything but the grid."""
 
     @property
     def identity(self) -> Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from affine import Affine
+from rasterio.crs import CRS
 
 from lulcnet.execution.output import WORK, Output
 from lulcnet.execution.tallies import Tally
@@ -16,6 +17,7 @@ from lulcnet.raster.grid import Grid
 from lulcnet.raster.tables import write_csv
 
 COLUMNS = ("scene", "year", "date", "satellite", "path", "row", "clear_share", "used", "reason")
+FORMAT = 1
 _RECORDS = f"{WORK}/years"
 
 
@@ -29,27 +31,34 @@ def _outcomes(image: Mosaic, tally: Tally) -> Iterator[tuple[SceneName, str, boo
 
 def _load(path: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(path.read_text("utf-8")))
+        record = dict(json.loads(path.read_text("utf-8")))
     except (OSError, ValueError, TypeError):
         return {}
+    return record if record.get("format") == FORMAT else {}
 
 
 def keep_record(
-    output: Output, year: int, left_out: LeftOut, made: tuple[Mosaic, Tally, str] | None, family: str
+    output: Output, year: int, left_out: LeftOut, made: tuple[Mosaic, Tally, str] | None, family: str, chose_crs: bool
 ) -> None:
     """Of a year's scenes and, if a mosaic was `made`, of its grid and the fingerprint of its contents."""
     outcomes = [(name, "", False, reason) for name, reason in left_out]
-    record: dict[str, Any] = {"family": family}
+    record: dict[str, Any] = {"format": FORMAT, "family": family}
     if made:
         image, tally, contents = made
         outcomes += _outcomes(image, tally)
-        record |= {"contents": contents, "grid": image.grid.as_json()}
+        record |= {"contents": contents, "grid": image.grid.as_json(), "chose_crs": chose_crs}
     record["rows"] = [
         [name.id, year, name.date.isoformat(), name.satellite, name.path, name.row, share, str(used).lower(), reason]
         for name, share, used, reason in outcomes
     ]
     with output.file(f"{_RECORDS}/{year}.json", job=f"record of {year}") as draft:
         draft.write_text(json.dumps(record), "utf-8")
+
+
+def earlier_crs(folder: Path) -> Any:
+    """The CRS that an earlier run chose. Were an added year to outvote it, the other years would be lost."""
+    records = map(_load, sorted((folder / _RECORDS).glob("*.json")))
+    return next((CRS.from_wkt(record["grid"]["crs"]) for record in records if record.get("chose_crs")), None)
 
 
 def earlier_grid(folder: Path, year: int, contents: str, grid: Grid) -> Grid | None:

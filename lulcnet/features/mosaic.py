@@ -62,7 +62,7 @@ def mosaic(settings: MosaicSettings) -> Path:
             if made is None:  # whatever an earlier run made of this year is outdated
                 output.keep(str(year), "")
                 output.keep(quicklook_name(year), "")
-            ledger.keep_record(output, year, left_out, made, family)
+            ledger.keep_record(output, year, left_out, made, family, settings.crs is None)
         ledger.write_table(output, family)
     for name, tally in tallies.items():
         _, covered, observed, _ = tally[0]
@@ -78,7 +78,7 @@ def _plan(settings: MosaicSettings, runner: Runner) -> tuple[Plan, list[str]]:
     check_bands(wanted)
     recipe = Recipe(**{item.name: getattr(settings, item.name) for item in fields(Recipe)})
     request = Request(sources=settings.scenes, filters=settings, years=settings.years, level=settings.level)
-    plan = plan_mosaics(request, recipe, settings, wanted, runner)
+    plan = plan_mosaics(request, recipe, settings, wanted, runner, ledger.earlier_crs(settings.out))
     names = [name for name in band_names(settings.bands, plan.first.bands) if name != CLEAR_COUNT]
     check_computable(names, plan.first)
     if TEMPERATURES.intersection(wanted).difference(names):

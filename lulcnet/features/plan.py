@@ -33,14 +33,16 @@ class Plan:
         return next(iter(self.mosaics.values()))
 
 
-def plan_mosaics(request: Request, recipe: Recipe, keys: SceneKeys, bands: Sequence[str], runner: Runner) -> Plan:
+def plan_mosaics(
+    request: Request, recipe: Recipe, keys: SceneKeys, bands: Sequence[str], runner: Runner, preferred_crs: Any = None
+) -> Plan:
     """Mosaics that can compute those of `bands` that the scenes and the DEM allow."""
     crs, with_temperature = parse_crs(keys.crs), not TEMPERATURES.isdisjoint(bands)
     request = replace(request, months=recipe.months, optional=(QUALITY, THERMAL) if with_temperature else (QUALITY,))
     scenes, left_out = select_scenes(request, runner)
-    area = load_area(keys, crs or commonest_crs(scenes))
+    area = load_area(keys, crs or commonest_crs(scenes, preferred_crs))
     scenes, outside = within(scenes, area)
-    grid = target_grid(scenes, keys, area)
+    grid = target_grid(scenes, crs or commonest_crs(scenes, preferred_crs), keys, area)
     _notice_flaws(scenes, with_temperature)
 
     dem = open_dem(keys.dem, grid) if keys.dem and SLOPE in bands else None

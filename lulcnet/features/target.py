@@ -52,20 +52,21 @@ def distinct_grids(scenes: Sequence[Scene]) -> dict[int, Grid]:
     return {id(scene.grid): scene.grid for scene in scenes}
 
 
-def commonest_crs(scenes: Sequence[Scene]) -> Any:
+def commonest_crs(scenes: Sequence[Scene], preferred: Any = None) -> Any:
+    """Or the preferred one, if any scene has it."""
     grids, counts = distinct_grids(scenes), Counter[Any]()
     for key, count in Counter(id(scene.grid) for scene in scenes).items():
         counts[next((crs for crs in counts if crs == grids[key].crs), grids[key].crs)] += count
-    return counts.most_common(1)[0][0]
+    return next((crs for crs in counts if preferred and crs == preferred), counts.most_common(1)[0][0])
 
 
 def _metres_in_a_unit(crs: Any) -> float:
     return METRES_IN_A_DEGREE if crs.is_geographic else float(crs.linear_units_factor[1])
 
 
-def target_grid(scenes: Sequence[Scene], keys: SceneKeys, area: Area | None) -> Grid:
-    """The scenes' own lattice if they share one; otherwise Landsat's, in their commonest CRS."""
-    grids, crs = list(distinct_grids(scenes).values()), parse_crs(keys.crs) or commonest_crs(scenes)
+def target_grid(scenes: Sequence[Scene], crs: Any, keys: SceneKeys, area: Area | None) -> Grid:
+    """The scenes' own lattice if they share one in this CRS; otherwise Landsat's."""
+    grids = list(distinct_grids(scenes).values())
     grid, pixel = union(grids), _pixel(crs, keys.resolution)
     has_size = grid and (keys.resolution is None or np.allclose((grid.transform.a, -grid.transform.e), pixel, atol=0))
     if grid is None or grid.crs != crs or not has_size:

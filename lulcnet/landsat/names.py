@@ -4,6 +4,8 @@ import datetime
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 _START, _PLACE = r"L(?P<instrument>[COTEM])", r"(?P<path>\d{3})(?P<row>\d{3})"
 _PRODUCT_ID = (
@@ -41,8 +43,12 @@ class SceneName:
 def parse_name(text: str) -> SceneName | None:
     """The product id, or the older scene id, that the text begins with. ValueError if its date is not real."""
     match = next(filter(None, (form.match(text) for form in _FORMS)), None)
-    if match is None:
-        return None
+    return None if match is None else _name(match[0], match.re)
+
+
+@lru_cache(maxsize=256)  # a scene's files come one after another
+def _name(text: str, form: re.Pattern[str]) -> SceneName:
+    match: Any = form.match(text)
     parts = {name: part.upper() for name, part in match.groupdict().items()}
     numbers = {name: int(parts.get(name, 0)) for name in ("satellite", "path", "row", "collection", "processed")}
     return SceneName(

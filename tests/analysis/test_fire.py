@@ -143,6 +143,14 @@ def test_a_scene_without_fire(tmp_path):
     assert gpd.read_file(out / "fire.gpkg").empty and rows(out / "hotspots.csv")[0]["outcome"] == "false_alarm"
 
 
+@pytest.mark.parametrize("lines", ["", "103.2,0.5,2019-01-01,100"])
+def test_no_hotspot_in_time(tmp_path, capsys, lines):
+    (tmp_path / "firms.csv").write_text(f"longitude,latitude,acq_date,acq_time\n{lines}")
+    scenes = write_level_1(tmp_path / "in", simulated((5, 5)))
+    out = run("fire", scenes=scenes, hotspots=tmp_path / "firms.csv", out=tmp_path / "out")
+    assert rows(out / "validation.csv")[-1]["misses"] == "1" and "No hotspot" in capsys.readouterr().err
+
+
 def test_an_area_limits_the_search(tmp_path):
     scenes = write_level_1(tmp_path / "in", simulated((20, 20), (180, 20)))
     area = "[{},{},{},{}]".format(*degrees(50, 0), *degrees(0, 50))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 
 import geopandas as gpd
@@ -13,8 +14,13 @@ from affine import Affine
 from PIL import Image
 from pyproj import Transformer
 
+from lulcnet.execution.runner import Runner
 from lulcnet.features import compute
+from lulcnet.features.keys import SceneKeys
+from lulcnet.features.plan import imagery_from_scenes
+from lulcnet.landsat.keys import Sheet
 from lulcnet.landsat.scenes import BandFile
+from lulcnet.settings.keys import Settings
 from tests.making import CRS, TRANSFORM, read_features, read_raster, read_series, run, write_raster, write_scene
 from tests.references import features as reference
 
@@ -248,6 +254,29 @@ def test_an_added_year_leaves_the_others_alone(scenes, mosaic, years):
     after = times(mosaic(years=years))
     assert len(before) == 2 and before.items() < after.items() and list(table(out)) == [first.name, second.name]
     assert times(mosaic(years=years)) == after
+
+
+def test_an_added_year_does_not_outvote_the_crs(scenes, mosaic):
+    write_scene(scenes, flat(9000))
+    before = times(mosaic())
+    x, y = Transformer.from_crs(CRS, 32647, always_xy=True).transform(TRANSFORM.c, TRANSFORM.f)
+    for date in ("20210101", "20210201"):
+        write_scene(scenes, flat(9000), date=date, crs="EPSG:32647", transform=Affine(30, 0, x, 0, -30, y))
+    assert before.items() < times(mosaic()).items()
+
+
+def test_memory_follows_the_scenes_that_a_tile_can_meet(scenes, tmp_path):
+    def image():
+        runner, keys = Runner(Settings(out=tmp_path)), SceneKeys(area=Sheet("1016"), buffer=200_000)
+        found = imagery_from_scenes((scenes,), None, {"radiometry": "surface_reflectance"}, runner, keys=keys)
+        return pickle.loads(pickle.dumps(found.first))
+
+    write_scene(scenes, flat(9000))
+    alone = image().bytes_per_pixel([RED])
+    write_scene(scenes, flat(9000), row=61, transform=shifted(0, 5000))
+    assert len(image().scenes) == 2 and image().bytes_per_pixel([RED]) == alone
+    write_scene(scenes, flat(9000), date="20200701")
+    assert image().bytes_per_pixel([RED]) >= alone + 6 * 2
 
 
 def test_an_unchanged_rerun_reads_and_draws_nothing(scenes, mosaic, monkeypatch):
