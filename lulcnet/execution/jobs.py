@@ -106,7 +106,8 @@ class _Run:
 
     def finish(self) -> set[int]:
         """Write the job's small files, let go of its parts, and return the classes that its legend lacked."""
-        kept, unnamed = [], set()
+        kept: list[str] = []
+        unnamed: set[int] = set()
         for index, product in enumerate(self.job.products):
             unnamed |= (classes := self._classes(index))
             kept += self._finish_product(index, product, with_classes(product.profile, classes))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import rasterio
@@ -97,7 +97,7 @@ class Threads(Pool):
         cache, failed = get_gdal_config("GDAL_CACHEMAX"), False
         set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, self._memory))  # one cache serves the whole process
         try:
-            yield Session(partial(executor.submit, seats.run, work), Future.result, lambda: AHEAD * at_once)
+            yield Session(lambda item: executor.submit(seats.run, work, item), Future.result, lambda: AHEAD * at_once)
         except Exception:
             failed = True
             raise

@@ -78,7 +78,7 @@ def test_killed_at_random_moments_then_rerun(command, commands, clean, tmp_path)
     assert contents(run(command, **keys)) == clean(command)
     before = stamps(tmp_path)
     assert not (tmp_path / ".lulcnet" / "drafts").exists()
-    assert command == "design" or stamps(run(command, **keys)) == before
+    assert stamps(run(command, **keys)) == before
 
 
 def test_a_kill_at_any_moment_repeats_only_the_tiles_under_way(commands, clean, tmp_path):
