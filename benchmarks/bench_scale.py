@@ -117,7 +117,7 @@ def write_scenes(folder, classes, count, copies=1):
 def mosaics(folder, cube):
     scenes = write_scenes(folder / "deep", cube[-1, :768, :768], 200)
     yield measure("mosaic, 200 scenes", 768**2, 200, "mosaic", folder / "deep_out", scenes=scenes)
-    for copies in (1, 10):
+    for copies in (2, 20):
         scenes = write_scenes(folder / f"scenes{copies}", cube[-1, :512], 12, copies)
         pixels, out = copies * 512 * SIDE, folder / f"mosaic{copies}"
         yield measure("mosaic, 12 scenes", pixels, 12, "mosaic", out, scenes=scenes, tile=512)

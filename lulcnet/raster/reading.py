@@ -67,6 +67,20 @@ def _read(file: RasterFile | Path | str, bands: Sequence[int], window: Window) -
     return data
 
 
+def read_sampled(file: RasterFile, bands: Sequence[int], height: int, width: int) -> NDArray[Any]:
+    """A whole file at a smaller size, by nearest neighbour. Of a VRT, one tile is in memory at a time."""
+    grid = file.grid
+    rows, cols = ((2 * np.arange(n) + 1) * full // (2 * n) for n, full in ((height, grid.height), (width, grid.width)))
+    out = np.full((len(bands), height, width), file.nodata[0] or 0, file.dtype)
+    for _, place in file.tiles.near(grid.whole) if file.tiles else [("", grid.whole)]:
+        top, bottom = np.searchsorted(rows, (place.row_off, place.row_off + place.height))
+        left, right = np.searchsorted(cols, (place.col_off, place.col_off + place.width))
+        if top < bottom and left < right:
+            picked = np.ix_(rows[top:bottom] - place.row_off, cols[left:right] - place.col_off)
+            out[:, top:bottom, left:right] = _read(file, bands, place)[:, *picked]
+    return out
+
+
 def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
     """How to fill `window` of `grid` from `source` by nearest neighbour; None if they do not meet."""
     if (place := grid.place(source)) is not None:

@@ -21,6 +21,7 @@ from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import NODATA, Band, open_imagery
 from lulcnet.raster.legend import DEFAULT, load_legend
 from lulcnet.raster.maps import map_profile
+from lulcnet.raster.reading import read_sampled
 from lulcnet.raster.writing import Profile
 from lulcnet.settings.keys import Settings
 from tests.making import TRANSFORM, patchy_cube, read_raster, read_series, write_raster, write_series
@@ -213,6 +214,7 @@ def test_features_are_read_from_their_tiles_and_equal_gdals_reading(tmp_path, mo
     assert image.bands["red <&>"].scale == 0.5 and not any("SimpleSource" in path for path in opened)
     assert (image.read(Window(50, 10, 90, 80), ["nir", "red <&>"]).stored == expected[::-1, 10:90, 50:140]).all()
     assert len(opened) == 5 and not any(path.endswith(".vrt") for path in opened)
+    assert (read_sampled(image.files[0], [2], 20, 30) == expected[1:, 2::5, 2::5]).all()
     (out / "2000.vrt").write_text((out / "2000.vrt").read_text().replace("<SourceBand>2<", "<SourceBand>1<"))
     assert (open_imagery((out,)).first.read(Window(0, 0, 9, 9), ["nir"]).stored == CUBE[0, :9, :9]).all()
 
