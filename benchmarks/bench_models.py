@@ -42,12 +42,18 @@ def _split_masks(masks, work, is_test):
 def oil_palm(data, work):
     keys = _split_masks(data / "oil-palm-malaysia-rgb-chips" / "labels", work, lambda name: int(name) > 237)
     unet = {"model": "unet", "model.pretrained": True, "model.chip": 128, "model.depth": 4, "model.batch_size": 8}
-    return keys, [unet | {"model.learning_rate": 0.001, "trainer.max_epochs": 12, "trainer.limit_train_batches": 50}]
+    return keys, [
+        unet
+        | {
+            "model.learning_rate": 0.001,
+            "trainer": {"max_epochs": 8, "limit_train_batches": 40, "limit_val_batches": 8},
+        }
+    ]
 
 
 def mangrove(data, work):
     keys = _split_masks(data / "sentinel2-mangrove-chips" / "masks", work, lambda name: name[0] in "37")
-    return keys, [{"model": "unet"}]
+    return keys, [{"model": "unet", "trainer.max_epochs": 5}]
 
 
 def tanintharyi(data, work):

@@ -1,9 +1,9 @@
-max_epochs: 20
+max_epochs: 15
 limit_train_batches: null
 limit_val_batches: 32
 max_steps: null
 max_time: null
-monitor: loss
+monitor: overall_accuracy
 patience: 10
 precision: auto
 accelerator: auto

@@ -16,16 +16,15 @@ from lulcnet.data.classes import resolve_classes
 from lulcnet.data.draw import CLASS_FLOOR, MOST_SAMPLES, ranks
 from lulcnet.data.labels import UNLABELLED, Burnt
 from lulcnet.data.parts import Part, Sheet
-from lulcnet.data.sample import SampleSettings
+from lulcnet.data.sample import SampleSettings, chosen_bands
 from lulcnet.data.samples import Samples
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.output import fingerprint
 from lulcnet.execution.runner import Runner
-from lulcnet.features.bands import band_names
 from lulcnet.messages import notice
 from lulcnet.raster.files import RASTER_SUFFIXES, RasterFile, expand, find_rasters, inspect
 from lulcnet.raster.grid import Grid, union
-from lulcnet.raster.imagery import CLEAR_COUNT, StoredImage
+from lulcnet.raster.imagery import Imagery, StoredImage
 from lulcnet.raster.legend import MAX_CODE, Legend
 from lulcnet.raster.reading import Layer, Piece, read_layers
 from lulcnet.raster.series import Year, years_in
@@ -51,10 +50,10 @@ def are_chips(files: Sequence[RasterFile], years: Years | None) -> bool:
     return stacked or union([file.grid for _, file in dated]) is None
 
 
-def open_chips(files: Sequence[RasterFile]) -> dict[str, StoredImage]:
+def open_chips(files: Sequence[RasterFile], nodata: float | str | None = None) -> dict[str, StoredImage]:
     """Each chip by its name."""
     _check_distinct([file.path for file in files], [file.path.stem for file in files])
-    return {file.path.stem: StoredImage([file], file.grid) for file in files}
+    return {file.path.stem: StoredImage([file], file.grid, nodata) for file in files}
 
 
 def _check_distinct(paths: Sequence[Path], names: Sequence[str]) -> None:
@@ -142,7 +141,7 @@ class ChipSampler:
     ) -> None:
         self._settings, self._runner = settings, runner
         images = list(open_chips([inspect(path) for path, _ in pairs]).values())
-        self.bands = band_names(settings.bands) or [name for name in images[0].bands if name != CLEAR_COUNT]
+        self.bands = chosen_bands(settings, Imagery(images[0].grid, {None: images[0]}))
         masks = []
         for number, (image, (_, path)) in enumerate(zip(images, pairs, strict=True)):
             image.require(self.bands)

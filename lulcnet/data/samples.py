@@ -1,7 +1,7 @@
 """Training samples, and their file ``samples.parquet``."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -103,12 +103,12 @@ def load_samples(
     group_field: str | None,
     legend: Legend | None,
     remap: Remap,
-    names: Sequence[str] = (),
+    pick: Callable[[Collection[str]], Sequence[str]] | None = None,
     scored: bool = False,
 ) -> Samples:
     """What `sample` wrote, or any table of values with a column of classes.
 
-    `names` picks the bands. Samples that are only `scored` need no groups.
+    `pick` chooses the bands from the columns. Samples that are only `scored` need no groups.
     """
     import pandas as pd
 
@@ -128,7 +128,7 @@ def load_samples(
     if region := find_column(table, ("region",), path, required=False):
         own["region"] = table[region].map(region_name)
     stored = [Band(**band) for band in about["bands"]] if about else None
-    bands = _bands(table, stored, names, (field, group_field or ""), path)
+    bands = _bands(table, stored, pick(list(table.columns)) if pick else (), (field, group_field or ""), path)
     columns = {band.name: numbers(column(table, (band.name,), path), path) for band in bands}
     values = pd.DataFrame(columns).where(lambda frame: frame.abs() < 1e30).astype(np.float32)
     if (empty := values.isna().all(axis=1)).any():

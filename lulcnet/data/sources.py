@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -116,7 +117,7 @@ class _Chips(Source):
 class _Table(Source):
     def __init__(self, path: Path, settings: SampleSettings, legend: Legend | None, scored: bool = False) -> None:
         self._settings = settings
-        names = band_names(settings.bands)
+        names = partial(band_names, settings.bands)
         samples = load_samples(path, settings.label_field, settings.group_field, legend, settings.remap, names, scored)
         if settings.years:
             samples = samples.where(np.isin(samples.years, [0, *settings.years]))

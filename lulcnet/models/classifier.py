@@ -23,6 +23,8 @@ class Classifier(ABC):
     halo = 0
     bytes_per_pixel = 16
     """Beside the features themselves."""
+    fixed_bytes = 0
+    """Memory that does not grow with the tile."""
 
     def reach(self, tile: Tile) -> Window:
         """The window of features that a tile's classes depend on."""

@@ -18,10 +18,9 @@ from lulcnet.models.mapper import Mapper
 from lulcnet.models.metrics import tally
 from lulcnet.models.settings import ForestSettings
 from lulcnet.raster.grid import overlap
-from lulcnet.raster.imagery import NODATA, Block
+from lulcnet.raster.imagery import NODATA, Block, Image
 from lulcnet.raster.pictures import classes_rgba, imagery_rgba, picture_bands
 
-SIDE = 512
 PICTURES, PICTURE_SIDE = 4, 128
 SHUFFLED_SAMPLES = 1000
 
@@ -34,6 +33,13 @@ class _Patch:
     @property
     def device_name(self) -> str:
         return self.tile.device_name
+
+    @property
+    def peak_bytes(self) -> int:
+        return self.tile.peak_bytes
+
+    def on(self, device_name: str) -> "_Patch":
+        return replace(self, tile=self.tile.on(device_name))
 
 
 def _patch_errors(mapper: Mapper, part: Part, patch: _Patch) -> Tally:
@@ -62,10 +68,18 @@ def errors_on_labels(mapper: Mapper, part: Part, runner: Runner) -> Tally:
     """At every labelled pixel, once, of the map that ``infer`` would write."""
     if not part.sheets:
         return errors_on_samples(mapper, part)
+    classifier = mapper.classifiers[0]
+
+    def tiles(image: Image) -> list[Tile]:
+        each = image.bytes_per_pixel(mapper.model.band_names) + classifier.bytes_per_pixel + 64
+        return runner.tiles(
+            image.grid, halo=classifier.halo, bytes_per_pixel=each, fixed_bytes=classifier.fixed_bytes, on_device=True
+        )
+
     patches = [
         _Patch(number, tile)
         for number, sheet in enumerate(part.sheets)
-        for tile in Tile(sheet.image.grid, sheet.image.grid.whole, 0, runner.device).cut(SIDE, SIDE)
+        for tile in tiles(sheet.image)
         if sheet.labels.may_cover(tile.window)
     ]
     return add_tallies(list(runner.map(partial(_patch_errors, mapper, part), patches, "Scoring")), 2)

@@ -74,7 +74,8 @@ def infer(settings: InferSettings) -> Path:
             work=partial(_infer_tile, mapper, regions[image.grid], image, year, profile, settings.confidence),
             inputs=(identity, image.identity),
             products=tuple(products),
-            covers=getattr(image, "covers", None),
+            covers=image.covers,
+            fixed_bytes=mapper.classifiers[0].fixed_bytes,
             halo=mapper.classifiers[0].halo,
             bytes_per_pixel=image.bytes_per_pixel(model.band_names) + mapper.classifiers[0].bytes_per_pixel,
         )
@@ -104,8 +105,8 @@ def _open(settings: InferSettings, model: Model, runner: Runner) -> dict[str, tu
         files = [inspect(path) for path in find_rasters(settings.features, "features")]
         are_bands = len(model.bands) > max(file.count for file in files)
         if not are_bands and are_chips(files, settings.years):
-            return {name: (None, image) for name, image in open_chips(files).items()}
-        imagery = open_imagery(settings.features, years=settings.years)
+            return {name: (None, image) for name, image in open_chips(files, settings.nodata).items()}
+        imagery = open_imagery(settings.features, years=settings.years, nodata=settings.nodata)
     return {stem_of(year): (year, image) for year, image in imagery.images.items()}
 
 

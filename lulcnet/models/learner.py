@@ -133,12 +133,15 @@ class Learner(LightningModule):
         return epoch
 
     def _is_best(self, epoch: Epoch) -> bool:
-        """With nothing to validate on, the latest epoch is."""
+        """With nothing to validate on, the latest epoch is. Of equal scores, the lower loss wins."""
         name = f"validation_{self._settings.monitor}"
         if name not in epoch or not self._best_epoch:
             return True
-        best = self.history[self._best_epoch - 1][name]
-        return math.isnan(best) or (epoch[name] < best if self._settings.monitor == "loss" else epoch[name] > best)
+
+        def merit(own: Epoch) -> tuple[float, float]:
+            return 0 if self._settings.monitor == "loss" else own[name], -own["validation_loss"]
+
+        return merit(epoch) > merit(self.history[self._best_epoch - 1])
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[OWN] = {

@@ -95,12 +95,14 @@ ModelSettings: TypeAlias = ForestSettings | MlpSettings | UnetSettings | SvmSett
 
 @dataclass(frozen=True, kw_only=True)
 class TrainerSettings:
-    max_epochs: int = key("The learning rate falls to nothing over so many.", 20, low=1, high=100_000)
+    max_epochs: int = key("The learning rate falls to nothing over so many.", 15, low=1, high=100_000)
     limit_train_batches: int | None = key("Steps in an epoch; by default one pass, within bounds.", None, low=1)
     limit_val_batches: int = key("The most batches scored after an epoch.", 32, low=1)
     max_steps: int | None = key("Fewer epochs, so as to take at most so many steps.", None, low=1)
     max_time: str | None = key("Stop after DD:HH:MM:SS. Such a run does not reproduce.", None)
-    monitor: Literal["loss", "macro_f1", "overall_accuracy"] = key("The score that picks the best epoch.", "loss")
+    monitor: Literal["loss", "macro_f1", "overall_accuracy"] = key(
+        "The score that picks the best epoch.", "overall_accuracy"
+    )
     patience: int = key("Stop after so many epochs without a better score.", 10, low=1)
     precision: Literal["auto", "32", "32-true", "bf16-mixed", "16-mixed"] = key(
         "auto is mixed where the hardware has it.", "auto"

@@ -31,6 +31,8 @@ from lulcnet.raster.grid import overlap, slices
 from lulcnet.raster.imagery import Block
 
 GPU_BATCH_PIXELS = 1 << 20
+ACTIVATION_BYTES = 500
+"""About what a U-Net holds at once for each pixel of a chip."""
 _TYPES = {"32": torch.float32, "bf16": torch.bfloat16, "16": torch.float16}
 _loading = threading.Lock()
 
@@ -41,11 +43,13 @@ class Lattice:
     margin: int
     shrinks: bool = True
     """Whether a raster smaller than a chip gets a smaller one."""
+    whole: int = 0
+    """A raster up to this size is one chip: cutting it would cost more in margins than it saves."""
 
     def _spans(self, size: int, first: int, length: int) -> Iterator[tuple[int, int, int, int]]:
         """Along one axis: the start and length of each chip that is needed, and of its middle."""
         padded, stride = rounded_up(size), self.chip - 2 * self.margin
-        if padded <= self.chip:
+        if padded <= max(self.chip, self.whole):
             yield 0, padded if self.shrinks else self.chip, 0, size
             return
         for middle in range(first // stride * stride, first + length, stride):
@@ -73,7 +77,8 @@ def lattice_for(settings: UnetSettings, chipping: Chipping) -> Lattice:
         margin = min(margin, chip // 4)
     if chip % MULTIPLE or 2 * margin >= chip:
         raise InputError(f"chip={chip} must be a multiple of {MULTIPLE}, and more than twice margin={margin}.")
-    return Lattice(chip, margin, networks.is_local(settings))
+    is_local = networks.is_local(settings)
+    return Lattice(chip, margin, is_local, 640 if is_local and not chipping.chip else 0)
 
 
 def torch_device(name: str) -> torch.device:
@@ -107,7 +112,10 @@ class UnetClassifier(Classifier):
         self._member, self._settings, self._dtype = member, settings, _TYPES.get(chipping.precision)
         self._scaling, self._lattice = Scaling.from_weights(member.weights), lattice_for(settings, chipping)
         self._loaded: dict[str, nn.Module] = {}
-        self.halo, self.bytes_per_pixel = self._lattice.margin, 160
+        self.halo = self._lattice.margin
+        self.fixed_bytes = max(self._lattice.chip, self._lattice.whole) ** 2 * (
+            ACTIVATION_BYTES + 16 * len(member.weights["fill"])
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_loaded": {}}
@@ -116,8 +124,10 @@ class UnetClassifier(Classifier):
         return self._dtype or networks.reduced_type(device)
 
     def settle(self, device_name: str) -> Any:
-        device = torch_device(device_name)
-        self._dtype = self._type(device)
+        device = torch.device(device_name)
+        # The driver of a cluster may lack the workers' GPUs, and float16 is what every one of them has.
+        is_here = device.type == "cpu" or torch.cuda.is_available()
+        self._dtype = self._type(device) if is_here else self._dtype or torch.float16
         return device.type, str(self._dtype), self._lattice
 
     def _network(self, device: torch.device) -> nn.Module:
@@ -145,7 +155,8 @@ class UnetClassifier(Classifier):
             block = replace(block, stored=tile.device.get(block.stored))
         chips = [pair for pair in self._lattice.chips(tile) if wanted[slices(pair[1], tile.window)].any()]
         winners, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
-        batch = 1 if device.type == "cpu" else max(1, GPU_BATCH_PIXELS // self._lattice.chip**2)
+        first = self._lattice.chips(tile)[0][0]
+        batch = 1 if device.type == "cpu" else max(1, GPU_BATCH_PIXELS // (first.width * first.height))
 
         def work(begin: int, end: int) -> None:
             for start in range(begin, end, batch):
