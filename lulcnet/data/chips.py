@@ -74,13 +74,11 @@ def pair_chips(features: Sources, masks: Sources, key: str) -> list[tuple[Path, 
     if not all(path.is_dir() or path.suffix.lower() in RASTER_SUFFIXES for path in expand(masks, key)):
         return []
     images, own = find_rasters(features, "features"), find_rasters(masks, key)
-    by_stem = {path.stem: path for path in images}
-    if any(path.stem in by_stem for path in own):
-        pairs = [(by_stem[path.stem], path) for path in own if path.stem in by_stem]
-    else:
-        by_name = _by_pairing_name(images)
-        pairs = [(by_name[name], path) for name, path in _by_pairing_name(own).items() if name in by_name]
-    return pairs
+    by_stem = {path.stem: path for path in own}
+    if any(path.stem in by_stem for path in images):
+        return [(image, by_stem[image.stem]) for image in images if image.stem in by_stem]
+    by_name = _by_pairing_name(own)
+    return [(image, by_name[name]) for name, image in _by_pairing_name(images).items() if name in by_name]
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,7 @@ class Fitting:
     def network(self) -> torch.nn.Module:
         torch.manual_seed(self.seed)
         pretrained = getattr(self.model, "pretrained", False) and not self.start and not self.checkpoint.path.exists()
-        network = networks.build_to_train(self.model, len(self.training.samples.bands), len(self.classes), pretrained)
+        network = networks.build(self.model, len(self.training.samples.bands), len(self.classes), pretrained)
         if self.start:
             networks.start_from(network, self.start, self.classes)
         return network
@@ -200,7 +200,6 @@ def fit_network(fitting: Fitting, report: Callable[[Epoch], None]) -> Member:
                 advance()
 
             if fitting.hardware.ranks > 1:
-                fitting.network()  # one download, and a wrong key is refused before any rank starts
                 run_ranks(fitting.run, fitting.hardware.ranks, heard)
             else:
                 fitting.run(heard)

@@ -91,12 +91,10 @@ def channels_last(network: Any) -> nn.Module:
     return laid_out
 
 
-def build_to_train(settings: MlpSettings | UnetSettings, bands: int, classes: int, pretrained: bool) -> nn.Module:
-    """`build`, with an error that says what to change."""
-    if isinstance(settings, MlpSettings):
-        return build(settings, bands, classes)
+def check_buildable(settings: UnetSettings, bands: int, pretrained: bool) -> None:
+    """Try the keys out, and fetch any pretrained weights once, before ``out=`` is touched or a rank starts."""
     try:
-        network = build(settings, bands, classes)
+        network = build(settings, bands, 2)
         with torch.no_grad():
             logits_of(network.eval(), torch.zeros(1, bands, settings.chip, settings.chip))
     except Exception as error:  # smp and timm raise anything from AssertionError to KeyError
@@ -105,7 +103,8 @@ def build_to_train(settings: MlpSettings | UnetSettings, bands: int, classes: in
             f"{_first_line(error)} Change these, model.depth= or model.chip=."
         ) from None
     try:
-        return (build(settings, bands, classes, True) if pretrained else network).train()
+        if pretrained:
+            build(settings, bands, 2, pretrained)
     except Exception as error:  # and so does the hub's client
         raise InputError(
             f"The weights of model.encoder={settings.encoder} cannot be downloaded: {_first_line(error)} "

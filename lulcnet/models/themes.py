@@ -13,9 +13,10 @@ def theme_of(target: int | str, legend: Legend, found: Collection[int]) -> Legen
     """The legend of a model of ``target=``, for labels that have the classes `found`."""
     default = load_legend(DEFAULT)
     # A mask of 0 and 35 has a neutral legend only for its background's sake.
-    if legend.name == NEUTRAL and set(found) <= {0, OTHER, *default.by_code} and len({0, OTHER} & set(found)):
-        named = {code for code in found if legend.name_of(code) != f"Class {code}"}
-        legend = default if len(found) == 2 and not named else legend
+    foreground = set(found) - {0, OTHER}
+    is_unnamed = legend.name == NEUTRAL and all(legend.name_of(code) == f"Class {code}" for code in found)
+    if is_unnamed and len(foreground) == 1 and foreground <= set(default.by_code):
+        legend = default
     code = legend.code_of(target) if isinstance(target, str) else target
     if code is None or code not in found:
         classes = listing((f"{own} {legend.name_of(own)}" for own in sorted(found)), 20)

@@ -70,6 +70,12 @@ def train(settings: TrainSettings) -> Path:
         else:
             output.check_free([DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY])
             parts = _parts(sources, settings, start)
+            if isinstance(settings.model, UnetSettings):
+                from lulcnet.models.networks import check_buildable
+
+                check_buildable(
+                    settings.model, len(parts.training.samples.bands), settings.model.pretrained and not start
+                )
             with tracking(settings) as tracker:
                 run = _Run(settings, runner, output, mark, tracker)
                 model = run.complete(parts, Fitter(settings, runner, output, fit_mark, run.point, start, hardware))

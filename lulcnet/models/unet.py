@@ -34,7 +34,7 @@ GPU_BATCH_PIXELS = 1 << 20
 ACTIVATION_BYTES = 500
 """About what a U-Net holds at once for each pixel of a chip."""
 _TYPES = {"32": torch.float32, "bf16": torch.bfloat16, "16": torch.float16}
-_loading = threading.Lock()
+_loading, _per_thread = threading.Lock(), threading.local()
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ class UnetClassifier(Classifier):
                 for layer in network.modules():
                     if isinstance(layer, nn.Conv2d):  # or autocast would convert them again for each chip
                         layer.to(self._type(device))
-                self._loaded[str(device)] = networks.channels_last(network.to(device))
+                self._loaded[str(device)] = networks.channels_last(network).to(device)
             return self._loaded[str(device)]
 
     def reach(self, tile: Tile) -> Window:
@@ -200,4 +200,7 @@ def _own_stream(device: torch.device) -> AbstractContextManager[Any]:
     """On a GPU, one tile's copies then overlap another's convolutions."""
     if device.type == "cpu":
         return nullcontext()
-    return torch.cuda.stream(torch.cuda.Stream(device))  # type: ignore[no-untyped-call]
+    streams = vars(_per_thread)  # torch pools memory by stream, so a thread keeps its own
+    if str(device) not in streams:
+        streams[str(device)] = torch.cuda.Stream(device)  # type: ignore[no-untyped-call]
+    return torch.cuda.stream(streams[str(device)])

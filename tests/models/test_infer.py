@@ -8,7 +8,7 @@ import pytest
 import rasterio
 
 from tests.making import read_raster, read_series, run, write_raster
-from tests.models.worlds import BANDS, NODATA, about, landscape
+from tests.models.worlds import BANDS, NODATA, about, landscape, weights
 
 
 def test_every_kind_writes_its_own_codes_and_nodata_in_the_frame(world, trained, kind, tmp_path):
@@ -17,7 +17,7 @@ def test_every_kind_writes_its_own_codes_and_nodata_in_the_frame(world, trained,
     assert set(np.unique(maps[:, world.inside])) == {3, 5, 35, 76}
     assert (maps[:, ~world.inside] == 0).all() and (confidence[:, ~world.inside] == 255).all()
     assert (maps == world.truth)[:, world.inside].mean() > 0.9
-    assert 25 <= confidence[:, world.inside].min() and 70 < confidence[:, world.inside].mean() <= 100
+    assert confidence[:, world.inside].min() >= 25 and 70 < confidence[:, world.inside].mean() <= 100
 
 
 def test_tiles_workers_and_the_order_of_bands_change_nothing(world, trained, kind, tmp_path):
@@ -30,8 +30,6 @@ def test_tiles_workers_and_the_order_of_bands_change_nothing(world, trained, kin
 
 
 def test_a_pixel_that_lacks_one_band_takes_its_training_median(world, trained, kind, tmp_path):
-    from tests.models.worlds import weights
-
     for name, value in (("missing", np.nan), ("filled", weights(trained(kind))["0/fill"][1])):
         values = landscape(3, (40, 40))[1].astype(np.float32)
         values[1, 10:30, 10:30] = value

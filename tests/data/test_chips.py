@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from affine import Affine
+
+from lulcnet.data.chips import are_chips
+from lulcnet.raster.files import inspect
+from tests.making import TRANSFORM, write_raster
+
+
+@pytest.mark.parametrize(
+    ("names", "side_by_side", "expected"),
+    [
+        (["2000", "2001"], False, False),
+        (["2000", "2001", "dem"], False, False),
+        (["riau_2020_a", "riau_2020_b"], True, False),
+        (["riau_2020_a", "riau_2020_b"], False, True),
+        (["a", "b"], True, True),
+        (["0001", "0002", "2003"], False, True),
+        (["alone"], False, False),
+    ],
+)
+def test_chips_are_told_from_years_and_tiles(tmp_path, names, side_by_side, expected):
+    places = [TRANSFORM @ Affine.translation(4 * index * side_by_side, 0) for index in range(len(names))]
+    values = np.ones((2, 4, 4), np.int16)
+    paths = [write_raster(tmp_path / f"{n}.tif", values, transform=at) for n, at in zip(names, places, strict=True)]
+    assert are_chips([inspect(path) for path in paths], None) == expected
+
+
+@pytest.mark.parametrize(
+    ("mask", "words"),
+    [(np.ones((3, 4, 4)), "a mask has one"), (np.ones((4, 5)), "not the size"), (np.full((4, 4), -1), "nodata=")],
+)
+def test_bad_masks(refused, tmp_path, mask, words):
+    for name in "ab":
+        write_raster(tmp_path / f"images/{name}.tif", np.ones((2, 4, 4), np.int16), crs=None)
+        write_raster(tmp_path / f"masks/{name}.tif", mask.astype(np.int16), crs=None)
+    message = refused("train", features=tmp_path / "images", labels=tmp_path / "masks", out=tmp_path / "model")
+    assert words in message and "a.tif" in message
