@@ -1,5 +1,6 @@
 """One run of the demo for all tests. To use it: ``from tests.demo import demo  # noqa: F401``."""
 
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -19,7 +20,10 @@ class Demo:
 @cache  # each module that imports the fixture gets a copy of it, and would run the demo again
 def _run(base: Path) -> Demo:
     (empty := base / "empty").mkdir()
-    done = subprocess.run([sys.executable, "-m", "lulcnet", "demo"], cwd=empty, capture_output=True, text=True)
+    # On a busy machine, torch's threads would spend most of their time spinning for each other.
+    environment = {"OMP_WAIT_POLICY": "PASSIVE", **os.environ}
+    command = [sys.executable, "-m", "lulcnet", "demo"]
+    done = subprocess.run(command, cwd=empty, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return Demo(empty / "demo", done.stdout)
 

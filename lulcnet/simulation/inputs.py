@@ -21,7 +21,9 @@ from lulcnet.simulation.scenes import write_year
 EARLIER_YEARS = YEARS[:6]
 PLANTATION_YEARS = (2015, 2019, 2023)
 POINTS_PER_CLASS = 50
+REFERENCE_POINTS = 600
 HEIGHTS = {land.FOREST: 27, land.MANGROVE: 16, land.PULPWOOD: 12, land.OIL_PALM: 8, land.SHRUB: 5, land.FARMLAND: 2}
+REGROWTH_HEIGHT = 10
 
 
 def simulate(landscape: Landscape, seed: int, output: Output, runner: Runner) -> None:
@@ -68,9 +70,10 @@ def _others(landscape: Landscape, seed: int, folder: Path) -> None:
     import shapely
 
     random = np.random.default_rng([seed, 1])
-    # Like a height map made from GEDI, it is of one date.
-    heights = np.vectorize(lambda code: HEIGHTS.get(code, 0))(landscape.truth[YEARS.index(2019)])
-    heights = (heights * (1 + 0.15 * smooth_noise(random, 2))).astype(np.uint8)
+    # Like a height map made from GEDI, it is of one recent date.
+    heights = np.vectorize(lambda code: HEIGHTS.get(code, 0))(landscape.truth[-1])
+    has_regrown = (landscape.truth[-1] == land.FOREST) & (landscape.truth != land.FOREST).any(axis=0)
+    heights = (np.where(has_regrown, REGROWTH_HEIGHT, heights) * (1 + 0.15 * smooth_noise(random, 2))).astype(np.uint8)
     write_cog(folder / "canopy_height.tif", heights[None], GRID, Profile("uint8", 255, (Band("height"),)))
 
     whole = shapely.box(0, 0, SIDE, SIDE)
@@ -78,9 +81,9 @@ def _others(landscape: Landscape, seed: int, folder: Path) -> None:
     cells = shapely.voronoi_polygons(shapely.multipoints(list(seats.values())), extend_to=whole, ordered=True)
     _write_shapes(folder / "districts.gpkg", shapely.intersection(shapely.get_parts(cells), whole), name=list(seats))
 
-    cols, rows = random.integers(0, SIDE, (2, 600))
+    cols, rows = random.integers(0, SIDE, (2, REFERENCE_POINTS))
     points = shapely.points(cols + 0.5, rows + 0.5)
-    _write_shapes(folder / "reference.gpkg", points, year=[YEARS[-1]] * 600, reference=landscape.truth[-1, rows, cols])
+    _write_shapes(folder / "reference.gpkg", points, reference=landscape.truth[-1, rows, cols], year=YEARS[-1])
 
     lasting = np.where((landscape.truth == landscape.truth[0]).all(axis=0), landscape.truth[0], 0)
     picks = [random.choice(np.flatnonzero(lasting == code), POINTS_PER_CLASS) for code in np.unique(lasting) if code]
