@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Z95 = 1.96
+UNVARYING = "the samples do not vary, so the standard error of 0 understates the uncertainty"
 OUTSIDE = -1
 """The class of a unit that was drawn, but lies outside the map or the region."""
 
@@ -106,7 +107,7 @@ def _qualified(one: Estimate) -> Estimate:
         return one
     if one.samples <= 1 and not one.note:
         return Estimate(one.measure, one.index, one.value, None, one.samples, "one sample gives no standard error")
-    note = one.note or "the samples do not vary, so the standard error of 0 understates the uncertainty"
+    note = one.note or UNVARYING
     return Estimate(one.measure, one.index, one.value, 0.0, one.samples, note)
 
 

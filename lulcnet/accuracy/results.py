@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 
 from lulcnet.accuracy.analysis import FINEST, Assessment
 from lulcnet.accuracy.drawing import FAINT, INK, RULE, font, shortened
-from lulcnet.accuracy.estimators import Z95, Estimate
+from lulcnet.accuracy.estimators import UNVARYING, Z95, Estimate
 from lulcnet.execution.output import Output
 from lulcnet.messages import notice, table
 from lulcnet.raster.tables import write_csv
@@ -121,6 +121,8 @@ def _name_faults(found: Assessment) -> None:
     prefix = f"In {found.year}, " if found.year else ""
     for note in found.notes:
         notice(prefix + note + "." if prefix else f"{note[0].upper()}{note[1:]}.")
+    if any(one.note == UNVARYING for one in found.estimates if one.measure in ("overall", "area")):
+        notice(f"For some figures {UNVARYING}.")
     for measure, side in (("user", "on the map"), ("producer", "in the reference")):
         own = [one for one in found.estimates if one.measure == measure and one.value is None]
         if names := [found.names[one.index] for one in own if one.index is not None]:

@@ -160,11 +160,13 @@ def matrix_records(table: pd.DataFrame, path: Path) -> list[Record]:
         return label is not None and not re.fullmatch(f"{_MARGINS}|unnamed.*", str(key_of(label)))
 
     corner = table.columns[0]
-    body = table[[is_class(label) for label in cells(table, corner)]]
+    body = table.loc[[is_class(label) for label in cells(table, corner)]]
     rows, names = cells(body, corner), [name for name in table.columns[1:] if is_class(label_in(name))]
     if not rows or not names or len(set(rows)) < len(rows):
         raise InputError(f"{path} is no confusion matrix. Give it a row and a column for each class, with their names.")
     is_turned = re.split(r"\W|_", str(corner).strip().casefold())[0] in REFERENCE
+    if blanks := sum(int(numbers(body[name], path).isna().sum()) for name in names):
+        notice(f"{path} has {blanks} blank cells, which are read as 0.")
     records = []
     for name in names:
         for row, count in enumerate(_counts(body[name].fillna(0), path, "a count")):
@@ -204,7 +206,7 @@ def read_areas(path: Path) -> Areas:
     name = column(table, (*STRATUM, "class", *MAP), path).name
     counted = find_column(table, ("pixels", "count"), path, required=False)
     measured = find_column(table, tuple(AREA_UNITS), path, required=not counted)
-    table = table[[not re.fullmatch(_MARGINS, str(key_of(label or 0))) for label in cells(table, name)]]
+    table = table.loc[[not re.fullmatch(_MARGINS, str(key_of(label or 0))) for label in cells(table, name)]]
     areas = _counts(table[measured or counted], path, "an area")
     pixels = _counts(table[counted], path, "a count") if counted else [np.inf] * len(table)
     by_year: dict[Year, dict[Label, Stratum]] = {}

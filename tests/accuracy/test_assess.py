@@ -171,6 +171,7 @@ def test_bad_input(stripes, tmp_path, refused):
     assert "nothing to assess" in refused("assess", maps=stripes[0], out=tmp_path / "out")
     assert "reference_field=" in message(map=[3, 21], answer=[3, 3])
     assert "no area for the stratum 21" in message({"stratum": [3], "area": [1]}, **good)
+    assert "has no areas" in message({"stratum": [], "area": []}, **good)
     assert "3 twice" in message({"stratum": [3, 3, 21], "area": [1, 1, 1]}, **good)
     assert "-1 in the column area" in message({"stratum": [3, 21], "area": [1, -1]}, **good)
     assert "Did you mean Mangrove" in message(map=[3, 5], reference=[3, "Mangrov"])
