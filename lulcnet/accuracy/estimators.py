@@ -144,4 +144,7 @@ def _one_class(sample: Sample, index: int) -> Iterator[Estimate]:
         else:
             yield Estimate(measure, index, None, None, size, absent)
     area, size = float(sample.totals[:, index].sum()), float(sample.counts[:, index].sum())
-    yield Estimate("area", index, area, sample.error(is_actual), size, "" if size else never_seen)
+    error, note = sample.error(is_actual), "" if size else never_seen
+    if error > 1e-12 * area and size > 1 and size == sample.counts[index, index]:
+        note = "no sample shows the map missing this class, so the interval may be too narrow"
+    yield Estimate("area", index, area, error, size, note)

@@ -34,6 +34,12 @@ def test_kappa_and_disagreement_of_a_simple_random_sample(tmp_path):
     assert Image.open(tmp_path / "out/matrix.png").width > 300
 
 
+def test_an_area_with_no_omissions_is_flagged(tmp_path):
+    samples = save(tmp_path / "s.csv", map=[3, 3, 3, 5, 5, 5], reference=[3, 3, 3, 5, 5, 3])
+    found = assess(tmp_path, samples=samples, areas=save(tmp_path / "a.csv", stratum=[3, 5], area=[99, 1]))
+    assert "too narrow" in found["area", "5"].note and not found["area", "3"].note
+
+
 def test_a_matrix_whose_rows_are_the_reference(tmp_path):
     (tmp_path / "m.csv").write_text("reference \\ map,3,21\n3,8,4\n21,2,6\n")
     found = assess(tmp_path, matrix=tmp_path / "m.csv")
