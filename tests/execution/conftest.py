@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 from lulcnet.raster.tables import read_table
+from tests.analysis.test_fire import simulated, write_level_1
 from tests.making import CRS, TRANSFORM, patchy_cube, read_raster, run, write_raster, write_scene, write_series
 
 SHAPE = 96, 128
@@ -51,6 +52,7 @@ def commands(tmp_path_factory):
         "transitions": {"maps": maps, "periods": "whole"},
         "deforestation": {"maps": maps},
         "stats": {"maps": maps, "zones": folder / "zones.gpkg", "zone_field": "name"},
+        "fire": {"scenes": write_level_1(folder / "burning", simulated((31, 31), (32, 32), (150, 70)))},
         "design": {"maps": maps, "years": 2003, "size": 200},
     }
 

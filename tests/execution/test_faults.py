@@ -14,7 +14,7 @@ from tests.making import patchy_cube, read_raster, run, write_series
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
-TILED = ["mosaic", "infer", "filter", "integrate", "transitions", "deforestation", "stats", "design"]
+TILED = ["mosaic", "infer", "filter", "integrate", "transitions", "deforestation", "stats", "fire", "design"]
 
 # One interpreter forks a run for each moment, which saves starting Python again. A run kills itself just
 # before its nth change to the folder, counted over all its threads; the next goes on from there.
