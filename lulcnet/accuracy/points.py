@@ -111,4 +111,7 @@ def numbered(pixels: list[tuple[int, int, int]], seed: int, first: int = 1, roun
     """In a random order, so that a number gives away no stratum, and a sample left half done is still a fair one."""
     _, rows, cols = np.array(pixels, np.int64).reshape(-1, 3).T
     order = np.argsort(ranks(seed, _ORDER, rows, cols), kind="stable")
-    return [Point(number, *pixels[index], "drawn", round) for number, index in enumerate(order.tolist(), first)]
+    return [
+        Point(number, group, row, col, round=round)
+        for number, (group, row, col) in enumerate((pixels[index] for index in order), first)
+    ]

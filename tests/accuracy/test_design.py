@@ -72,6 +72,15 @@ def test_points_lie_in_their_strata_whatever_the_tiles(stripes, tmp_path):
     assert frame.geometry.isin(design(tmp_path, "other", **keys, seed=1)[0].geometry).mean() < 0.15
 
 
+def test_one_sample_serves_every_year(stripes, tmp_path):
+    _, areas = design(tmp_path, maps=stripes[0], size=40, hide_map=True)
+    truth = write_series(tmp_path / "truth", stripes[1][::-1], nodata=0)
+    out = run("assess", samples=tmp_path / "design/sample.gpkg", reference=truth, out=tmp_path / "out")
+    for year, forest in ((2000, ["3"]), (2001, ["3", "35"])):
+        assert figures(out, year=year)["overall", ""].estimate == approx(88 / 98, 1e-4)
+        assert figures(out, year=year)["area", "3"].estimate == approx(areas.area[forest].sum())
+
+
 def test_only_changed_inputs_draw_again(stripes, tmp_path, capsys):
     before, _ = design(tmp_path, maps=stripes[0], size=20)
     design(tmp_path, maps=stripes[0], size=20, tile=32)
