@@ -104,13 +104,13 @@ def test_killed_workers_lose_nothing(cluster, commands, clean, tmp_path, monkeyp
     def accept_and_kill(*arguments):
         accepted.append(accept(*arguments))
         if len(accepted) in (4, 10):  # first one, then the last
-            cluster.processes[1 if len(accepted) == 8 else 2].kill()
+            cluster.processes[1 if len(accepted) == 4 else 2].kill()
         if len(accepted) == 10:
             cluster.start("worker", "--nthreads", "2", "--no-nanny")
 
     monkeypatch.setattr(Output, "accept", accept_and_kill)
     assert contents(run("filter", **commands["filter"], tile=24, scheduler=cluster.address, out=tmp_path)) == expected
-    assert [process.wait() for process in cluster.processes[1:3]] == [-9, -9]
+    assert [process.wait(60) for process in cluster.processes[1:3]] == [-9, -9]
 
 
 def test_a_lost_scheduler_is_reported(cluster, refused, commands, tmp_path, monkeypatch):
