@@ -1,9 +1,10 @@
 """The ``deforestation`` command."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from cuda_filters import change
 from cuda_filters.classes import recode
 from cuda_filters.device import Array
 from cuda_filters.steps import MAX_YEARS
-from lulcnet.analysis.counting import KEYS, Cover, as_rows, everywhere, sum_tiles, tally_cube
+from lulcnet.analysis.counting import KEYS, Cover, Runs, as_rows, everywhere, no_rows, sum_tiles, tally_cube
+from lulcnet.analysis.groups import regrouped
 from lulcnet.analysis.legends import ANNUAL, CUMULATIVE, PRIMARY_LOSS, REGROWTH, SECONDARY, SECONDARY_LOSS
+from lulcnet.analysis.zones import Zones, number_zones, open_zones
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
-from lulcnet.execution.output import open_output
+from lulcnet.execution.output import Output, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tallies import Tally
@@ -32,12 +35,22 @@ from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Sources, Years
 
 COLUMNS = ("year", "class", "class_name", "pixels", "area_ha")
+TOTALS, BY_ZONE = "deforestation.csv", "zones.csv"
+CHANGES = PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH
+ZONES_SHOWN = 15
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeforestationSettings(Settings):
-    maps: Sources = key("A series of class maps, whose legend has the groups vegetation and anthropic.")
+    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
     years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    vegetation: tuple[int, ...] = key("The classes whose loss counts, such as [1,2,3]; by default the legend's.", ())
+    anthropic: tuple[int, ...] = key(
+        "The classes that it is lost to; by default the legend's or, with vegetation=, the rest.", ()
+    )
+    zones: Path | None = key(f"Polygons in any CRS, or a raster of zones on any grid, for {BY_ZONE}.", None)
+    zone_field: str | None = key("The polygons' column that names the zones.", None)
+    zone_names: Path | None = key("For a raster of zones, a table with the columns code and name.", None)
     history: Literal["maps", "state"] = key(
         "What the years before a change are read from: the maps, or the pixel's state, which confirms more.", "maps"
     )
@@ -53,7 +66,8 @@ def why_not(maps: Maps) -> str | None:
     if not (maps.legend.group("vegetation") and maps.legend.group("anthropic")):
         return (
             f"has the legend {maps.legend.name}, which does not say what is vegetation and what is anthropic. "
-            "Give legend= a shipped legend, or a file in which classes have 'group: vegetation' or 'group: anthropic'."
+            "Give 'lulcnet deforestation' the codes, such as vegetation=[1,2,3]; or give legend= a shipped legend, "
+            "such as mapbiomas_brazil, or a file in which classes have 'group: vegetation' or 'group: anthropic'."
         )
     return None
 
@@ -76,21 +90,25 @@ class _Work:
     maps: Maps
     areas: PixelAreas
     from_state: bool
+    runs: Callable[[Tile], Runs] = everywhere
 
     @property
     def bytes_per_pixel(self) -> int:
         return len(self.maps.years) * (6 + 2 * np.dtype(self.maps.dtype).itemsize) + 24
 
-    def _follow(self, tile: Tile) -> tuple[change.History, Tally]:
+    def _follow(self, tile: Tile, runs: Runs) -> tuple[change.History, Tally]:
         history = follow(tile.device.put(self.maps.read(tile.window)), self.maps, self.from_state)
         coding = Coding(tuple(ANNUAL.by_code))
-        return history, tally_cube(history.annual, coding, self.areas.units(tile.window), everywhere(tile), [])
+        return history, tally_cube(history.annual, coding, self.areas.units(tile.window), runs, [])
 
     def tally(self, tile: Tile) -> Tally:
-        return self._follow(tile)[1]
+        return self._follow(tile, runs)[1] if len(runs := self.runs(tile)) else no_rows()
+
+    def count(self, tile: Tile) -> Result:
+        return Result(tally=self.tally(tile))
 
     def __call__(self, tile: Tile) -> Result:
-        history, tally = self._follow(tile)
+        history, tally = self._follow(tile, self.runs(tile))
         return Result([tile.device.get(cube) for cube in history], tally)
 
 
@@ -103,13 +121,20 @@ def count_deforestation(maps: Maps, runner: Runner, from_state: bool = False) ->
 def deforestation(settings: DeforestationSettings) -> Path:
     """Map the annual and cumulative loss of vegetation, and secondary vegetation with its age.
 
+    For a chart and a map of the loss, give the result to 'lulcnet report' as deforestation=.
+
     Example:
-        lulcnet deforestation maps=collection out=deforestation
+        lulcnet deforestation maps=collection zones=districts.gpkg zone_field=name out=deforestation
     """
     runner = Runner(settings)
     maps = open_maps(settings.maps, runner, years=settings.years)
+    given = maps.legend
+    maps = replace(maps, legend=regrouped(given, settings.vegetation, settings.anthropic))
     if reason := why_not(maps):
         raise InputError(f"maps={listing(settings.maps, 3)} {reason}")
+    zones = open_zones(settings.zones, settings.zone_field, settings.zone_names, maps.grid)
+    if settings.vegetation and not settings.anthropic and not given.group("water"):
+        notice("Every other class counts as anthropic, water too. To leave some out, list the rest in anthropic=.")
     _notices(maps)
     work = _Work(maps, PixelAreas.of(maps.grid), settings.history == "state")
     job = Job(
@@ -126,18 +151,46 @@ def deforestation(settings: DeforestationSettings) -> Path:
         striped=maps.is_striped,
         covers=maps.covers,
     )
+    jobs = [job, _zones_job(job, work, zones)] if settings.zones else [job]
     with open_output(settings, "deforestation") as output:
-        output.check_free(["deforestation.csv"])
-        tally = run_jobs(output, runner, [job], "Following vegetation")[job.name]
-        rows, _ = as_rows(tally, maps.years, [], work.areas)
-        with output.file("deforestation.csv") as draft:
-            shown = [
-                (year, code, ANNUAL.name_of(code), pixels, round(area, 6) if work.areas.known else None)
-                for year, code, pixels, area in rows
-            ]
-            write_csv(draft, COLUMNS, shown)
+        output.check_free([TOTALS, BY_ZONE] if settings.zones else [TOTALS])
+        tallies = run_jobs(output, runner, jobs, "Following vegetation")
+        rows, _ = as_rows(tallies[job.name], maps.years, [], work.areas)
+        _write(output, TOTALS, COLUMNS, (_cells(row, work.areas) for row in rows))
+        if by_zone := _by_zone(tallies["zones"], zones, work, settings) if settings.zones else []:
+            cells = ((name, *_cells(row, work.areas)) for name, own in by_zone for row in own)
+            _write(output, BY_ZONE, ("zone", *COLUMNS), cells)
     _show(rows, work, settings.out)
+    if by_zone:
+        _show_zones(by_zone, work.areas, settings.out)
     return settings.out
+
+
+def _zones_job(job: Job, work: _Work, zones: Zones) -> Job:
+    """A job of its own, so that other zones need no new maps."""
+    return replace(
+        job,
+        name="zones",
+        work=replace(work, runs=zones.runs).count,
+        inputs=(job.inputs, zones.identity),
+        products=(),
+        covers=lambda window: zones.covers(window) and work.maps.covers(window),
+    )
+
+
+def _by_zone(tally: Tally, zones: Zones, work: _Work, settings: DeforestationSettings) -> list[tuple[str, list[Cover]]]:
+    names = number_zones(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({work.maps.grid})")
+    parts = np.split(tally, np.flatnonzero(np.diff(tally[:, 0])) + 1)
+    return [(name, as_rows(part, work.maps.years, [], work.areas)[0]) for name, part in zip(names, parts, strict=True)]
+
+
+def _cells(row: Cover, areas: PixelAreas) -> tuple[Any, ...]:
+    return row.year, row.code, ANNUAL.name_of(row.code), row.pixels, round(row.hectares, 6) if areas.known else None
+
+
+def _write(output: Output, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with output.file(name) as draft:
+        write_csv(draft, columns, rows)
 
 
 def _profiles() -> list[Profile]:
@@ -165,8 +218,20 @@ def _notices(maps: Maps) -> None:
 
 def _show(rows: list[Cover], work: _Work, out: Path) -> None:
     lines = []
-    for code in (PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH):
+    for code in CHANGES:
         own = [row for row in rows if row.code == code]
         hectares = f"{sum(row.hectares for row in own):,.1f}" if work.areas.known else "unknown"
         lines.append([ANNUAL.name_of(code), f"{sum(row.pixels for row in own):,}", hectares])
     table(f"Wrote deforestation to {out}", [str(_years(work.maps)), "pixels", "ha"], lines)
+
+
+def _show_zones(by_zone: Sequence[tuple[str, list[Cover]]], areas: PixelAreas, out: Path) -> None:
+    def size(rows: list[Cover], code: int) -> float:
+        return sum(row.hectares if areas.known else row.pixels for row in rows if row.code == code)
+
+    sizes = [(name, [size(rows, code) for code in CHANGES]) for name, rows in by_zone]
+    worst = sorted(sizes, key=lambda zone: -sum(zone[1][:2]))[:ZONES_SHOWN]
+    lines = [[name, *(f"{amount:,.1f}" for amount in amounts)] for name, amounts in worst]
+    which = "By zone" if len(worst) == len(sizes) else f"The {len(worst)} of {len(sizes):,} zones that lost most"
+    title = f"{which}, in {'ha' if areas.known else 'pixels'}; each year is in {out / BY_ZONE}"
+    table(title, ["zone", "primary lost", "secondary lost", "regrowth"], lines)

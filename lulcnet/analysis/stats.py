@@ -13,8 +13,8 @@ import numpy as np
 from lulcnet import __version__
 from lulcnet.analysis.counting import KEYS, NO_DATA, Counter, as_rows, class_after
 from lulcnet.analysis.periods import HELP, USUAL, Periods
-from lulcnet.analysis.zones import Zones, open_zones
-from lulcnet.errors import InputError, listing
+from lulcnet.analysis.zones import number_zones, open_zones
+from lulcnet.errors import listing
 from lulcnet.execution.jobs import Job, run_jobs
 from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
@@ -70,7 +70,7 @@ def stats(settings: StatsSettings) -> Path:
     with open_output(settings, "stats") as output:
         output.check_free(["coverage.csv", "transitions.csv", *[WORKBOOK] * settings.workbook])
         tally = run_jobs(output, runner, [job], "Counting")[job.name]
-        names = _number_zones(tally, zones, counter, settings)
+        names = number_zones(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({maps.grid})")
         found = set(np.flatnonzero(np.bincount(class_after(tally[:, 1]))).tolist()) - {NO_DATA}
         legend = choose_legend(maps.legend, found, f"maps={listing(settings.maps, 3)}")
         tables = _tables(tally, names, legend, counter)
@@ -81,24 +81,6 @@ def stats(settings: StatsSettings) -> Path:
     else:
         _show(tally, legend, counter, settings.out)
     return settings.out
-
-
-def _number_zones(tally: Tally, zones: Zones, counter: Counter, settings: StatsSettings) -> list[str]:
-    """Number the tally's zones from 0, in place, and return their names."""
-    if not len(tally):
-        what = f"maps={listing(settings.maps, 3)} ({counter.maps.grid})"
-        if settings.zones is None:
-            raise InputError(f"{what} holds only nodata. Check the maps and nodata=.")
-        raise InputError(
-            f"zones={settings.zones} ({zones.extent}) holds no pixel of {what} that has data. "
-            "Check that they are of one area, and that each CRS is right."
-        )
-    begins = np.r_[True, tally[1:, 0] != tally[:-1, 0]]
-    found = tally[begins, 0].tolist()
-    tally[:, 0] = np.cumsum(begins) - 1
-    if empty := sorted(set(zones.expected) - set(found)):
-        notice(f"{len(empty):,} zones hold no pixel with data, and have no rows: {listing(map(zones.name, empty), 5)}.")
-    return [zones.name(zone) for zone in found]
 
 
 def _tables(tally: Tally, names: Sequence[str], legend: Legend, counter: Counter) -> list["Table"]:

@@ -10,7 +10,9 @@ from rasterio.windows import Window
 
 from lulcnet.analysis.counting import Runs, everywhere
 from lulcnet.errors import InputError, listing
+from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile
+from lulcnet.messages import notice
 from lulcnet.raster.files import RASTER_SUFFIXES
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.reading import read_layers
@@ -109,6 +111,23 @@ def open_zones(path: Path | None, zone_field: str | None, zone_names: Path | Non
     if len(series.layers) > 1:
         raise InputError(f"zones={path} has {len(series.layers)} maps. Name a raster of one band.")
     return RasterZones(series, _read_names(zone_names) if zone_names else {})
+
+
+def number_zones(tally: Tally, zones: Zones, path: Path | None, what: str) -> list[str]:
+    """Number the tally's zones from 0, in place, and return their names. `what` names the maps."""
+    if not len(tally):
+        if path is None:
+            raise InputError(f"{what} holds only nodata. Check the maps and nodata=.")
+        raise InputError(
+            f"zones={path} ({zones.extent}) holds no pixel of {what} that has data. "
+            "Check that they are of one area, and that each CRS is right."
+        )
+    begins = np.r_[True, tally[1:, 0] != tally[:-1, 0]]
+    found = tally[begins, 0].tolist()
+    tally[:, 0] = np.cumsum(begins) - 1
+    if empty := sorted(set(zones.expected) - set(found)):
+        notice(f"{len(empty):,} zones hold no pixel with data, and have no rows: {listing(map(zones.name, empty), 5)}.")
+    return [zones.name(zone) for zone in found]
 
 
 def _read_names(path: Path) -> dict[int, str]:

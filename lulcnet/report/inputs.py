@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lulcnet.analysis.deforestation import BY_ZONE
 from lulcnet.errors import InputError
 from lulcnet.raster.files import MANIFEST, Stamp, expand, stamp
 from lulcnet.report.settings import ReportSettings
@@ -94,6 +95,6 @@ def resolve_inputs(settings: ReportSettings) -> ReportSettings:
 
 
 def table_stamps(settings: ReportSettings) -> list[Stamp]:
-    return [
-        stamp(path) for path in (*settings.changes, settings.stats, settings.deforestation, settings.accuracy) if path
-    ]
+    by_zone = settings.deforestation and settings.deforestation.with_name(BY_ZONE)
+    tables = *settings.changes, settings.stats, settings.deforestation, by_zone, settings.accuracy
+    return [stamp(path) for path in tables if path and path.is_file()]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.analysis.deforestation import count_deforestation, follow, why_not
-from lulcnet.analysis.legends import ANNUAL, PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS
+from lulcnet.analysis.deforestation import BY_ZONE, CHANGES, count_deforestation, follow, why_not
+from lulcnet.analysis.legends import ANNUAL, PRIMARY_LOSS
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import notice
@@ -20,11 +20,13 @@ from lulcnet.raster.series import Series, Year, open_series
 from lulcnet.raster.tables import column, numbers, read_table
 from lulcnet.report.charts import Swatch, columns
 from lulcnet.report.frames import data_urls
+from lulcnet.report.inputs import settings_of
 from lulcnet.report.preview import Preview, preview_of
 from lulcnet.report.viewer import STILL_BUDGET
 from lulcnet.report.words import Words, span
+from lulcnet.report.zones import loss_by_zone
 
-PRIMARY, CHANGES = 2, (PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH)
+PRIMARY = 2
 PERIOD_COLOURS = ("#f4c93f", "#f2952f", "#e4572a", "#b01c2e", "#5c0f3d")
 FEWEST_YEARS = 4
 """Consecutive years, to confirm a change."""
@@ -39,6 +41,10 @@ class Losses:
     """The annual maps, on the preview's grid."""
     last: Year
     """The last year that the rules saw. No later one confirms its loss."""
+    vegetation: Sequence[int] = ()
+    """The classes that were followed, if not the legend's."""
+    zones: Path | None = None
+    """The table by zone."""
 
 
 def _is_annual(years: Sequence[int]) -> bool:
@@ -65,8 +71,14 @@ def stored_losses(table: Path, maps: Maps, preview: Preview, runner: Runner, in_
         *(numbers(column(cells, [name], table), table) for name in ("year", "class", "pixels", "area_ha")), strict=True
     )
     annual = Maps(Series(series.grid, {year: series.layers[year] for year in years}), ANNUAL, "uint8", 0)
+    keys = settings_of(folder)
     return Losses(
-        years, _sizes(rows, years, in_hectares), preview_of(annual, runner, preview.grid).cube, list(series.layers)[-1]
+        years,
+        _sizes(rows, years, in_hectares),
+        preview_of(annual, runner, preview.grid).cube,
+        list(series.layers)[-1],
+        keys.get("vegetation") or (),
+        folder / BY_ZONE if keys.get("zones") else None,
     )
 
 
@@ -109,8 +121,11 @@ def deforestation(
     losses: Losses | None, maps: Maps, found: Collection[int], preview: Preview, words: Words
 ) -> dict[str, Any] | None:
     """`found` are the classes that the maps hold."""
-    vegetation = [words.class_name(maps.legend, code) for code in maps.legend.group("vegetation") if code in found]
-    if losses is None or len(losses.years) < 2 or not vegetation:
+    if losses is None or len(losses.years) < 2:
+        return None
+    codes = losses.vegetation or maps.legend.group("vegetation")
+    vegetation = [words.class_name(maps.legend, code) for code in codes if code in found]
+    if not (vegetation or losses.sizes.any()):
         return None
     years, changes, is_annual = losses.years, losses.sizes[1:], _is_annual(losses.years)
     labels = [str(later) if is_annual else f"{earlier}–{later}" for earlier, later in pairwise(years)]
@@ -123,7 +138,8 @@ def deforestation(
         summary += " " + words("loss_provisional", year=years[-1], area=words.area(lost[-1]))
     series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
     picture, key = _loss_map(losses, preview, words)
-    rules = words("loss_classes", names="; ".join(vegetation)), words("loss_rule" if is_annual else "loss_uneven")
+    rules = [words("loss_classes", names="; ".join(vegetation))] if vegetation else []
+    rules.append(words("loss_rule" if is_annual else "loss_uneven"))
     return {
         "summary": summary,
         "caption": f"{words('loss_by_year' if is_annual else 'loss_by_period')} ({words.unit})",
@@ -133,6 +149,7 @@ def deforestation(
         "picture": picture,
         "map_key": key,
         "rules": " ".join(rules),
+        "zones": losses.zones and loss_by_zone(losses.zones, years[1:], words),
         "figures": {
             "head": [words("year"), *names],
             "rows": [[label, *map(words.size, row)] for label, row in zip(labels, changes, strict=True)],

@@ -18,7 +18,9 @@ class ReportSettings(Settings):
     features: Sources = key("Mosaics or other imagery, to show beside the map, with their quality layer.", ())
     changes: Sources = key("Folders that 'filter' wrote, or their changes.csv; by default that of maps.", ())
     stats: Path | None = key("A folder that 'stats' wrote, for the table of zones.", None)
-    deforestation: Path | None = key("A folder that 'deforestation' wrote; by default it is worked out.", None)
+    deforestation: Path | None = key(
+        "A folder that 'deforestation' wrote, zones too; by default it is worked out.", None
+    )
     accuracy: Path | None = key("A folder that 'assess' wrote, or its accuracy.csv.", None)
     title: str | None = key("The page's heading.", None)
     note: str | None = key("A short text to show prominently under the heading.", None)

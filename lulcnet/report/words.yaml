@@ -76,6 +76,7 @@ loss_provisional:
   - "Kehilangan {area} pada {year} (diarsir) bersifat sementara hingga dikonfirmasi oleh peta tahun berikutnya."
 loss_by_year: ["Loss by year", "Kehilangan per tahun"]
 loss_by_period: ["Loss since the map before", "Kehilangan sejak peta sebelumnya"]
+loss_by_zone: ["By zone, from the largest loss.", "Per wilayah, diurutkan dari kehilangan terbesar."]
 loss_map: ["When primary vegetation was lost", "Waktu hilangnya vegetasi primer"]
 loss_classes:
   - "Vegetation here is: {names}. It counts as primary if it has stood since the first map, whatever its condition, and as secondary if it grew back later."

@@ -1,9 +1,11 @@
-"""The section on zones, from the table that ``stats`` writes."""
+"""The tables of zones, from those that ``stats`` and ``deforestation`` write."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lulcnet.analysis.deforestation import CHANGES
+from lulcnet.analysis.legends import ANNUAL
 from lulcnet.errors import InputError
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.tables import as_text
@@ -22,22 +24,29 @@ def _as_written(name: str) -> str:
     return name[1:] if name[:1] == "'" and as_text(name[1:]) == name else name
 
 
-def _first_and_last(path: Path, years: Sequence[int]) -> "pd.DataFrame":
-    """The rows of the earliest and latest of `years` that the table has. It may be far too long to hold whole."""
+def _chunks(path: Path, writer: str, years: Sequence[int]) -> Iterator["pd.DataFrame"]:
+    """The rows of these years. The table may be far too long to hold whole."""
     import pandas as pd
 
-    types = {"zone": str, "year": float, "class": float, "area_ha": float}
+    types = {"zone": str, "year": float, "class": float, "pixels": float, "area_ha": float}
     empty = {"year": [""], "area_ha": ["", "nan"]}
-    rows = None
     try:
         options = {"usecols": list(types), "dtype": types, "keep_default_na": False, "na_values": empty}
         with pd.read_csv(path, chunksize=CHUNK_ROWS, **options) as chunks:
             for chunk in chunks:
-                rows = pd.concat([rows, chunk.fillna(0)])
-                rows = rows[rows.year.isin(years)]
-                rows = rows[rows.year.isin([rows.year.min(), rows.year.max()])]
+                yield chunk.fillna(0).loc[lambda rows: rows.year.isin(years)]
     except (ValueError, OSError) as error:
-        raise InputError(f"{path} is not as 'lulcnet stats' wrote it ({error}). Run that again.") from None
+        raise InputError(f"{path} is not as 'lulcnet {writer}' wrote it ({error}). Run that again.") from None
+
+
+def _first_and_last(path: Path, years: Sequence[int]) -> "pd.DataFrame":
+    """The rows of the earliest and latest of `years` that the table has."""
+    import pandas as pd
+
+    rows = None
+    for chunk in _chunks(path, "stats", years):
+        rows = pd.concat([rows, chunk])
+        rows = rows[rows.year.isin([rows.year.min(), rows.year.max()])]
     if rows is None or rows.empty:
         raise InputError(f"{path} has none of the maps' years. Run 'lulcnet stats' on these maps.")
     return rows
@@ -79,5 +88,30 @@ def zones(path: Path | None, maps: Maps, swatches: Mapping[int, Swatch], words: 
                 "cover": [(swatches[c], 100 * cover[zone, c] / sizes[0]) for c in swatches if cover.get((zone, c))],
             }
             for zone, *sizes in shown.itertuples()
+        ],
+    }
+
+
+def loss_by_zone(path: Path, years: Sequence[int], words: Words) -> dict[str, Any]:
+    """The changes dated to these years, in the zones that lost most."""
+    import pandas as pd
+
+    size = "area_ha" if words.in_hectares else "pixels"
+    sums = pd.concat(chunk.groupby(["zone", "class"])[size].sum() for chunk in _chunks(path, "deforestation", years))
+    figures = sums.groupby(level=[0, 1]).sum().unstack().reindex(columns=list(CHANGES)).fillna(0)
+    lost = figures.iloc[:, :2].sum(axis=1).sort_values(ascending=False, kind="stable")
+    shown, summary = lost.head(MOST_ZONES), words("loss_by_zone")
+    if len(shown) < len(lost):
+        summary += " " + words("zones_shown", shown=len(shown), count=words.number(len(lost)))
+    return {
+        "summary": summary,
+        "head": [words.class_name(ANNUAL, code) for code in CHANGES],
+        "rows": [
+            {
+                "name": _as_written(zone),
+                "cells": [words.size(size) for size in figures.loc[zone]],
+                "width": 100 * own / (lost.max() or 1),
+            }
+            for zone, own in shown.items()
         ],
     }

@@ -1,7 +1,11 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+import shapely
 from affine import Affine
+from rasterio.transform import rowcol, xy
 
 from lulcnet.analysis.deforestation import count_deforestation
 from lulcnet.execution.runner import Runner
@@ -77,3 +81,52 @@ def test_islands_far_apart(tmp_path):
     out = run("deforestation", maps=tmp_path / "maps", tile=8, out=tmp_path / "out")
     assert digits(out / "annual") == ["2241", *["0000"] * 39, "2241"]
     assert digits(out / "cumulative") == ["0011", *["...."] * 39, "0011"]
+
+
+def test_zones_may_overlap_and_leave_the_totals_alone(tmp_path):
+    maps = write_series(tmp_path / "maps", cube_of("VVAA", "VVAA", "VVVA", "VVAA"), nodata=0)
+    boxes = [shapely.box(*TRANSFORM @ (left, 1), *TRANSFORM @ (right, 0)) for left, right in ((0, 2), (1, 3))]
+    with rasterio.open(maps / "2000.tif") as raster:
+        gpd.GeoDataFrame({"name": ["West", "Middle"]}, geometry=boxes, crs=raster.crs).to_file(tmp_path / "z.gpkg")
+    out = run("deforestation", maps=maps, out=tmp_path / "out")
+    totals, written = (out / "deforestation.csv").read_bytes(), (out / "annual" / "2002.tif").stat().st_mtime_ns
+    run("deforestation", maps=maps, zones=tmp_path / "z.gpkg", out=out)
+    losses = pd.read_csv(out / "zones.csv").query("`class` == 4").set_index(["zone", "year"]).pixels
+    assert losses.to_dict() == {("West", 2002): 2, ("Middle", 2002): 1, ("Middle", 2003): 1}
+    assert (out / "deforestation.csv").read_bytes() == totals
+    assert (out / "annual" / "2002.tif").stat().st_mtime_ns == written
+    assert not (run("deforestation", maps=maps, out=out) / "zones.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, ["2222", "2241", "2277", "2241"]),
+        ({"vegetation": [3]}, ["2241", "2241", "2277", "1111"]),
+        ({"vegetation": [3], "anthropic": [35]}, ["2277", "2241", "2277", "7711"]),
+        ({"anthropic": [33]}, ["2222", "2277", "2241", "2277"]),
+    ],
+)
+def test_keys_regroup_the_legend(tmp_path, keys, expected):
+    maps = write_series(tmp_path / "maps", cube_of("VVPP", "VVAA", "VVWW", "PPAA"), nodata=0)
+    assert digits(run("deforestation", maps=maps, out=tmp_path / "out", **keys) / "annual") == expected
+
+
+def test_bad_groups_and_zones(tmp_path, refused):
+    keys = {"maps": write_series(tmp_path / "maps", cube_of("VVAA"), nodata=0), "out": tmp_path / "out"}
+    assert "vegetation= has 4, which is no class" in refused("deforestation", vegetation=[3, 4], **keys)
+    assert "both have 3" in refused("deforestation", vegetation=[3], anthropic=[3, 35], **keys)
+    far = write_raster(tmp_path / "far.tif", np.ones((2, 2), np.uint8), transform=TRANSFORM @ Affine.translation(50, 0))
+    assert "holds no pixel" in refused("deforestation", zones=far, **keys)
+
+
+def test_bungo_by_zone_with_its_own_tables(bungo, tmp_path):
+    zones = {"zones": bungo / "bungo_zone.tif", "zone_names": bungo / "zone_table_bungo.csv"}
+    legend = bungo / "landuse_table_bungo.csv"
+    out = run("deforestation", maps=bungo, legend=legend, vegetation=[1, 2, 3], out=tmp_path / "out", **zones)
+    first, second = (read_raster(bungo / f"bungo_landcover_{year}r.tif") for year in (1990, 2000))
+    lost = np.nonzero(np.isin(first, (1, 2, 3)) & (second >= 10) & (second <= 42))[-2:]
+    with rasterio.open(bungo / "bungo_landcover_1990r.tif") as maps, rasterio.open(zones["zones"]) as plan:
+        under = plan.read(1)[rowcol(plan.transform, *xy(maps.transform, *lost))]
+    found = pd.read_csv(out / "zones.csv").query("`class` == 4 and year == 2000").set_index("zone").pixels
+    assert [found["Protected Forest"], found["Production Forest"]] == [(under == 1).sum(), (under == 2).sum()]

@@ -206,6 +206,17 @@ def test_a_projects_note_title_and_zones_reach_its_report(browser, maps, tmp_pat
     assert browser.rows("#zones tbody tr") == [["1", "300", "300", "200", "−100"], ["2", "300", "100", "40", "−60"]]
 
 
+def test_loss_by_zone_with_a_legend_that_has_no_groups(browser, tmp_path):
+    maps = write_series(tmp_path / "maps", cube() + 100, nodata=0, **PLACE)
+    halves = np.repeat([[7] * 12 + [8] * 18], 20, axis=0).astype(np.uint8)
+    zones = write_raster(tmp_path / "zones.tif", halves, **PLACE)
+    loss = run("deforestation", maps=maps, vegetation=[103], zones=zones, out=tmp_path / "loss")
+    browser.open(run("report", maps=maps, deforestation=loss, out=tmp_path / "out") / "report.html")
+    assert browser.rows("#loss-by-zone tbody tr") == [["8", "120", "0", "0"], ["7", "40", "0", "0"]]
+    assert browser.texts("#deforestation .aside")[0].startswith("Vegetation here is: Class 103.")
+    assert browser.problems == []
+
+
 def test_indonesian_names_words_and_numbers(browser, maps, tmp_path):
     browser.open(run("report", maps=maps, language="id", out=tmp_path) / "report.html")
     assert browser.value("document.documentElement.lang") == "id"
