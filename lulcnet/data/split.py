@@ -36,4 +36,4 @@ class Balanced:
         self._ends = np.cumsum(counts[class_of].astype(float) ** -balance)
 
     def draw(self, random: np.random.Generator, count: int) -> NDArray[np.intp]:
-        return np.searchsorted(self._ends, random.random(count) * self._ends[-1])
+        return np.asarray(np.searchsorted(self._ends, random.random(count) * self._ends[-1]))

@@ -148,7 +148,7 @@ def _right_in_patches(mapper: Mapper, part: Part, seed: int) -> list[float]:
             own = _without(block, band)
             winners, _ = mapper.classifiers[index].classify(own, Tile(grid, grid.whole), truth >= 0, False)
             right[band + 1] += np.count_nonzero(np.array(mapper.model.members[index].classes)[winners] == truth)
-        labelled += np.count_nonzero(truth >= 0)
+        labelled += int(np.count_nonzero(truth >= 0))
     return list(right / labelled)
 
 

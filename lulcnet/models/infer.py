@@ -30,7 +30,8 @@ from lulcnet.raster.writing import Profile
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Sources, Years
 
-CONFIDENCE = Profile("uint8", 255, (Band("confidence", 0.01),))
+NO_CONFIDENCE = 255
+CONFIDENCE = Profile("uint8", NO_CONFIDENCE, (Band("confidence", 0.01),))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,5 +148,5 @@ def _infer_tile(
     mapped = mapper.classify(image, year, tile, regions, confidence)
     arrays = [np.where(mapped.classified, mapped.codes.astype(profile.dtype), np.array(profile.nodata, profile.dtype))]
     if mapped.shares is not None:
-        arrays.append(np.where(mapped.classified, np.rint(100 * mapped.shares), CONFIDENCE.nodata).astype(np.uint8))
+        arrays.append(np.where(mapped.classified, np.rint(100 * mapped.shares), NO_CONFIDENCE).astype(np.uint8))
     return Result([array[None] for array in arrays])

@@ -112,7 +112,8 @@ class Mapper:
         return Mapped(codes, shares, wanted)
 
     def _masks(self, regions: RegionMap, year: Year, tile: Tile, wanted: NDArray[np.bool_]) -> dict[int, Any]:
-        burnt, masks = regions.burn(tile.window), {}
+        burnt = regions.burn(tile.window)
+        masks: dict[int, Any] = {}
         for region in np.flatnonzero(np.bincount(burnt.ravel())):
             index = self.member_for(regions.names[region], year)
             masks[index] = masks.get(index, False) | (wanted & (burnt == region))

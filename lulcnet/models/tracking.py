@@ -70,7 +70,7 @@ class Tracker:
         copies = Path(self._run.dir).parent / "model"
         copies.mkdir()
         for name in (DESCRIPTION, WEIGHTS):
-            artifact.add_file(shutil.copy(folder / name, copies), name, skip_cache=True, policy="immutable")
+            artifact.add_file(shutil.copy(folder / name, str(copies)), name, skip_cache=True, policy="immutable")
         return artifact
 
 

@@ -136,7 +136,7 @@ def _parts(sources: dict[str, Source], settings: TrainSettings, start: Mapper | 
     if settings.target is not None:
         parts = parts.each(lambda part: part.against_rest(legend.theme))
     check_classes(parts.training)
-    held = parts.validation.samples.codes if parts.validation else []
+    held = parts.validation.samples.codes if parts.validation else np.empty(0, np.int64)
     if settings.validation and (alone := np.setdiff1d(parts.training.samples.codes, held)).size:
         why = "no validation labels" if "validation" in drawn else "too few separate places to hold one out"
         notice(f"The class {listing(alone)} has {why}, so it is not validated.")
