@@ -46,7 +46,8 @@ def open_source(settings: SampleSettings, table: Path | None, runner: Runner) ->
         return _Table(table, settings, legend)
     if settings.features and settings.labels and (pairs := pair_chips(settings.features, settings.labels, "labels")):
         files = [inspect(path) for path in find_rasters(settings.features, "features")]
-        if are_chips(files, settings.years):
+        masks = [inspect(mask) for _, mask in pairs]
+        if are_chips(files, settings.years) or are_chips(masks, settings.years):
             return _Chips(settings.labels, "labels", pairs, settings, runner, legend)
     return _Series(settings, runner, Sampler(settings, runner))
 

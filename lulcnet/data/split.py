@@ -13,6 +13,7 @@ def held_out_groups(codes: NDArray[Any], groups: NDArray[Any], share: float, see
     counts = np.zeros((len(names), len(classes)), np.int64)
     np.add.at(counts, (group_of, class_of), 1)
     totals, held = counts.sum(axis=0), np.zeros(len(classes), np.int64)
+    ceiling = min(1.5 * share, (1 + share) / 2) * totals
     chosen = np.zeros(len(names), bool)
     shuffled = np.random.default_rng(seed).permutation(len(names))
     # Rare classes choose first, since they have the fewest places to choose from.
@@ -21,6 +22,8 @@ def held_out_groups(codes: NDArray[Any], groups: NDArray[Any], share: float, see
         for overshoot in (False, True):
             for group in candidates if not overshoot else candidates[np.argsort(counts[candidates, k], kind="stable")]:
                 gets_closer = held[k] + counts[group, k] / 2 <= share * totals[k]
+                # A common class may not take with it most of a rare one.
+                gets_closer &= (held + counts[group] <= ceiling)[counts[group] > 0].all()
                 wanted = held[k] == 0 if overshoot else gets_closer
                 if wanted and not chosen[group] and (held + counts[group] < totals).all():
                     chosen[group] = True

@@ -1,6 +1,7 @@
 """What ``infer`` needs from a fitted model of any kind."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, TypeAlias
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
+from threadpoolctl import threadpool_limits
 
 from cuda_filters.device import Array, Device
 from lulcnet.data.scaling import Scaling
@@ -84,18 +86,28 @@ class MatrixClassifier(PixelClassifier):
         cells = 1 << 19 if device.name == "cpu" else 1 << 25  # the cache's worth, or enough to fill a GPU
         batch = 1 << max(6, (cells // self.width).bit_length() - 1)
         winners, shares = np.empty(flat.shape[1], np.uint8), np.empty(flat.shape[1], np.float32)
-        for start in range(0, len(winners), batch):
-            own = self._scaling.standard(replace(block, stored=flat[:, start : start + batch]).physical()).T
-            # Every batch has one shape, so that rounding cannot depend on the tiles.
-            values = np.zeros((batch, len(flat)), self.dtype)
-            values[: len(own)] = own
-            best, share = self.decide(xp, arrays, device.put(values), confidence)
-            winners[start : start + batch] = device.get(best)[: len(own)]
-            if share is not None:
-                shares[start : start + batch] = device.get(share)[: len(own)]
+
+        def work(begin: int, end: int) -> None:
+            for start in range(begin, end, batch):
+                own = self._scaling.standard(replace(block, stored=flat[:, start : start + batch]).physical()).T
+                # Every batch has one shape, so that rounding cannot depend on the tiles.
+                values = np.zeros((batch, len(flat)), self.dtype)
+                values[: len(own)] = own
+                best, share = self.decide(xp, arrays, device.put(values), confidence)
+                winners[start : start + batch] = device.get(best)[: len(own)]
+                if share is not None:
+                    shares[start : start + batch] = device.get(share)[: len(own)]
+
+        device.share(len(winners), work, batch)
         return winners.reshape(stored.shape[1:]), shares.reshape(stored.shape[1:]) if confidence else None
 
 
 def softmax_winner(xp: Any, logits: Array, confidence: bool) -> tuple[Array, Array | None]:
     share = 1 / xp.exp(logits - logits.max(axis=1, keepdims=True)).sum(axis=1) if confidence else None
     return logits.argmax(axis=1), share
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Batches are already spread over the cores. Threads of BLAS's own would only spin against them."""
+    limits: AbstractContextManager[Any] = threadpool_limits(1, "blas")
+    return limits

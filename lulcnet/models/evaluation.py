@@ -13,6 +13,7 @@ from lulcnet.data.parts import Part
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
+from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.forest import ForestClassifier
 from lulcnet.models.mapper import Mapper
 from lulcnet.models.metrics import tally
@@ -82,7 +83,8 @@ def errors_on_labels(mapper: Mapper, part: Part, runner: Runner) -> Tally:
         for tile in tiles(sheet.image)
         if sheet.labels.may_cover(tile.window)
     ]
-    return add_tallies(list(runner.map(partial(_patch_errors, mapper, part), patches, "Scoring")), 2)
+    with one_blas_thread():
+        return add_tallies(list(runner.map(partial(_patch_errors, mapper, part), patches, "Scoring")), 2)
 
 
 def _some_patches(part: Part, count: int, seed: int) -> list[_Patch]:
@@ -110,7 +112,9 @@ def pictures(mapper: Mapper, part: Part, seed: int) -> list[NDArray[np.uint8]]:
         panels += [classes_rgba(codes, legend, [-1]) for codes in (part.codes(patch.sheet, window), predicted)]
         gap = np.zeros((window.height, 4, 4), np.uint8)
         found.append(np.hstack([panels[0], gap, panels[1], gap, panels[2]]))
-    return found
+    # Weights & Biases wants them all of one size.
+    height, width, _ = np.max([picture.shape for picture in found] or [(0, 0, 0)], axis=0)
+    return [np.pad(own, ((0, height - own.shape[0]), (0, width - own.shape[1]), (0, 0))) for own in found]
 
 
 def importance(mapper: Mapper, part: Part, seed: int) -> NDArray[np.float64]:

@@ -15,6 +15,7 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.features.keys import SceneKeys
 from lulcnet.features.plan import imagery_from_scenes
 from lulcnet.messages import notice, tell
+from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.folder import Model
 from lulcnet.models.mapper import Chipping, Mapper, Precision, open_mapper
 from lulcnet.models.settings import MAX_CHIP
@@ -82,7 +83,7 @@ def infer(settings: InferSettings) -> Path:
         )
         jobs.append(job)
     family = fingerprint(identity, settings.features, settings.scenes, profile, [grid.as_json() for grid in grids])
-    with open_output(settings, "infer", family) as output:
+    with open_output(settings, "infer", family) as output, one_blas_thread():
         run_jobs(output, runner, jobs, "Classifying")
     tell(f"Wrote {len(jobs)} map{'s' * (len(jobs) > 1)} to {settings.out}.")
     return settings.out

@@ -1,5 +1,6 @@
 """The ``train`` command."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -43,6 +44,8 @@ def train(settings: TrainSettings) -> Path:
     Example:
         lulcnet train model=forest features=features labels=labels.gpkg label_field=code out=model
     """
+    # Read when torch loads. By default its idle threads spin so long that a busy machine does twice the work.
+    os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     runner, start = Runner(settings), open_mapper(settings.checkpoint) if settings.checkpoint else None
     if start:
         settings = _fine_tuning(settings, start.model)

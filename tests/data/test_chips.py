@@ -4,7 +4,8 @@ from affine import Affine
 
 from lulcnet.data.chips import are_chips
 from lulcnet.raster.files import inspect
-from tests.making import TRANSFORM, write_raster
+from tests.making import TRANSFORM, run, write_raster
+from tests.models.worlds import rows
 
 
 @pytest.mark.parametrize(
@@ -36,3 +37,10 @@ def test_bad_masks(refused, tmp_path, mask, words):
         write_raster(tmp_path / f"masks/{name}.tif", mask.astype(np.int16), crs=None)
     message = refused("train", features=tmp_path / "images", labels=tmp_path / "masks", out=tmp_path / "model")
     assert words in message and "a.tif" in message
+
+
+def test_real_chips_whose_masks_are_each_on_a_grid_of_their_own(data, tmp_path):
+    folder = data / "labelled/landsat8-bali-rice-2013"
+    keys = {"features": folder / "images", "labels": folder / "masks", "nodata": "none", "per_class": 200}
+    model = run("train", model="likelihood", **keys, logger="csv", out=tmp_path / "model")
+    assert len(rows(model / "metrics.csv")) == 2

@@ -21,6 +21,14 @@ def test_about_the_share_of_each_class_is_held_out():
     assert set(held_out_groups(codes, groups, 0.25, 1)) != set(groups[held])
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_common_class_does_not_take_most_of_a_rare_one_with_it(seed):
+    groups = np.concatenate([np.repeat(np.arange(12), 100), np.repeat(np.arange(4), [2, 30, 30, 30])])
+    codes = (np.arange(len(groups)) >= 1200).astype(int)
+    held = np.isin(groups, held_out_groups(codes, groups, 0.25, seed))
+    assert 0 < held[codes == 1].mean() < 0.4
+
+
 @pytest.mark.parametrize(("balance", "share"), [(0, 0.01), (0.5, 1 / (1 + 99**0.5)), (1, 0.5)])
 def test_balance_draws_a_rare_class_more_often(balance, share):
     codes = np.array([3] * 990 + [9] * 10)
