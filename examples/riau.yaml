@@ -11,6 +11,7 @@
 # The scenes are downloaded. Begin with a few years (years=2020-2024): the rest can be added later, and
 # the years that are done are neither fetched nor mosaicked again.
 
+version: 1
 out: siak
 
 # West, south, east, north: a rough box round the district. Its outline (area: siak.gpkg) saves work.

@@ -15,6 +15,7 @@ from lulcnet.errors import InputError, listing, suggestion
 from lulcnet.execution.devices import choose_device
 from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
 from lulcnet.models.folder import load_model
+from lulcnet.models.themes import theme_of
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.plan import Stage, blaming
 from lulcnet.raster.files import MANIFEST, expand, find_rasters, inspect
@@ -102,8 +103,8 @@ class _Checks:
             open_series(settings.stable, "stable", settings.stable_years)
         if legend or not isinstance(settings.remap, str):  # a named one may be in a legend inside the maps
             load_remap(settings.remap, legend)
-        for labels in (settings.labels, getattr(settings, "test", ())):
-            if self._users(labels):
+        for labels in (settings.labels, settings.test, settings.validation):
+            if isinstance(labels, tuple) and self._users(labels):
                 _check_labels(labels, settings)
 
     def _infer(self, settings: Any) -> None:
@@ -154,7 +155,10 @@ def _check_labels(sources: Sequence[Path], settings: Any) -> None:
         find_column(frame, (settings.group_field,), paths[0])
     if not settings.stable:  # otherwise the legend is inside those maps
         legend = load_legend(settings.legend) if settings.legend else None
-        resolve_classes([value for value in values if str(value).strip()], legend, settings.remap, str(paths[0]))
+        named = [value for value in values if str(value).strip()]
+        classes = resolve_classes(named, legend, settings.remap, str(paths[0]))
+        if settings.target is not None and sources == settings.labels:
+            theme_of(settings.target, classes.legend, set(classes.codes.values()) - {-1})
 
 
 def _check_folder(stage: Stage) -> None:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.parsing import Given
+from lulcnet.settings.parsing import Given, convert
 from lulcnet.settings.values import Sources, Years
 from lulcnet.settings.yaml_files import parse_yaml
 
+FORMAT = 1
 DEFAULT_OUT = "results"
 
 
@@ -18,6 +19,7 @@ class RunSettings(Settings):
     """A section holds the keys of the command of its name, and is parsed as that command's."""
 
     out: Path = key("The project folder; each stage gets a folder in it. Beside the project file.", Path(DEFAULT_OUT))
+    version: int = key("Of the project file's format.", FORMAT, low=1, high=FORMAT)
     dry_run: bool = key("Check everything and print the plan, but write nothing.", False)
     area: Any = key("The area to fetch and to map, as for mosaic.", None)
     years: Years | None = key("The collection's years.", None)
@@ -94,6 +96,13 @@ class Section:
     def error(self, text: str) -> Exception:
         given = next((layer for layer in self.layers if layer.file), Given(None))
         return given.error(f"in {self.name}: {text}" if self.name else text)
+
+
+def check_version(layers: Sequence[Given]) -> None:
+    """Comes first, since a newer file's keys would be called misspelt."""
+    for layer in whole(layers).pick("version"):
+        if (version := convert(int, replace(layer, value=layer.value.get("version")), "version")) > FORMAT:
+            raise layer.error(f"The project has format version {version}, from a newer lulcnet. Upgrade lulcnet.")
 
 
 def whole(layers: Sequence[Given]) -> Section:

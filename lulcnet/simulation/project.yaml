@@ -4,6 +4,7 @@
 # Each section takes the keys of the command of its name: see 'lulcnet COMMAND --help'.
 # Paths are relative to this file. Everything under simulated/ is made up: put your own data in its place.
 
+version: 1
 out: .
 years: 2013-2024
 

@@ -21,7 +21,7 @@ PROJECT = {
     "years": "2018-2020",
     "scenes": "scenes",
     "mosaic": {"bands": "medians"},
-    "themes": {"basic": {"train": {"model": {"trees": 5}, "labels": "labels.gpkg"}}},
+    "themes": {"basic": {"train": {"model": {"trees": 5}, "labels": "labels.gpkg", "logger": "csv"}}},
     "transitions": False,
     "deforestation": False,
     "stats": False,
@@ -85,7 +85,7 @@ def test_a_second_run_redoes_only_what_an_edit_has_outdated(config, redone, monk
     assert json.loads((out / "lulcnet.json").read_text())["complete"]
     assert redone(workers=1, tile=16) == []
     assert redone(**{"filter.chain": "integrated"}) == ["maps"]
-    (out / "themes/basic/raw/2019.tif").write_bytes(b"cut short")
+    (out / "themes/basic/raw/2019.tif").unlink()
     assert redone() == [*THEME[1:], "maps"]
     write_labels(config.parent, [3, 13, 33])
     assert redone() == [*THEME, "maps"]
@@ -127,6 +127,8 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(config, redone, capsys):
         ({"filter": "theme"}, "takes keys and values"),
         ({"mosaic.bands": "red_medain"}, "Did you mean red_median?"),
         ({"mosaic.bands": "slope"}, "Give the mosaic a dem"),
+        ({"themes.basic.train.target": 35}, "No label is of target=35"),
+        ({"version": 2, "unknown": "key"}, "from a newer lulcnet"),
         ({"mosaic": "false"}, "cannot be false"),
         ({"themes.basic.train.label_field": "cod"}, "has no column cod"),
         ({"themes.basic.train.bands": "ndvi_median"}, "The mosaic will not have the band ndvi_median"),
