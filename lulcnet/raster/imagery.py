@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.messages import notice
 from lulcnet.raster.files import RasterFile, find_rasters, inspect
 from lulcnet.raster.footprint import Footprint
 from lulcnet.raster.grid import Grid
@@ -154,7 +155,8 @@ def _pieces(files: Sequence[RasterFile]) -> list[Piece]:
 
 def _band_names(files: Sequence[RasterFile]) -> list[str]:
     described = [(description or "").strip() for file in files for description in file.descriptions]
-    if all(described) and len(set(described)) == len(described):
+    is_placeholder = len(files) == 1 and described == [f"Band {index + 1}" for index in range(len(described))]
+    if all(described) and not is_placeholder and len(set(described)) == len(described):
         return described
     if len(files) == 1:
         return [f"band_{index + 1}" for index in range(len(described))]
@@ -201,4 +203,8 @@ def open_imagery(
         skip_undated(by_year.pop(None, []))
     by_year = select_years(by_year, years, what)
     grid = common_grid([file for own in by_year.values() for file in own])
-    return Imagery(grid, {year: StoredImage(own, grid, nodata) for year, own in by_year.items()})
+    images = {year: StoredImage(own, grid, nodata) for year, own in by_year.items()}
+    first = next(iter(images.values()))
+    if len(first.bands) > first.files[0].count and not set(sources) >= {file.path for file in first.files}:
+        notice(f"{what} is read as one image of the bands {listing(first.bands, 20)}. bands= picks some.")
+    return Imagery(grid, dict(images.items()))

@@ -15,7 +15,7 @@ from lulcnet.errors import InputError, listing
 from lulcnet.messages import notice
 from lulcnet.settings.keys import key, plain
 from lulcnet.settings.parsing import Given, parse
-from lulcnet.settings.presets import preset_path
+from lulcnet.settings.presets import preset_names, preset_path
 from lulcnet.settings.yaml_files import read_yaml
 
 DEFAULT = "mapbiomas_indonesia"
@@ -169,9 +169,11 @@ def choose_legend(given: Legend | None, found: Collection[int], what: str) -> Le
     legend = given or load_legend(DEFAULT)
     unknown = sorted(set(found) - set(legend.by_code))
     if unknown and not given:
+        fitting = [name for name in preset_names("legend") if set(found) <= set(load_legend(name).by_code)]
+        hint = f" Of the shipped ones, these have every code: {listing(fitting)}." if fitting else ""
         notice(
             f"{what} has classes that MapBiomas Indonesia lacks ({listing(unknown)}), so its legend is "
-            "neutral. Name the classes with legend=."
+            f"neutral. Name the classes with legend=.{hint}"
         )
         legend = Legend(name=NEUTRAL, classes=())
     elif unknown:

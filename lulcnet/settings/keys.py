@@ -5,6 +5,7 @@ from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from lulcnet.settings.presets import preset_names
 from lulcnet.settings.values import Memory, Name
 
 
@@ -27,7 +28,7 @@ class Settings:
     memory: Memory | None = key("Memory to stay under, such as 2GB; by default half of what is free.", None)
     scheduler: str = key("local, or a Dask scheduler's address or scheduler file.", "local")
     seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
-    legend: Name | Path | None = key("A shipped legend's name, or a legend file.", None)
+    legend: Name | Path | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
 
 

@@ -19,6 +19,12 @@ def test_another_schemes_class_3_is_not_called_forest():
     assert (legend.name, legend.name_of(3)) == (NEUTRAL, "Class 3") and "2001" in notices[0]
 
 
+def test_the_notice_names_shipped_legends_that_would_fit():
+    with collected_notices() as notices:
+        choose_legend(None, {3, 15, 39}, "maps")
+    assert "mapbiomas_brazil" in notices[0]
+
+
 def test_legend_as_a_table_and_as_yaml(tmp_path):
     (tmp_path / "a.csv").write_bytes(
         "Legenda;;\r\nKode;Nama ;Warna\r\n3,0;Hutan  Alam;#0F0\r\n5;Água;\r\n".encode("cp1252")

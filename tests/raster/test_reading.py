@@ -7,6 +7,7 @@ from rasterio.warp import transform as transform_points
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError
+from lulcnet.messages import collected_notices
 from lulcnet.raster import reading
 from lulcnet.raster.files import inspect
 from lulcnet.raster.footprint import Footprint
@@ -102,6 +103,16 @@ def test_footprint_of_a_sparse_file(tmp_path):
     footprint = Footprint(series.grid, series.layers.values())
     covered = [[footprint.covers(Window(x, y, 256, 256)) for x in (0, 256, 512)] for y in (0, 256)]
     assert covered == [[False, False, False], [False, False, True]]
+
+
+def test_band_names_of_users_imagery(tmp_path):
+    path = write_raster(tmp_path / "stack.tif", [VALUES, VALUES], names=["Band 1", "Band 2"])
+    assert list(open_imagery((path,)).first.bands) == ["band_1", "band_2"]
+    for name in ("B1", "srtm"):
+        write_raster(tmp_path / "folder" / f"{name}.tif", VALUES)
+    with collected_notices() as notices:
+        open_imagery((tmp_path / "folder",))
+    assert "one image of the bands B1, srtm" in notices[0]
 
 
 def test_nodata_setting_finds_the_frame_of_imagery_that_declares_none(tmp_path):
