@@ -126,6 +126,8 @@ class _Checks:
         elif not settings.zones or self._users([settings.zones]):
             open_zones(settings.zones, settings.zone_field, settings.zone_names, _ANY_GRID)
 
+    _deforestation = _stats  # it takes the same zones
+
     def _assess(self, settings: Any) -> None:
         if not (settings.samples or settings.reference or settings.matrix):
             raise InputError("There is nothing to compare the maps with. Give samples or reference.")

@@ -129,6 +129,7 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(config, redone, capsys):
         ({"mosaic.bands": "slope"}, "Give the mosaic a dem"),
         ({"themes.basic.train.target": 35}, "No label is of target=35"),
         ({"version": 2, "unknown": "key"}, "from a newer lulcnet"),
+        ({"deforestation.zones": "{folder}/labels.gpkg", "deforestation.zone_field": "id"}, "has no column id"),
         ({"mosaic": "false"}, "cannot be false"),
         ({"themes.basic.train.label_field": "cod"}, "has no column cod"),
         ({"themes.basic.train.bands": "ndvi_median"}, "The mosaic will not have the band ndvi_median"),
