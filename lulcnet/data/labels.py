@@ -140,9 +140,9 @@ class VectorLabels(Labels):
 
 
 class RasterLabels(Labels):
-    def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap) -> None:
+    def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap, key: str) -> None:
         own = None if maps.legend.name == NEUTRAL else maps.legend
-        classes = resolve_classes(maps.legend.by_code, legend or own, remap, name)
+        classes = resolve_classes(maps.legend.by_code, legend or own, remap, f"{key}={name}")
         self.name, self.legend, self.identity = name, classes.legend, (maps.identity, classes.codes)
         self.crs, self.bounds = maps.grid.crs, maps.grid.bounds()
         self.years = None if maps.years == [None] else {year for year in maps.years if year}
@@ -184,7 +184,7 @@ def open_labels(
     if is_vector(paths):
         return VectorLabels(paths[0], grid, field, group_field, legend, remap)
     maps = open_maps(sources, runner, key, as_labels=True)
-    labels = RasterLabels(maps, name, grid, legend, remap)
+    labels = RasterLabels(maps, name, grid, legend, remap, key)
     if runner.settings.nodata is None and any(1 in file.nodata for file in maps.series.files):
         notice(f"{name} declares 1 as nodata, so those pixels have no label. If 1 is a class, give nodata=none.")
     if labels.years and len(labels.years) == 1 and not labels.years & set(years):

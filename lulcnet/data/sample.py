@@ -97,7 +97,7 @@ def training_labels(settings: SampleSettings, grid: Grid, years: list[Year], run
     if not settings.stable:
         return _given_labels(settings, grid, years, runner, legend)
     maps = open_maps(settings.stable, runner, "stable", settings.stable_years)
-    earlier = RasterLabels(maps, listing(settings.stable, 3), grid, legend, settings.remap)
+    earlier = RasterLabels(maps, listing(settings.stable, 3), grid, legend, settings.remap, "stable")
     if len(maps.years) == 1:
         notice(f"stable={earlier.name} is one map, so every pixel of it counts as stable.")
     extra = None

@@ -63,10 +63,9 @@ filter:
   chain: [integrated, collection41]
   canopy_height: simulated/canopy_height.tif
 
-# transitions and deforestation run with their defaults; 'transitions: false' would leave one out.
-stats:
-  zones: simulated/districts.gpkg
-  zone_field: name
+# These two and transitions run even with no section; 'transitions: false' would leave one out.
+stats: {zones: simulated/districts.gpkg, zone_field: name}
+deforestation: {zones: simulated/districts.gpkg, zone_field: name}
 
 assess:
   samples: simulated/reference.gpkg
