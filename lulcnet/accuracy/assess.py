@@ -8,6 +8,7 @@ from typing import Any
 from lulcnet.accuracy.analysis import Assessment, assessments, consensus, count_units, holds_shares
 from lulcnet.accuracy.classes import Scheme, common_scheme
 from lulcnet.accuracy.evidence import Evidence, gather
+from lulcnet.accuracy.forms import SAMPLE
 from lulcnet.accuracy.results import show_results, write_results
 from lulcnet.accuracy.settings import AssessSettings
 from lulcnet.accuracy.sheets import Record, cells
@@ -26,8 +27,10 @@ def assess(settings: AssessSettings) -> Path:
     It takes labelled samples with the areas of their strata or with the maps, a confusion matrix, or a reference map.
 
     Example:
-        lulcnet assess samples=design/sample.gpkg areas=design/areas.csv out=accuracy
+        lulcnet assess samples=design/sample.gpkg out=accuracy
     """
+    if settings.samples and (settings.samples / SAMPLE).is_file():
+        settings = replace(settings, samples=settings.samples / SAMPLE)
     evidence = gather(settings)
     scheme, results = analyse(evidence, settings)
     with open_output(settings, "assess") as output:

@@ -64,9 +64,10 @@ class ChangeClasses:
         if not forest:
             forest = legend.group("vegetation")
             if not forest:
+                named = "remap=klhk" if key == "reference" else "legend=klhk"
                 raise InputError(
                     f"The legend of {key}= does not say which classes are forest. "
-                    "Give legend=klhk or another legend, or list them, as in forest=[1,2]."
+                    f"List them, as in forest=[1,2], or give {named} or another legend."
                 )
             # A class that was only carried through has no name of its own.
             nameless = [entry.code for entry in legend.classes if entry.name == f"Class {entry.code}"]

@@ -23,7 +23,7 @@ from lulcnet.execution.survey import open_maps
 from lulcnet.messages import notice
 from lulcnet.raster.areas import PixelAreas
 from lulcnet.raster.grid import describe_bounds
-from lulcnet.raster.legend import Legend, load_legend
+from lulcnet.raster.legend import NEUTRAL, Legend, load_legend
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.regions import read_regions
 from lulcnet.raster.series import Year
@@ -75,7 +75,9 @@ class _Rasters:
         if self.is_change:
             if key == "reference" and self.settings.remap in preset_names("legend"):
                 maps = replace(maps, legend=load_legend(Name(self.settings.remap)))
+            # forest= is in the maps' codes, which a reference with no legend of its own is taken to share.
             alike = self.maps is None or maps.legend.name == self.maps.legend.name
+            alike = alike or recognised(maps.legend).name == NEUTRAL
             return ChangeClasses.of(maps, self.period, self.grid, self.settings.forest if alike else (), key)
         if year not in maps.years:
             if len(maps.years) > 1 or (year and maps.years != [None] and key == "maps"):
@@ -160,7 +162,7 @@ def _from_sample(settings: AssessSettings, path: Path) -> Evidence:
         evidence = _with_rasters(evidence, table, path, settings)
     for side, found, remedy in (
         ("map", any(r.mapped is not None for r in evidence.records), "Name its column with map_field=, or give maps="),
-        ("reference", any(map(_is_labelled, evidence.records)), "Fill it in, or name it with reference_field="),
+        ("reference", any(map(_is_labelled, evidence.records)), "Fill it in, or give reference_field= or reference="),
     ):
         if not found:
             raise InputError(f"{path} gives no sample a {side} class. {remedy}. Its columns: {listing(table.columns)}.")

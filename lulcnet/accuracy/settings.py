@@ -16,8 +16,12 @@ def _forest() -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class AssessSettings(Settings):
-    samples: Path | None = key("A table with map, reference and optionally stratum, year, region; or points.", None)
-    areas: Path | None = key("A table of the strata: stratum, area and optionally pixels.", None)
+    samples: Path | None = key(
+        "What design wrote; a table with map, reference and optionally stratum, year, region; or points.", None
+    )
+    areas: Path | None = key(
+        "A table of the strata: stratum, area and optionally pixels. By default, the design's.", None
+    )
     maps: Sources = key("Class maps: they give points their map class, and the classes their areas.", ())
     reference: Sources = key("Reference maps: they label the samples or, without samples, every pixel.", ())
     matrix: Path | None = key("A ready matrix of counts: map classes in rows, reference classes in columns.", None)

@@ -193,3 +193,13 @@ def test_klhk_maps_of_west_kalimantan(data, tmp_path):
     forest = [np.isin(plane, (2001, 2002, 2004, 2005, 20041, 20051)) for plane in cube]
     lost = (forest[0] & ~forest[1] & (cube[1] > 0)).sum()
     assert lost > 1000 and areas.set_index("stratum").pixels["deforestation"] == lost
+
+
+def test_forest_holds_for_a_reference_without_a_legend(tmp_path):
+    cube = np.array([[[1, 1, 1, 17]], [[1, 17, 17, 17]]], np.uint8)
+    maps = write_series(tmp_path / "maps", cube)
+    cube[1, 0, 1] = 1
+    reference, legend = write_series(tmp_path / "reference", cube), tmp_path / "classes.csv"
+    legend.write_text("code,name\n1,Forest\n17,Oil palm\n")
+    out = run("assess", maps=maps, legend=legend, reference=reference, change=True, forest=[1], out=tmp_path / "out")
+    assert figures(out)["user", "deforestation"].estimate == approx(0.5, abs=1e-3)

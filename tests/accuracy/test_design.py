@@ -223,3 +223,10 @@ def test_intervals_cover_the_true_areas_of_a_real_map(data, tmp_path):
             hits[code] += abs(one.value - true[code]) <= 1.96 * (one.error or 0)
     covered = hits[samples / 500 >= 100] / 500
     assert len(covered) >= 3 and ((covered >= 0.92) & (covered <= 0.98)).all(), (hits[hits > 0], samples[hits > 0])
+
+
+def test_assess_takes_the_designs_folder(tmp_path):
+    maps = write_series(tmp_path / "maps", np.repeat([[[3] * 15 + [35] * 5]], 10, axis=1).astype(np.uint8))
+    folder = run("design", maps=maps, size=20, allocation="equal", out=tmp_path / "design")
+    found = figures(run("assess", samples=folder, reference=maps, out=tmp_path / "out"))
+    assert found["area", "35"].estimate == approx(50 * 0.09, rel=2e-3)
