@@ -4,11 +4,14 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cuda_filters import patches, temporal
+from cuda_filters.classes import count_changes
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
 from cuda_filters.steps import MAX_YEARS, Canopy, Incidence, MinTransition, PatchStep, Spatial, Step
+from cuda_filters.temporal import Counting
 
 
 def apply(
@@ -25,32 +28,47 @@ def apply(
     Returns:
         A new cube on the same device.
     """
+    return _run(cube, list(steps), keep_years, canopy_height, None)[0]
+
+
+def apply_counting(
+    cube: Array, steps: Sequence[Step], counting: Counting, keep_years: Sequence[int], canopy_height: Array | None
+) -> tuple[Array, list[NDArray[np.int64]]]:
+    """`apply`, and for each step the cells that it changed, as ``[year, from, to]`` on the host."""
+    return _run(cube, steps, keep_years, canopy_height, counting)
+
+
+def _run(
+    cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None, counting: Counting | None
+) -> tuple[Array, list[NDArray[np.int64]]]:
     device = device_of(cube)
-    steps = list(steps)
-    _check(cube, steps, keep_years, canopy_height)
+    _check(cube, steps, keep_years, height)
     cube = device.put(cube)
-    out = device.empty(cube.shape, np.uint8)
+    out, spare = device.empty(cube.shape, np.uint8), None
+    changes: list[NDArray[np.int64]] = []
     if cube.size == 0:
-        return out
-    height = device.put(np.empty(1, np.float32))
-    if canopy_height is not None:
-        height = device.put(canopy_height.astype(np.float32, copy=False))
+        return out, changes
+    height = device.put(np.empty(1, np.float32) if height is None else height.astype(np.float32, copy=False))
     groups = [(kind, list(run)) for kind, run in groupby(steps, lambda step: isinstance(step, PatchStep))]
     for on_patches, group in groups or [(False, [])]:
         if not on_patches:
-            temporal.run_fused(cube, out, group, keep_years, height)
+            changes.extend(temporal.run_fused(cube, out, group, keep_years, height, counting))
             cube = out
             continue
         for step in group:
-            cube = out = _run_on_patches(cube, out, step, keep_years)
-    return out
+            guards = temporal.tables(step, keep_years)
+            if out is cube and (counting or guards.any()):  # the steps work in place, but these need the old values
+                out, spare = device.empty(cube.shape, np.uint8) if spare is None else spare, out
+            _run_on_patches(cube, out, step, keep_years)
+            if guards.any():
+                launch("restore", cube.size, cube, out, cube[0].size, device.put(guards))
+            if counting:
+                changes.append(count_changes(cube, out, *counting))
+            cube = out
+    return out, changes
 
 
-def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[int]) -> Array:
-    device = device_of(cube)
-    guards = temporal.tables(step, keep_years)
-    if guards.any() and out is cube:  # the steps work in place, but a guard needs the old values
-        out = device.empty(cube.shape, np.uint8)
+def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[int]) -> None:
     match step:
         case Spatial():
             patches.spatial(cube, out, step)
@@ -58,9 +76,6 @@ def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[in
             patches.incidence(cube, out, step)
         case MinTransition():
             patches.min_transition(cube, out, step, keep_years)
-    if guards.any():
-        launch("restore", cube.size, cube, out, cube[0].size, device.put(guards))
-    return out
 
 
 def _check(cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None) -> None:

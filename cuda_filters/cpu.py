@@ -52,6 +52,10 @@ class Cpu(Device):
         self.build = build
         self._run = import_module(f"cuda_filters._{build}").run
 
+    @property
+    def threads(self) -> int:
+        return getattr(_share, "threads", None) or core_count()
+
     def empty(self, shape: Sequence[int], dtype: DTypeLike) -> Array:
         return np.empty(shape, dtype)
 
@@ -75,7 +79,7 @@ class Cpu(Device):
 
     def share(self, count: int, work: Callable[[int, int], None], grain: int = 1) -> None:
         grains = -(-count // grain)
-        parts = min(getattr(_share, "threads", None) or core_count(), grains)
+        parts = min(self.threads, grains)
         if parts <= 1:
             work(0, count)
             return

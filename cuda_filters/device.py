@@ -21,6 +21,11 @@ class Device(ABC):
     batch_cells: int
     """How many cells a step with scratch planes should take at once."""
 
+    @property
+    def threads(self) -> int:
+        """How many parts `share` makes, at most."""
+        return 1
+
     @abstractmethod
     def empty(self, shape: Sequence[int], dtype: DTypeLike) -> Array: ...
 

@@ -1,16 +1,26 @@
 """Compiles neighbouring per-pixel steps into one program for the ``temporal`` kernel."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cuda_filters.device import Array
-from cuda_filters.launch import device_of, launch
+from cuda_filters.launch import GRAIN, device_of, launch
 from cuda_filters.sources import enum
 from cuda_filters.steps import Canopy, FirstYear, Frequency, GapFill, LastYear, Stabilise, Step, Window
 
 OPERATIONS = enum("temporal.h", "Operation")
+MOST_TABLES = 8
+"""Each CPU thread counts changes into a table of its own."""
+
+
+class Counting(NamedTuple):
+    """Which changes to count: those between classes below `classes`, within rows and columns."""
+
+    classes: int
+    inner: tuple[slice, slice]
 
 
 def tables(step: Step, keep_years: Sequence[int], classes: Sequence[int] | None = ()) -> NDArray[np.uint8]:
@@ -43,8 +53,10 @@ def _instruction(step: Step, years: int) -> tuple[str, Sequence[int] | None, tup
     raise TypeError(f"{step!r} is not a step")
 
 
-def run_fused(cube: Array, out: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array) -> None:
-    """Write `cube` after `steps` into `out`, which may be `cube` itself."""
+def run_fused(
+    cube: Array, out: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array, counting: Counting | None
+) -> NDArray[np.int64]:
+    """Write `cube` after `steps` into `out`, which may be `cube` itself. Returns each step's changes, if counting."""
     device = device_of(cube)
     years, rows, cols = cube.shape
     program, step_tables = [], []
@@ -56,4 +68,28 @@ def run_fused(cube: Array, out: Array, steps: Sequence[Step], keep_years: Sequen
         program.append((OPERATIONS.index(operation), guards[1:].any(), *numbers))
         step_tables.append(guards)
     code = device.put(np.array(program, np.float32)), device.put(np.array(step_tables, np.uint8))
-    launch("temporal", rows * cols, cube, out, years, rows * cols, *code, len(steps), height)
+    pixels, classes = rows * cols, counting.classes if counting else 0
+    counted = device.zeros((rows, cols) if counting else (1,), np.uint8)
+    if counting:
+        counted[counting.inner] = 1
+    parts = min(device.threads, MOST_TABLES) if counting else device.threads
+    part = -(-pixels // (parts * GRAIN)) * GRAIN
+    counts = device.zeros((parts, len(steps), years, classes, classes), np.int64)
+    launch(
+        "temporal",
+        pixels,
+        cube,
+        out,
+        years,
+        pixels,
+        *code,
+        len(steps),
+        height,
+        counted,
+        counts,
+        classes,
+        part,
+        grain=part,
+    )
+    changes: NDArray[np.int64] = device.get(counts).sum(axis=0)
+    return changes

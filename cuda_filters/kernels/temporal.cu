@@ -1,8 +1,10 @@
 #include "temporal.h"
 
 extern "C" __global__ void temporal(i64 items, const u8* cube, u8* out, i64 year_count, i64 pixels,
-    const float* program, const u8* step_tables, i64 steps, const float* height) {
-  CF_EACH(temporal, cube, out, year_count, pixels, program, step_tables, steps, height);
+    const float* program, const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
+    i64 classes, i64 part_pixels) {
+  CF_EACH(temporal, cube, out, year_count, pixels, program, step_tables, steps, height, counted, counts, classes,
+          part_pixels);
 }
 
 extern "C" __global__ void restore(i64 items, const u8* before, u8* after, i64 pixels, const u8* tables) {

@@ -126,10 +126,30 @@ CF_FN Bytes guard(Bytes before, Bytes after, const Tables& tables, i64 year) {
   return select(listed(tables.excluded, before) | listed(tables.excluded, after), before, after);
 }
 
+// Adds to counts[year][from][to] the `counted` lanes that a step has changed, and catches `before` up.
+CF_FN void count_step(Bytes* before, const Bytes* x, int years, Mask counted, i64* counts, i64 classes) {
+  u8 changed[MAX_YEARS];
+  int count = 0;
+  for (int t = 0; t < years; ++t) changed[count] = (u8)t, count += any(ne(before[t], x[t]));
+  for (int i = 0; i < count; ++i) {
+    const int t = changed[i];
+    for_lanes(counted & ne(before[t], x[t]), [&](int lane) {
+      const u8 from = ((const u8*)(before + t))[lane], to = ((const u8*)(x + t))[lane];
+      if (from < classes && to < classes) owned_add(counts + (t * classes + from) * classes + to, 1);
+    });
+    before[t] = x[t];
+  }
+}
+
+// With `classes` above 0, it also fills counts[part][step][year][from][to] for the pixels marked in
+// `counted`. A part is `part_pixels` long, and has one CPU thread.
 CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixels, const float* program,
-                    const u8* step_tables, i64 steps, const float* height) {
+                    const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
+                    i64 classes, i64 part_pixels) {
   Bytes x[MAX_YEARS], before[MAX_YEARS], spare[MAX_YEARS + 8];
   const int years = (int)year_count;
+  const i64 step_cells = years * classes * classes;
+  counts += span.begin / part_pixels * steps * step_cells;
   for (i64 p = span.begin; p < span.end; p += LANES) {
     const i64 count = span.end - p;
     load_series(x, cube + p, years, pixels, count);
@@ -137,7 +157,7 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
       const Instruction& step = ((const Instruction*)program)[s];
       const Tables& tables = ((const Tables*)step_tables)[s];
       const int a = step.operation == canopy ? 0 : (int)step.a, b = (int)step.b, last = years - 1;
-      if (step.guarded)
+      if (classes ? s == 0 : step.guarded != 0)
         for (int t = 0; t < years; ++t) before[t] = x[t];
       switch ((int)step.operation) {
         case gap_fill: fill_gaps(x, years); break;
@@ -158,6 +178,7 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
       }
       if (step.guarded)
         for (int t = 0; t < years; ++t) x[t] = guard(before[t], x[t], tables, t);
+      if (classes) count_step(before, x, years, is_class(load(counted + p, count)), counts + s * step_cells, classes);
     }
     for (int t = 0; t < years; ++t) {
       if (count > 4 * 64) prefetch(out + t * pixels + p + 4 * 64);

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-import cuda_filters as cf
+from cuda_filters.chain import apply_counting
 from cuda_filters.classes import count_changes
+from cuda_filters.device import Array
 from cuda_filters.steps import MAX_YEARS
+from cuda_filters.temporal import Counting
 from lulcnet.errors import InputError
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
@@ -60,29 +63,33 @@ class _Work:
         codes = maps.read(tile.padded)
         on_device = device.put(codes)
         coding = Coding.of(on_device, maps.gaps, [code for step in self.steps for code in step.named_codes])
-        cube, names = coding.pack(on_device), coding.table(maps.nodata)
-        height = None if self.height is None else self._read_height(self.height, tile)
-        changes = [np.empty((0, 5), np.int64)]
         shape = len(maps.years), tile.window.height, tile.window.width
         segments = np.zeros(shape, np.uint32) if self.save_segments else None
-        # Step by step rather than fused, to count what each changes.
-        for position, step in enumerate(self.steps):
-            before = cube
-            if position in self.segmenters:
-                excluded = coding.bytes_of(codes_in(step.exclude, maps.legend))
-                cube = self.segmenters[position].apply(cube, excluded, tile, segments)
-            else:
-                kernel = step.for_kernels(coding, maps.legend, maps.years)
-                cube = cf.apply(cube, [kernel], keep_years=self.keep_years, canopy_height=height)
-            counts = count_changes(before, cube, len(names), tile.inner)
-            year, old, new = np.nonzero(counts)
-            changes.append(
-                np.column_stack([np.full_like(year, position), year, names[old], names[new], counts[year, old, new]])
-            )
+        cube, counts = self._filter(coding.pack(on_device), coding, tile, segments)
+        step, year, old, new = np.nonzero(counts)
+        names = coding.table(maps.nodata)
+        changes = np.column_stack([step, year, names[old], names[new], counts[step, year, old, new]])
         out = device.get(coding.unpack(cube, maps.nodata, maps.dtype))[:, *tile.inner]
         if set(maps.gaps[1:]) & set(coding.gaps):  # a gap that is left keeps its own code
             np.copyto(out, codes[:, *tile.inner], where=out == maps.nodata)
-        return Result([out] if segments is None else [out, segments], np.concatenate(changes))
+        return Result([out] if segments is None else [out, segments], changes)
+
+    def _filter(self, cube: Array, coding: Coding, tile: Tile, segments: Any) -> tuple[Array, NDArray[np.int64]]:
+        """The cube after the chain, and its changes by step, year and the two bytes."""
+        legend, years = self.maps.legend, self.maps.years
+        height = None if self.height is None else self._read_height(self.height, tile)
+        counting, counts = Counting(len(coding.codes) + 1, tile.inner), []
+        for at, run in groupby(enumerate(self.steps), lambda item: item[0] if item[0] in self.segmenters else -1):
+            steps = [step for _, step in run]
+            if segmenter := self.segmenters.get(at):
+                excluded = coding.bytes_of(codes_in(steps[0].exclude, legend))
+                before, cube = cube, segmenter.apply(cube, excluded, tile, segments)
+                counts.append(count_changes(before, cube, *counting))
+            else:
+                kernels = [step.for_kernels(coding, legend, years) for step in steps]
+                cube, own = apply_counting(cube, kernels, counting, self.keep_years, height)
+                counts += own
+        return cube, np.array(counts, np.int64).reshape(-1, len(years), counting.classes, counting.classes)
 
     def _read_height(self, layer: Layer, tile: Tile) -> Any:
         (stored,) = read_layers([layer], tile.grid, tile.padded, np.float32, np.nan)

@@ -4,13 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cuda_filters as cf
+from cuda_filters.chain import apply_counting
+from cuda_filters.temporal import Counting
 from tests.making import patchy_cube
 from tests.references import filters as reference
 
 CLASSES = (3, 9, 13, 21, 200, 255)
 classes = st.lists(st.sampled_from(CLASSES), max_size=4)
 some_classes = st.none() | classes
-patch = {"min_pixels": st.sampled_from([1, 2, 3, 4, 5, 5, 6, 6, 7, 12, 32, 33]), "connectivity": st.sampled_from([8, 4])}
+patch = {
+    "min_pixels": st.sampled_from([1, 2, 3, 4, 5, 5, 6, 6, 7, 12, 32, 33]),
+    "connectivity": st.sampled_from([8, 4]),
+}
 ARGUMENTS = {
     cf.GapFill: {},
     cf.Window: {"years": st.integers(3, 5), "classes": some_classes},
@@ -61,6 +66,18 @@ def test_each_step_equals_its_definition(device, kind, case):
 @given(cases(ARGUMENTS, 6))
 def test_chains_equal_their_steps_in_turn(device, case):
     check(device, *case)
+
+
+def test_each_steps_changes_are_counted_in_a_window(device):
+    cube, inner = patchy_cube(3, (7, 70, 131), (1, 2, 3), noise=0.4), np.s_[3:66, 5:]
+    steps = [cf.GapFill(), cf.Window(3, exclude=[2]), cf.Incidence(2), cf.Spatial(), cf.Spatial(9), cf.Window(4)]
+    out, counts = apply_counting(device.put(cube), steps, Counting(4, inner), [1], None)
+    for step, found in zip(steps, counts, strict=True):
+        before, cube = cube, reference.apply(cube, [step], [1])
+        old, new, expected = before[:, *inner], cube[:, *inner], np.zeros((7, 4, 4), int)
+        np.add.at(expected, (np.nonzero(old != new)[0], old[old != new], new[old != new]), 1)
+        np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(device.get(out), cube)
 
 
 @pytest.mark.parametrize("years", [3, 4, 5])
