@@ -58,6 +58,19 @@ class _Work:
     """By position in the chain."""
     save_segments: bool
 
+    @property
+    def halo(self) -> int:
+        maps, halo = self.maps, sum(segmenter.halo for segmenter in self.segmenters.values())
+        for at, step in enumerate(self.steps):
+            if at not in self.segmenters:
+                halo += step.for_kernels(Coding(step.named_codes), maps.legend, maps.years).halo(len(maps.years))
+        return halo
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        a_year = 3 + 2 * np.dtype(self.maps.dtype).itemsize + 4 * self.save_segments
+        return len(self.maps.years) * a_year + (BYTES_PER_PIXEL if self.segmenters else 24)
+
     def __call__(self, tile: Tile) -> Result:
         maps, device = self.maps, tile.device
         codes = maps.read(tile.padded)
@@ -108,45 +121,8 @@ def filter(settings: FilterSettings) -> Path:
     maps = open_maps(settings.maps, runner, years=settings.years)
     _check_years(maps, settings.keep_years)
     steps = applicable(steps, maps.legend, bool(settings.canopy_height))
-    named = {code for step in steps for code in step.named_codes}
-    maps = maps.able_to_hold(named)
-    heights = open_series(settings.canopy_height, "canopy_height") if settings.canopy_height else None
-    if heights and len(heights.layers) > 1:
-        raise InputError(f"canopy_height= has {len(heights.layers)} years. Name the raster of one.")
-    keep_years = [index for index, year in enumerate(maps.years) if year in (settings.keep_years or ())]
-    coding = Coding(tuple(sorted(named)))
-    segmenters = _segmenters(steps, maps, settings, runner)
-    halos = [
-        segmenters[at].halo
-        if at in segmenters
-        else step.for_kernels(coding, maps.legend, maps.years).halo(len(maps.years))
-        for at, step in enumerate(steps)
-    ]
-    stems = tuple(map(stem_of, maps.years))
-    products = [Product(stems, map_profile(maps.legend, maps.dtype, maps.nodata), settings.merge)]
-    if settings.save_segments:
-        products.append(Product(tuple(f"segments/{stem}" for stem in stems), SEGMENTS_PROFILE, settings.merge))
-    height = next(iter(heights.layers.values())) if heights else None
-    imagery = [segmenter.identity for segmenter in segmenters.values()]
-    job = Job(
-        name="maps",
-        grid=maps.grid,
-        work=_Work(maps, steps, keep_years, height, segmenters, settings.save_segments),
-        inputs=(
-            maps.identity,
-            [(step.name, step) for step in steps],
-            keep_years,
-            heights and heights.identity,
-            imagery,
-        ),
-        products=tuple(products),
-        tally_keys=4,
-        halo=sum(halos),
-        bytes_per_pixel=len(maps.years) * (3 + 2 * np.dtype(maps.dtype).itemsize + 4 * settings.save_segments)
-        + (BYTES_PER_PIXEL if segmenters else 24),
-        striped=maps.is_striped,
-        covers=maps.covers,
-    )
+    maps = maps.able_to_hold({code for step in steps for code in step.named_codes})
+    job = _job(steps, maps, settings, runner)
     with open_output(settings, "filter") as output:
         output.details["steps"] = [{"step": step.name, **plain(step)} for step in steps]
         changes = run_jobs(output, runner, [job], "Filtering")[job.name]
@@ -155,6 +131,33 @@ def filter(settings: FilterSettings) -> Path:
             write_csv(draft, CHANGE_COLUMNS, rows)
     _show(changes, steps, maps, settings.out)
     return settings.out
+
+
+def _job(steps: Sequence[StepKeys], maps: Maps, settings: FilterSettings, runner: Runner) -> Job:
+    heights = open_series(settings.canopy_height, "canopy_height") if settings.canopy_height else None
+    if heights and len(heights.layers) > 1:
+        raise InputError(f"canopy_height= has {len(heights.layers)} years. Name the raster of one.")
+    height = next(iter(heights.layers.values())) if heights else None
+    keep_years = [index for index, year in enumerate(maps.years) if year in (settings.keep_years or ())]
+    segmenters = _segmenters(steps, maps, settings, runner)
+    work = _Work(maps, steps, keep_years, height, segmenters, settings.save_segments)
+    stems = tuple(map(stem_of, maps.years))
+    products = [Product(stems, map_profile(maps.legend, maps.dtype, maps.nodata), settings.merge)]
+    if settings.save_segments:
+        products.append(Product(tuple(f"segments/{stem}" for stem in stems), SEGMENTS_PROFILE, settings.merge))
+    rasters = maps.identity, heights and heights.identity, [segmenter.identity for segmenter in segmenters.values()]
+    return Job(
+        name="maps",
+        grid=maps.grid,
+        work=work,
+        inputs=(rasters, [(step.name, step) for step in steps], keep_years),
+        products=tuple(products),
+        tally_keys=4,
+        halo=work.halo,
+        bytes_per_pixel=work.bytes_per_pixel,
+        striped=maps.is_striped,
+        covers=maps.covers,
+    )
 
 
 def _segmenters(
