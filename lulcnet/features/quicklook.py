@@ -13,19 +13,24 @@ from lulcnet.execution.drafts import Draft, digest_of, drafting
 from lulcnet.execution.output import Output
 from lulcnet.execution.runner import Runner
 from lulcnet.features.bands import BANDS
-from lulcnet.raster.files import opened
+from lulcnet.raster.files import inspect, opened
 from lulcnet.raster.imagery import CLEAR_COUNT
 from lulcnet.raster.pictures import imagery_rgba, picture_bands
+from lulcnet.raster.reading import read_sampled
 
 LONGEST_SIDE = 1536
 
 
 def read_shrunk(path: Path, bands: Sequence[int]) -> NDArray[Any]:
     """Every so many pixels, so that the longer side has at most `LONGEST_SIDE`."""
+    file = inspect(path)
+    sides = file.grid.height, file.grid.width
+    stride = -(-max(sides) // LONGEST_SIDE)
+    height, width = (-(-side // stride) for side in sides)
+    if file.tiles:  # GDAL would hold a hundred tiles open, each with a block of all its bands
+        return read_sampled(file, bands, height, width)
     with opened(path) as dataset:
-        stride = -(-max(dataset.shape) // LONGEST_SIDE)
-        shape = len(bands), *(-(-side // stride) for side in dataset.shape)
-        values: NDArray[Any] = dataset.read(list(bands), out_shape=shape)
+        values: NDArray[Any] = dataset.read(list(bands), out_shape=(len(bands), height, width))
     return values
 
 
@@ -36,6 +41,7 @@ class Picture:
     mark: str
     draw: Callable[[Path], NDArray[np.uint8]]
     """From the output folder to (rows, cols, 4)."""
+    peak_bytes: int = 250_000_000
 
 
 def _save(folder: Path, picture: Picture) -> Draft:
