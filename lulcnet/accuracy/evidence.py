@@ -54,7 +54,8 @@ class _Rasters:
         self.reference = None
         if settings.reference:  # legend= and nodata= are about the maps
             runner = Runner(replace(settings, legend=None, nodata=None))
-            self.reference = open_maps(settings.reference, runner, "reference", settings.reference_years)
+            remedy = "If its codes are not the map's, give remap=."
+            self.reference = open_maps(settings.reference, runner, "reference", settings.reference_years, remedy=remedy)
         self.grid = next(own.grid for own in (self.maps, self.reference) if own)
         self.period: Sequence[Year] = years or (self.maps or self.reference).years  # type: ignore[union-attr]
         self.is_change = settings.change

@@ -142,7 +142,8 @@ def as_rows(
             coverage.append(Cover(years[time], after, pixels, areas.hectares(units)))
         else:
             before, after = (None if code == NO_DATA else code for code in (before, after))
-            transitions.append(Transition(*periods[time - len(years)], before, after, pixels, areas.hectares(units)))
+            first, last = periods[time - len(years)]
+            transitions.append(Transition(first, last, before, after, pixels, areas.hectares(units)))
     return coverage, transitions
 
 

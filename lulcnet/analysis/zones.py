@@ -87,7 +87,7 @@ class RasterZones:
                 f"{self.series.files[0].path} holds {runs[wrong][0, 0]:g}, but zones are whole numbers of at most 15 "
                 "digits. Reclassify it, or declare that value as its nodata."
             )
-        return runs[np.argsort(runs[:, 0], kind="stable")].astype(np.int64)
+        return np.asarray(runs[np.argsort(runs[:, 0], kind="stable")], np.int64)
 
     def name(self, zone: int) -> str:
         return self.names.get(zone, str(zone))

@@ -29,6 +29,7 @@ def open_maps(
     as_labels: bool = False,
     legend: Legend | None = None,
     trust_legend: bool = False,
+    remedy: str | None = None,
 ) -> Maps:
     """A series of class maps, with the ``legend=`` and ``nodata=`` of the runner's settings.
 
@@ -40,6 +41,7 @@ def open_maps(
         as_labels: Whether 0 is a class in a file that declares no nodata, and not a gap.
         legend: Overrides both ``legend=`` and the maps' own.
         trust_legend: With a legend, read no map to look for classes that it lacks; the caller does.
+        remedy: What to advise for unknown classes, where ``legend=`` is about other maps.
     """
     settings, what = runner.settings, f"{key}={listing(sources, 3)}"
     series = open_series(sources, key, years)
@@ -61,11 +63,11 @@ def open_maps(
         # The files' own storage will do, so the years between need not be read.
         is_settled = given and (trust_legend or given is own)
         found = set() if is_settled else _classes(series, [every[0], every[-1]], runner, what)
-        chosen = choose_legend(given, found, what)
+        chosen = choose_legend(given, found, what, remedy)
         _check_nodata(series, chosen, settings.nodata is None)
         return Maps(series, chosen, dtype, int(nodata))
     found = _classes(series, every, runner, what)
-    chosen = choose_legend(given, found, what)
+    chosen = choose_legend(given, found, what, remedy)
     _check_nodata(series, chosen, settings.nodata is None)
     return Maps(series, chosen, *storage_for({*found, *chosen.by_code}))
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from lulcnet.errors import InputError, suggestion
 from lulcnet.messages import notice
 from lulcnet.postprocess.steps import STEPS, Canopy, MinTransition, StepKeys, codes_in
-from lulcnet.raster.legend import DEFAULT, Legend
+from lulcnet.raster.legend import Legend
 from lulcnet.settings.parsing import Given, parse
 from lulcnet.settings.presets import preset_names, preset_path
 from lulcnet.settings.values import Name
@@ -70,7 +70,8 @@ def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[
         found = [set(codes_in(classes, legend)) for classes in lists if classes]
         if not all(found) and legend.theme is None:
             notice(
-                f"{step.name} does nothing: unlike {DEFAULT}, the legend {legend.name} has no classes in its groups."
+                f"{step.name} does nothing, since the legend {legend.name} has no class in the group that it acts on. "
+                "Give legend= a shipped legend, or a table with a column group (vegetation, anthropic, water)."
             )
         if len(found) == 2 and found[0] & found[1]:
             raise InputError(

@@ -155,8 +155,8 @@ def _pieces(files: Sequence[RasterFile]) -> list[Piece]:
 
 def _band_names(files: Sequence[RasterFile]) -> list[str]:
     described = [(description or "").strip() for file in files for description in file.descriptions]
-    is_placeholder = len(files) == 1 and described == [f"Band {index + 1}" for index in range(len(described))]
-    if all(described) and not is_placeholder and len(set(described)) == len(described):
+    has_placeholder = len(files) == 1 and any(text == f"Band {index}" for index, text in enumerate(described, 1))
+    if all(described) and not has_placeholder and len(set(described)) == len(described):
         return described
     if len(files) == 1:
         return [f"band_{index + 1}" for index in range(len(described))]

@@ -164,8 +164,11 @@ def _table_entries(path: Path) -> list[dict[str, Any]]:
     return entries
 
 
-def choose_legend(given: Legend | None, found: Collection[int], what: str) -> Legend:
-    """The given legend; else MapBiomas Indonesia's if it has every class found; else a neutral one."""
+def choose_legend(given: Legend | None, found: Collection[int], what: str, remedy: str | None = None) -> Legend:
+    """The given legend; else MapBiomas Indonesia's if it has every class found; else a neutral one.
+
+    `remedy` is the advice for maps to which ``legend=`` does not apply.
+    """
     legend = given or load_legend(DEFAULT)
     unknown = sorted(set(found) - set(legend.by_code))
     if unknown and not given:
@@ -173,7 +176,7 @@ def choose_legend(given: Legend | None, found: Collection[int], what: str) -> Le
         hint = f" Of the shipped ones, these have every code: {listing(fitting)}." if fitting else ""
         notice(
             f"{what} has classes that MapBiomas Indonesia lacks ({listing(unknown)}), so its legend is "
-            f"neutral. Name the classes with legend=.{hint}"
+            f"neutral. {remedy or 'Name the classes with legend=.' + hint}"
         )
         legend = Legend(name=NEUTRAL, classes=())
     elif unknown:

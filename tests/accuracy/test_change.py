@@ -195,7 +195,7 @@ def test_klhk_maps_of_west_kalimantan(data, tmp_path):
     assert lost > 1000 and areas.set_index("stratum").pixels["deforestation"] == lost
 
 
-def test_forest_holds_for_a_reference_without_a_legend(tmp_path):
+def test_forest_holds_for_a_reference_without_a_legend(tmp_path, capsys):
     cube = np.array([[[1, 1, 1, 17]], [[1, 17, 17, 17]]], np.uint8)
     maps = write_series(tmp_path / "maps", cube)
     cube[1, 0, 1] = 1
@@ -203,3 +203,4 @@ def test_forest_holds_for_a_reference_without_a_legend(tmp_path):
     legend.write_text("code,name\n1,Forest\n17,Oil palm\n")
     out = run("assess", maps=maps, legend=legend, reference=reference, change=True, forest=[1], out=tmp_path / "out")
     assert figures(out)["user", "deforestation"].estimate == approx(0.5, abs=1e-3)
+    assert "neutral. If its codes are not the map's, give remap=." in capsys.readouterr().err

@@ -106,7 +106,7 @@ def test_footprint_of_a_sparse_file(tmp_path):
 
 
 def test_band_names_of_users_imagery(tmp_path):
-    path = write_raster(tmp_path / "stack.tif", [VALUES, VALUES], names=["Band 1", "Band 2"])
+    path = write_raster(tmp_path / "stack.tif", [VALUES, VALUES], names=["red", "Band 2"])
     assert list(open_imagery((path,)).first.bands) == ["band_1", "band_2"]
     for name in ("B1", "srtm"):
         write_raster(tmp_path / "folder" / f"{name}.tif", VALUES)
