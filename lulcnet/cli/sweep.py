@@ -48,11 +48,13 @@ def sweep(keys: Mapping[str, str]) -> None:
         columns = ["run", *swept, *map("_".join, SCORES)]
         with output.file(SUMMARY) as draft:
             write_csv(draft, columns, rows)
-        shown = [
-            ["-" if own is None else f"{own:.3f}" if isinstance(own, float) else str(own) for own in row]
-            for row in rows
-        ]
-        table(f"Wrote {out / SUMMARY}", columns, shown)
+        filled = [own for own in zip(columns, *rows, strict=True) if any(cell is not None for cell in own[1:])]
+        header, *shown = zip(*([_shown(cell) for cell in own] for own in filled), strict=True)
+        table(f"Wrote {out / SUMMARY}", header, shown)
+
+
+def _shown(cell: object) -> str:
+    return "-" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else str(cell)
 
 
 def _out(keys: Mapping[str, str]) -> Path:

@@ -42,6 +42,10 @@ class Hardware:
     def identity(self) -> Any:
         return bool(self.gpus), self.ranks, self.precision
 
+    def __str__(self) -> str:
+        where = ", ".join(f"cuda:{index}" for index in self.gpus) or "the CPU"
+        return f"{where}{f' with {self.ranks} ranks' * (self.ranks > 1)}, precision {self.precision}"
+
 
 def choose_hardware(model: MlpSettings | UnetSettings, trainer: TrainerSettings, device: str) -> Hardware:
     kind, _, index = device.lower().partition(":")
@@ -184,7 +188,7 @@ def _lightning_tamed() -> Iterator[None]:
 
 def fit_network(fitting: Fitting, report: Callable[[Epoch], None]) -> Member:
     """Train, or go on from the checkpoint. `report` hears of every epoch, the earlier ones too."""
-    checkpoint, (epochs, _) = fitting.checkpoint, fitting.schedule()
+    checkpoint, (epochs, steps) = fitting.checkpoint, fitting.schedule()
     if (state := checkpoint.read()) is None:
         checkpoint.path.unlink(missing_ok=True)
     for epoch in state["history"] if state else ():
@@ -193,6 +197,8 @@ def fit_network(fitting: Fitting, report: Callable[[Epoch], None]) -> Member:
         done = len(state["history"]) if state else 0
         if done:
             tell(f"Going on from epoch {done} of {epochs}.")
+        else:
+            tell(f"Training for up to {epochs} × {steps} steps on {fitting.hardware}.")
         with progress("Training", epochs - done) as advance:
 
             def heard(epoch: Epoch) -> None:

@@ -123,9 +123,11 @@ def damaged(folder: Path, cause: object) -> InputError:
 def load_model(path: Path) -> Model:
     """The folder, checked as far as all kinds are alike. Making its classifiers checks the rest."""
     folder = path.parent if path.name in (DESCRIPTION, WEIGHTS) else path
+    check_finished(folder)
+    if (folder / "0" / DESCRIPTION).is_file() and not (folder / DESCRIPTION).is_file():
+        raise InputError(f"{folder} holds the runs of a sweep. Name one of them, such as {folder / '0'}.")
     if not (folder / DESCRIPTION).is_file():
         raise InputError(f"{folder} is not a model folder: it has no {DESCRIPTION}. Name the out= of 'lulcnet train'.")
-    check_finished(folder)
     try:
         for name, most in MAX_BYTES.items():
             if (folder / name).stat().st_size > most:
