@@ -46,7 +46,7 @@ def test_a_fixed_convolution_gives_its_one_pass_map(trained, monkeypatch, shape,
         assert (dataset.shape, dataset.transform) == (shape, TRANSFORM)
 
 
-def test_a_real_network_gives_its_one_pass_map_at_any_tile_and_precision(trained, tmp_path):
+def test_a_real_network_gives_its_one_pass_map_at_any_tile_and_precision(trained, capsys, tmp_path):
     model, values = trained("unet"), landscape(6, (160, 192))[1]
     keys = {"checkpoint": model, "features": write_raster(tmp_path / "image.tif", values, names=BANDS), "chip": 96}
     keys |= {"margin": 16}
@@ -57,9 +57,9 @@ def test_a_real_network_gives_its_one_pass_map_at_any_tile_and_precision(trained
     exact = read_series(run("infer", **keys, precision=32, tile=70, out=tmp_path / "maps"))
     assert (exact != expected).mean() < 1e-4
     # Into the same folder: the precision is part of the fingerprint.
-    before = (tmp_path / "maps/map.tif").stat().st_mtime_ns
+    capsys.readouterr()
     reduced = read_series(run("infer", **keys, precision="bf16", tile=70, out=tmp_path / "maps"))
-    assert (tmp_path / "maps/map.tif").stat().st_mtime_ns != before and (reduced != exact).mean() < 0.01
+    assert "up to date" not in capsys.readouterr().out and (reduced != exact).mean() < 0.01
     np.testing.assert_array_equal(reduced, read_series(run("infer", **keys, precision="bf16", out=tmp_path / "whole")))
 
 
