@@ -92,7 +92,8 @@ class PixelAreas:
         total = np.zeros(cols.shape)
         centres = (np.arange(self.cuts) + 0.5) / self.cuts
         for down in centres:
-            sides = _sides(self.grid, *np.broadcast_arrays(cols + centres[:, None, None], rows + down), 1 / self.cuts)
+            at_cols, at_rows = np.broadcast_arrays(cols + centres[:, None, None], rows + down)
+            sides = _sides(self.grid, at_cols, at_rows, 1 / self.cuts)
             for piece in np.linalg.norm(np.cross(*sides), axis=-1):
                 total += piece.reshape(total.shape)
         return total / self.square_metres
@@ -109,7 +110,8 @@ def _in_space(grid: Grid, cols: Floats, rows: Floats) -> Floats:
     """Earth-centred metres, (..., 3); NaN off the Earth."""
     assert grid.crs is not None
     transformer, radians = _to_angles(grid.crs.to_wkt())
-    longitude, latitude = (angle * radians for angle in transformer.transform(*(grid.transform @ (cols, rows))))
+    xs, ys = grid.transform @ (cols, rows)  # type: ignore[operator]
+    longitude, latitude = (angle * radians for angle in transformer.transform(xs, ys))
     squared = FLATTENING * (2 - FLATTENING)
     with np.errstate(invalid="ignore"):
         normal = SEMI_MAJOR / np.sqrt(1 - squared * np.sin(latitude) ** 2)

@@ -77,7 +77,7 @@ def read_sampled(file: RasterFile, bands: Sequence[int], height: int, width: int
         left, right = np.searchsorted(cols, (place.col_off, place.col_off + place.width))
         if top < bottom and left < right:
             picked = np.ix_(rows[top:bottom] - place.row_off, cols[left:right] - place.col_off)
-            out[:, top:bottom, left:right] = _read(file, bands, place)[:, *picked]
+            out[:, top:bottom, left:right] = _read(file, bands, place)[:, picked[0], picked[1]]
     return out
 
 
