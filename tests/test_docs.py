@@ -107,5 +107,5 @@ def test_links_lead_somewhere(page):
 )
 def test_light_commands_import_no_heavy_library(tmp_path, arguments, heavy):
     write_series(tmp_path / "maps", patchy_cube(0, (3, 9, 9)), nodata=0)
-    code = f"import sys, lulcnet.cli.main as m; assert m.main({arguments}) == 0; assert not {set(heavy)} & set(sys.modules)"
+    code = f"import sys, lulcnet.cli.main as m; sys.exit(m.main({arguments}) or {set(heavy)} & set(sys.modules) or 0)"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
