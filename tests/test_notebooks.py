@@ -34,6 +34,7 @@ def execute(demo, tmp_path):  # noqa: F811
         shutil.copy(NOTEBOOKS / "pictures.py", tmp_path)
         notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
         environment = os.environ | {"LULCNET_DEMO": str(demo.folder), "IPYTHONDIR": str(tmp_path / "ipython")}
+        environment["OMP_NUM_THREADS"] = "1"  # on a busy machine, torch's threads wait for each other
         environment.pop("MPLBACKEND", None)
         with tempfile.TemporaryDirectory() as sockets:  # tmp_path can be too long for a socket's name
             # With no folders of kernels to search, the kernel is this Python.
