@@ -14,6 +14,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    """``1 map``, ``2 maps``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def suggestion(name: object, choices: Iterable[object]) -> str:
     """A sentence with the nearest right name, or with all of them."""
     names = {str(choice).casefold(): choice for choice in choices}

@@ -15,7 +15,7 @@ from cuda_filters.device import Array
 from cuda_filters.launch import device_of
 from lulcnet.analysis.legends import TYPOLOGY
 from lulcnet.analysis.periods import HELP, USUAL, Period, Periods, as_indices
-from lulcnet.errors import InputError, listing
+from lulcnet.errors import InputError, counted, listing
 from lulcnet.execution.census import classes_found
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
@@ -184,5 +184,5 @@ def transitions(settings: TransitionsSettings) -> Path:
         run_jobs(output, runner, [job], "Mapping transitions")
         with output.file("codes.csv") as draft:
             write_csv(draft, COLUMNS, numbering.rows(legend))
-    tell(f"Wrote {len(periods)} maps of transitions to {settings.out}; codes.csv explains their codes.")
+    tell(f"Wrote {counted(len(periods), 'map')} of transitions to {settings.out}; codes.csv explains their codes.")
     return settings.out

@@ -14,7 +14,7 @@ from cuda_filters.classes import count_changes
 from cuda_filters.device import Array
 from cuda_filters.steps import MAX_YEARS
 from cuda_filters.temporal import Counting
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, counted
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import open_output
@@ -190,4 +190,4 @@ def _show(changes: Tally, steps: Sequence[StepKeys], maps: Maps, out: Path) -> N
         [f"{step.name} {getattr(step, 'years', '')}", f"{totals.get(at, 0):,}", f"{totals.get(at, 0) / cells:.2%}"]
         for at, step in enumerate(steps)
     ]
-    table(f"Wrote {len(maps.years)} filtered maps to {out}", ["step", "pixels changed", "share"], rows)
+    table(f"Wrote {counted(len(maps.years), 'filtered map')} to {out}", ["step", "pixels changed", "share"], rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cuda_filters.change import highest
 from cuda_filters.classes import recode
-from lulcnet.errors import InputError, listing
+from lulcnet.errors import InputError, counted, listing
 from lulcnet.execution.census import classes_found
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
@@ -96,7 +96,7 @@ def integrate(settings: IntegrateSettings) -> Path:
     with open_output(settings, "integrate") as output:
         run_jobs(output, runner, [job], "Integrating")
     order = " > ".join([*(basic.legend.name_of(code) for code in prevalence if code in classes), "the basic theme"])
-    tell(f"Wrote {len(basic.years)} integrated maps to {settings.out}: {order}.")
+    tell(f"Wrote {counted(len(basic.years), 'integrated map')} to {settings.out}: {order}.")
     return settings.out
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lulcnet.errors import InputError
-from lulcnet.execution.output import atomic, open_output
+from lulcnet.execution.output import WORK, atomic, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.messages import tell
@@ -19,6 +19,8 @@ from lulcnet.simulation.inputs import simulate
 from lulcnet.simulation.landscape import GRID, Landscape, make_landscape
 
 PROJECT = "project.yaml"
+_AS_SHIPPED = f"{WORK}/{PROJECT}"
+"""A copy, which tells an earlier release's file from one that the user has edited."""
 THEMES = {"oil_palm": land.OIL_PALM, "pulpwood": land.PULPWOOD, "mangrove": land.MANGROVE}
 """The project's cross-cut themes, weakest first."""
 
@@ -43,18 +45,23 @@ def demo(settings: DemoSettings, run: Callable[[Sequence[Given]], Path]) -> Path
     tell("The demo's scenes are simulated. Its figures say nothing about accuracy on real imagery.")
     with open_output(replace(settings, out=out / "simulated"), "demo") as output:
         simulate(landscape, settings.seed, output, runner)
-    if not (out / PROJECT).exists():
-        with atomic(out, PROJECT) as draft:
-            draft.write_bytes(text)
+    for name in (PROJECT, _AS_SHIPPED):
+        if not _holds(out / name, text):
+            with atomic(out, name) as draft:
+                draft.write_bytes(text)
     run([from_file(out / PROJECT), Given(shared_keys(settings))])
     _show_accuracy(landscape, out, runner)
     tell(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
     return out
 
 
+def _holds(path: Path, text: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == text
+
+
 def _check_folder(out: Path, text: bytes) -> None:
     path = out / PROJECT
-    if path.exists() and not (path.is_file() and path.read_bytes() == text):
+    if path.exists() and not (path.is_file() and (_holds(path, text) or _holds(out / _AS_SHIPPED, path.read_bytes()))):
         raise InputError(
             f"{path} is not the demo's, or has been edited. Run it with 'lulcnet run config={path}', "
             "or choose another out=."

@@ -53,3 +53,11 @@ def test_a_users_project_file_is_never_overwritten(tmp_path, refused):
     (tmp_path / "project.yaml").write_text("years: 2000")
     assert "lulcnet run config=" in refused("demo", out=tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["years: 2000"]
+
+
+def test_an_unedited_project_file_of_an_earlier_release_is_replaced(demo):
+    shipped = (demo.folder / "project.yaml").read_text()
+    for name in ("project.yaml", ".lulcnet/project.yaml"):
+        (demo.folder / name).write_text(f"# as an earlier release had it\n{shipped}")
+    run("demo", out=demo.folder)
+    assert (demo.folder / "project.yaml").read_text() == shipped
