@@ -15,6 +15,8 @@ os.environ.update(
     WANDB_MODE="offline",
     WANDB_ERROR_REPORTING="false",
 )
+if "PYTEST_XDIST_WORKER" in os.environ:  # torch's threads would spin against the other workers'
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

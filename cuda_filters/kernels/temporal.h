@@ -156,7 +156,7 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
     for (i64 s = 0; s < steps; ++s) {
       const Instruction& step = ((const Instruction*)program)[s];
       const Tables& tables = ((const Tables*)step_tables)[s];
-      const int a = step.operation == canopy ? 0 : (int)step.a, b = (int)step.b, last = years - 1;
+      const int a = (int)step.operation == canopy ? 0 : (int)step.a, b = (int)step.b, last = years - 1;
       if (classes ? s == 0 : step.guarded != 0)
         for (int t = 0; t < years; ++t) before[t] = x[t];
       switch ((int)step.operation) {

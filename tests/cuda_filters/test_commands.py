@@ -7,6 +7,7 @@ from cuda_filters.cpu import CPU
 from tests.making import patchy_cube, read_series, run, write_raster, write_scene, write_series
 
 SHAPE = 45, 52
+FRAMED = 55, 62  # with the halo of the entropy
 
 
 @pytest.fixture(scope="module")
@@ -58,15 +59,15 @@ def test_the_pixels_do_not_depend_on_the_device(device, inputs, tmp_path, comman
 @pytest.mark.parametrize(
     ("command", "there", "back"),
     [
-        ("mosaic", [(5, 6, *SHAPE), (5, *SHAPE)], [(27, *SHAPE)]),
-        ("infer", [(5, 6, *SHAPE), (5, *SHAPE)], [SHAPE, SHAPE]),
+        ("mosaic", [(5, 6, *FRAMED), (5, *FRAMED)], [(27, *SHAPE)]),
+        ("infer", [(5, 6, *FRAMED), (5, *FRAMED)], [SHAPE, SHAPE]),
         ("filter", [(9, *SHAPE), SHAPE], [(9, *SHAPE)]),
     ],
 )
 def test_a_tile_crosses_to_the_device_once(inputs, shim, tmp_path, command, there, back):
     run(command, **keys_of(command, inputs), device="cuda", out=tmp_path)
-    assert [shape for shape in shim.uploads if shape[-2:] == SHAPE] == there
-    assert [shape for shape in shim.downloads if shape[-2:] == SHAPE] == back
+    assert [shape for shape in shim.uploads if shape[-2:] in (SHAPE, FRAMED)] == there
+    assert [shape for shape in shim.downloads if shape[-2:] in (SHAPE, FRAMED)] == back
 
 
 def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, tmp_path):
