@@ -55,9 +55,14 @@ def row(name, cube, folder):
         read_cube(raw, cube.shape)
         write_cube(clean, out)  # the filtered cube, which is far quicker to compress than a noisy one
 
-    return files.compare(
-        f"`filter`: {name}", out, ours, bare, lambda: write_cube(chain(read_cube(raw, cube.shape)), out)
-    )
+    def plain():
+        write_cube(chain(read_cube(raw, cube.shape)), out)
+
+    def tuned():
+        with rasterio.Env(COG_TMP_COMPRESSION="PACKBITS"):
+            bare()
+
+    return files.compare(f"`filter`: {name}", out, ours, bare, plain, tuned)
 
 
 def rows():

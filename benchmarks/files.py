@@ -20,8 +20,11 @@ def write_cog(path, array, like, **options):
         rasterio.shutil.copy(memory, path, driver="COG", **options)
 
 
-def compare(title, out, ours, bare, plain=None):
-    """A row of `COLUMNS`. Each function writes into the folder `out`, which starts empty."""
+def compare(title, out, ours, bare, plain=None, tuned=None):
+    """A row of `COLUMNS`. Each function writes into the folder `out`, which starts empty.
+
+    `tuned` is `bare` with the GDAL options that lulcnet sets for itself.
+    """
 
     def afresh(function):
         def call():
@@ -32,6 +35,8 @@ def compare(title, out, ours, bare, plain=None):
 
         return call
 
-    times = alternate({name: afresh(own) for name, own in {"ours": ours, "bare": bare, "plain": plain}.items() if own})
+    contenders = {"ours": ours, "bare": bare, "plain": plain, "tuned": tuned}
+    times = alternate({name: afresh(own) for name, own in contenders.items() if own})
     script = (times["plain"], times["plain"].over(times["ours"])) if plain else ("", "")
-    return [title, times["ours"], times["bare"], times["ours"].over(times["bare"]), *script]
+    ratio = times["ours"].over(times["bare"]) + (f"; tuned {times['ours'].over(times['tuned'])}" if tuned else "")
+    return [title, times["ours"], times["bare"], ratio, *script]

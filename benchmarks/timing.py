@@ -7,9 +7,12 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from cuda_filters.cpu import CPU, core_count
 
 REPEATS = int(os.environ.get("LULCNET_BENCH_REPEATS", "5"))
+WARM_BYTES = 3 << 29
 
 
 def real_data():
@@ -42,6 +45,8 @@ def alternate(contenders, repeats=REPEATS):
     times = {name: Times([]) for name in contenders}
     for _ in range(repeats):
         for name, function in contenders.items():
+            # A virtual machine hands idle memory back to its host, and whoever touches it next would pay.
+            np.ones(WARM_BYTES, np.uint8)
             start = time.perf_counter()
             function()
             times[name].seconds.append(time.perf_counter() - start)

@@ -64,6 +64,13 @@ def cog_options(profile: Profile, overviews: bool = True) -> dict[str, str | int
     }
 
 
+def _copy_as_cog(source: Any, path: Path | str, **options: Any) -> None:
+    # GDAL builds overviews in a scratch file, and would spend a third of the whole time compressing that.
+    with rasterio.Env(COG_TMP_COMPRESSION="PACKBITS"):
+        # Unlike closing a dataset opened with driver="COG", this lets other threads run.
+        rasterio.shutil.copy(source, path, driver="COG", **options)
+
+
 def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, overviews: bool = True) -> None:
     """Write (bands, rows, cols)."""
     layout = {"count": len(array), "dtype": profile.dtype, "nodata": profile.nodata, **placed(grid)}
@@ -75,8 +82,7 @@ def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, ove
         memory.update_tags(**profile.all_tags)
         if profile.colours:
             memory.write_colormap(1, profile.colours)
-        # Unlike closing a dataset opened with driver="COG", this lets other threads run.
-        rasterio.shutil.copy(memory, file.name, driver="COG", **cog_options(profile, overviews))
+        _copy_as_cog(memory, file.name, **cog_options(profile, overviews))
         path.write_bytes(file.getbuffer())  # GDAL itself can keep quiet about a full disk
 
 
@@ -96,7 +102,7 @@ def join_cog(path: Path, vrt: str, profile: Profile, sparse: bool = False) -> No
     sparse = sparse and profile.nodata is not None
     try:
         with rasterio.open(vrt) as source:
-            rasterio.shutil.copy(source, path, driver="COG", sparse_ok=sparse, **cog_options(profile))
+            _copy_as_cog(source, path, sparse_ok=sparse, **cog_options(profile))
             with rasterio.open(path) as written:
                 is_whole = _is_whole(written, path.stat().st_size, source if sparse else None)
     except (RasterioError, CPLE_BaseError, SystemError) as error:
