@@ -16,6 +16,7 @@ from benchmarks.peers import in_threads
 from benchmarks.timing import print_table
 from cuda_filters.composite import VARIABLES
 from tests.making import read_series
+from tests.references.forest import vote
 
 BANDS = [f"{name}_{how}" for name in VARIABLES[:21] if name != "temp" for how in ("median", "median_wet", "stdDev")]
 
@@ -48,13 +49,15 @@ def peer(forest, features):
     return np.concatenate(found).reshape(features.shape[1:])
 
 
-def main():
+def main(sizes=(400, 2000)):
     name, small = small_features()
     print(f"{name}: {len(small)} int16 bands of {SIDE}² pixels\n")
 
     def row(nodes):
         forest, found = fitted(small, nodes)
         title = f"100 trees of {found:.0f} nodes, beside scikit-learn"
-        return compare(title, cf.Forest.from_sklearn(forest).predict, partial(peer, forest), repeated(small))
+        # Where equal pixels have different labels, a leaf is impure, and scikit-learn's mean parts from the vote.
+        expected = repeated(vote(forest, small)[0])
+        return compare(title, cf.Forest.from_sklearn(forest).predict, partial(peer, forest), repeated(small), expected)
 
-    print_table(COLUMNS, map(row, (400, 2000)))
+    print_table(COLUMNS, map(row, sizes))

@@ -53,7 +53,7 @@ def oil_palm(data, work):
 
 def mangrove(data, work):
     keys = _split_masks(data / "sentinel2-mangrove-chips" / "masks", work, lambda name: name[0] in "37")
-    return keys, [{"model": "unet", "trainer.max_epochs": 5}]
+    return keys, [{"model": "unet"}]
 
 
 def tanintharyi(data, work):

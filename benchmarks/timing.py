@@ -12,7 +12,7 @@ import numpy as np
 from cuda_filters.cpu import CPU, core_count
 
 REPEATS = int(os.environ.get("LULCNET_BENCH_REPEATS", "5"))
-WARM_BYTES = 3 << 29
+WARM_BYTES = 600 << 20
 
 
 def real_data():

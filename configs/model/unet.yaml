@@ -8,6 +8,6 @@ loss: [cross_entropy]
 learning_rate: 0.002
 weight_decay: 0.01
 batch_size: 16
-balance: 0.25
+balance: 0.0
 turns: true
 jitter: 0.1

@@ -28,8 +28,11 @@ from lulcnet.models.learner import Checkpoint, Epoch, Learner
 from lulcnet.models.ranks import run_ranks
 from lulcnet.models.settings import MlpSettings, TrainerSettings, UnetSettings
 
-LEAST_STEPS, MOST_STEPS = 50, 500
-"""Bounds on the steps of an epoch, unless ``trainer.limit_train_batches=`` gives them."""
+LEAST_STEPS, MOST_STEPS = {"mlp": 50, "unet": 20}, 500
+"""Bounds on the steps of an epoch, unless ``trainer.limit_train_batches=`` gives them.
+
+Trained longer on a small area, a U-Net learns the places by heart, and maps its neighbours worse.
+"""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Fitting:
         """The epochs, and the batches of each on one rank."""
         items = len(self.training.cells(self.model.chip) if isinstance(self.model, UnetSettings) else self.training)
         one_pass = items // (self.model.batch_size * self.hardware.ranks)
-        steps = self.trainer.limit_train_batches or min(max(one_pass, LEAST_STEPS), MOST_STEPS)
+        steps = self.trainer.limit_train_batches or min(max(one_pass, LEAST_STEPS[self.model.kind]), MOST_STEPS)
         most = (self.trainer.max_steps or steps * self.trainer.max_epochs) * self.trainer.accumulate_grad_batches
         return min(self.trainer.max_epochs, max(1, most // steps)), min(steps, most)
 

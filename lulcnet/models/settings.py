@@ -76,7 +76,7 @@ class UnetSettings:
     learning_rate: float = key("The peak, for AdamW.", 0.002, low=0)
     weight_decay: float = key("For AdamW.", 0.01, low=0)
     batch_size: int = key("Chips in a step, on each device.", 16, low=2, high=1 << 14)
-    balance: float = key("0 places chips on classes as they occur, 1 equally often.", 0.25, low=0, high=1)
+    balance: float = key("0 places chips on classes as they occur, 1 equally often.", 0.0, low=0, high=1)
     turns: bool = key("Flip chips and turn them by quarters.", True)
     jitter: float = key("Of each chip's gain and offset, in standard deviations.", 0.1, low=0, high=1)
 

@@ -18,7 +18,7 @@ QUICK = {
     "likelihood": {},
     "svm": {"per_class": 150},
     "mlp": _NETWORK | {"model.hidden": "[16]", "model.learning_rate": 0.03},
-    "unet": _NETWORK | {"model.depth": 1, "model.chip": 32, "model.batch_size": 4, "model.learning_rate": 0.02},
+    "unet": _NETWORK | {"model.depth": 1, "model.chip": 32, "model.batch_size": 8, "model.learning_rate": 0.02},
 }
 
 
