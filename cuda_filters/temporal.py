@@ -68,13 +68,13 @@ def run_fused(
         program.append((OPERATIONS.index(operation), guards[1:].any(), *numbers))
         step_tables.append(guards)
     code = device.put(np.array(program, np.float32)), device.put(np.array(step_tables, np.uint8))
-    pixels, classes = rows * cols, counting.classes if counting else 0
+    pixels, side = rows * cols, counting.classes if counting else 0
     counted = device.zeros((rows, cols) if counting else (1,), np.uint8)
     if counting:
         counted[counting.inner] = 1
     parts = min(device.threads, MOST_TABLES) if counting else device.threads
     part = -(-pixels // (parts * GRAIN)) * GRAIN
-    counts = device.zeros((parts, len(steps), years, classes, classes), np.int64)
+    counts = device.zeros((parts, len(steps), years, side, side), np.int64)
     launch(
         "temporal",
         pixels,
@@ -87,7 +87,7 @@ def run_fused(
         height,
         counted,
         counts,
-        classes,
+        side,
         part,
         grain=part,
     )

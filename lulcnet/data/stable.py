@@ -89,7 +89,7 @@ class _Chosen(Labels):
 
     def _within(self, window: Window) -> NDArray[Any]:
         rows, cols = self._places["row"] - window.row_off, self._places["col"] - window.col_off
-        return self._places[(rows >= 0) & (rows < window.height) & (cols >= 0) & (cols < window.width)]
+        return np.asarray(self._places[(rows >= 0) & (rows < window.height) & (cols >= 0) & (cols < window.width)])
 
     def may_cover(self, window: Window) -> bool:
         return bool(len(self._within(window)))

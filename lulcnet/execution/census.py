@@ -12,7 +12,8 @@ def classes_found(maps: Maps, runner: Runner) -> list[int]:
     """The classes of all years, ascending, without the gaps."""
     tiles = runner.tiles(maps.grid, bytes_per_pixel=4 * len(maps.years), striped=maps.is_striped)
     tiles = [tile for tile in tiles if maps.covers(tile.window)]
-    return sorted(runner.reduce(partial(_classes, maps), tiles, set[int].union, set(), "Finding the classes"))
+    found = runner.map(partial(_classes, maps), tiles, "Finding the classes")
+    return sorted({code for codes in found for code in codes})
 
 
 def _classes(maps: Maps, tile: Tile) -> set[int]:
