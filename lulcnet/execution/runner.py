@@ -126,7 +126,7 @@ class Runner:
         on_gpu = getattr(items[0], "device_name", "cpu") != "cpu"
         arrived: SimpleQueue[Any] = SimpleQueue()
         positions: dict[Any, int] = {}
-        ready: dict[int, R] = {}
+        ready: dict[int, R | InputError] = {}
         sent = handed = 0
         with (
             self._pool.session(work, len(items), self._at_once(items, on_gpu), on_gpu) as session,
@@ -151,12 +151,16 @@ class Runner:
                 except Again:
                     submit(position)
                     continue
+                except InputError as error:
+                    ready[position] = error  # raised in its turn, so that the same bad file is named every time
                 except MemoryError:
                     raise InputError(f"{label} ran out of memory. Lower memory=, and run again.") from None
                 advance()
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
-                    yield items[position], ready.pop(position)
+                    if isinstance(result := ready.pop(position), InputError):
+                        raise result
+                    yield items[position], result
 
 
 def _strip(side: int, halo: int, length: int) -> tuple[int, int]:
