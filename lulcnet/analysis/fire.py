@@ -24,7 +24,7 @@ from lulcnet.analysis.fire_rule import (
     read_numbers,
     reflectance,
 )
-from lulcnet.errors import InputError, listing
+from lulcnet.errors import InputError, counted, listing
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
@@ -98,7 +98,7 @@ def fire(settings: FireSettings) -> Path:
             sightings = [Sighting(own, settings.out / f"{own.name.id}.tif", rows[:, :2]) for own, rows in found.items()]
             _write_validation(output, *validate(hotspots, sightings, settings.distance, settings.hours))
     count = sum(map(len, found.values()))
-    tell(f"Found {count} burning pixels in {len(scenes)} scene{'s' * (len(scenes) > 1)}, and wrote {settings.out}.")
+    tell(f"Found {count} burning pixels in {counted(len(scenes), 'scene')}, and wrote {settings.out}.")
     return settings.out
 
 

@@ -80,7 +80,7 @@ class _Run:
         wanted = [tile for tile in tiles if job.covers is None or job.covers(tile.window)] or tiles[:1]
         shape = [tiles[0].window.height, tiles[0].window.width]
         output.tiling[job.name] = {"tile": shape, "halo": job.halo, "tiles": len(wanted), "fingerprint": mark}
-        self.tasks = [Task(job.name, tile) for tile in wanted]
+        self.tasks = [Task(tile, job.name) for tile in wanted]
 
     def missing(self) -> Iterator[Task]:
         for task in self.tasks:

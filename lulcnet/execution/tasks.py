@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from cuda_filters.classes import distinct
 from lulcnet.execution.drafts import WORK, Draft, digest_of, drafting
 from lulcnet.execution.memory import LEAST_SIDE
 from lulcnet.execution.tallies import Tally, add_tallies
-from lulcnet.execution.tiles import Tile
+from lulcnet.execution.tiles import OnTile, Tile
 from lulcnet.raster.grid import Grid, slices
 from lulcnet.raster.maps import LEGEND_TAG, with_classes
 from lulcnet.raster.vrt import vrt_lines
@@ -61,22 +61,10 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(OnTile):
     """One tile of one job. It is small: the jobs themselves go to each worker once."""
 
     job: str
-    tile: Tile
-
-    @property
-    def device_name(self) -> str:
-        return self.tile.device_name
-
-    @property
-    def peak_bytes(self) -> int:
-        return self.tile.peak_bytes
-
-    def on(self, device_name: str) -> Self:
-        return replace(self, tile=self.tile.on(device_name))
 
     @property
     def is_whole(self) -> bool:

@@ -64,3 +64,21 @@ class Tile:
             for y in range(0, w.height, height)
             for x in range(0, w.width, width)
         ]
+
+
+@dataclass(frozen=True)
+class OnTile:
+    """An item for the runner that is a tile and something more. The runner places it as it would the tile."""
+
+    tile: Tile
+
+    @property
+    def device_name(self) -> str:
+        return self.tile.device_name
+
+    @property
+    def peak_bytes(self) -> int:
+        return self.tile.peak_bytes
+
+    def on(self, device_name: str) -> Self:
+        return replace(self, tile=self.tile.on(device_name))

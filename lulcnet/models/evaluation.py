@@ -12,7 +12,7 @@ from rasterio.windows import Window
 from lulcnet.data.parts import Part
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
-from lulcnet.execution.tiles import Tile
+from lulcnet.execution.tiles import OnTile, Tile
 from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.forest import ForestClassifier
 from lulcnet.models.mapper import Mapper
@@ -27,20 +27,8 @@ SHUFFLED_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
-class _Patch:
+class _Patch(OnTile):
     sheet: int
-    tile: Tile
-
-    @property
-    def device_name(self) -> str:
-        return self.tile.device_name
-
-    @property
-    def peak_bytes(self) -> int:
-        return self.tile.peak_bytes
-
-    def on(self, device_name: str) -> "_Patch":
-        return replace(self, tile=self.tile.on(device_name))
 
 
 def _patch_errors(mapper: Mapper, part: Part, patch: _Patch) -> Tally:
@@ -78,7 +66,7 @@ def errors_on_labels(mapper: Mapper, part: Part, runner: Runner) -> Tally:
         )
 
     patches = [
-        _Patch(number, tile)
+        _Patch(tile, number)
         for number, sheet in enumerate(part.sheets)
         for tile in tiles(sheet.image)
         if sheet.labels.may_cover(tile.window)
@@ -96,7 +84,7 @@ def _some_patches(part: Part, count: int, seed: int) -> list[_Patch]:
     patches = []
     for sheet, top, left in chosen.tolist():
         grid = part.sheets[sheet].image.grid
-        patches.append(_Patch(sheet, Tile(grid, overlap(Window(left, top, PICTURE_SIDE, PICTURE_SIDE), grid.whole))))
+        patches.append(_Patch(Tile(grid, overlap(Window(left, top, PICTURE_SIDE, PICTURE_SIDE), grid.whole)), sheet))
     return patches
 
 

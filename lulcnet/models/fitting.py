@@ -20,7 +20,7 @@ from lulcnet.data.cutter import Cutter
 from lulcnet.data.modules import Data, TrainingPixels, ValidationPixels
 from lulcnet.data.parts import Part
 from lulcnet.data.scaling import Scaling
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, counted
 from lulcnet.messages import progress, tell
 from lulcnet.models import networks
 from lulcnet.models.folder import Member
@@ -59,7 +59,7 @@ def choose_hardware(model: MlpSettings | UnetSettings, trainer: TrainerSettings,
     ranks = max(1, count - first) if trainer.devices == "auto" else trainer.devices
     if kind != "cpu" and (count or kind != "auto") and first + ranks > count:
         raise InputError(
-            f"Training needs {first + ranks} GPU{'s' * (first + ranks > 1)}, and torch sees {count}. "
+            f"Training needs {counted(first + ranks, 'GPU')}, and torch sees {count}. "
             "Check the driver and trainer.devices=, or use device=cpu with trainer=default."
         )
     gpus = tuple(range(first, first + ranks)) if count else ()

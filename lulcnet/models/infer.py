@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lulcnet.data.chips import are_chips, open_chips
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, counted
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import fingerprint, open_output
 from lulcnet.execution.runner import Runner
@@ -85,7 +85,7 @@ def infer(settings: InferSettings) -> Path:
     family = fingerprint(identity, settings.features, settings.scenes, profile, [grid.as_json() for grid in grids])
     with open_output(settings, "infer", family) as output, one_blas_thread():
         run_jobs(output, runner, jobs, "Classifying")
-    tell(f"Wrote {len(jobs)} map{'s' * (len(jobs) > 1)} to {settings.out}.")
+    tell(f"Wrote {counted(len(jobs), 'map')} to {settings.out}.")
     return settings.out
 
 
