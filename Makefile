@@ -4,6 +4,8 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # CuPy where there is an NVIDIA driver. Its CUDA version must be that of the pinned torch.
 EXTRAS ?= dev$(shell nvidia-smi -L >/dev/null 2>&1 && echo ,cuda13)
+# Without build isolation, a changed kernel recompiles alone. setuptools then builds Hydra's parser, which has no wheel.
+BUILD_TOOLS := scikit-build-core nanobind cmake ninja 'setuptools>=70.1'
 KERNELS := CMakeLists.txt $(wildcard cuda_filters/kernels/* cuda_filters/binding/*)
 
 .PHONY: install demo test lint bench
@@ -31,7 +33,7 @@ $(BIN)/python:
 
 .venv/packages: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing lulcnet into .venv; the first time takes a few minutes."
-	$(PIP) scikit-build-core nanobind cmake ninja
+	$(PIP) $(BUILD_TOOLS)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable '.[$(EXTRAS)]'
 	@touch $@ .venv/kernels
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -18,6 +19,13 @@ from lulcnet.settings.limits import MAX_TILES, check_limit
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """An error that waits for its item's turn, so that the same bad file is named every time."""
+
+    error: InputError
 
 
 class Runner:
@@ -126,7 +134,7 @@ class Runner:
         on_gpu = getattr(items[0], "device_name", "cpu") != "cpu"
         arrived: SimpleQueue[Any] = SimpleQueue()
         positions: dict[Any, int] = {}
-        ready: dict[int, R | InputError] = {}
+        ready: dict[int, R | _Failure] = {}
         sent = handed = 0
         with (
             self._pool.session(work, len(items), self._at_once(items, on_gpu), on_gpu) as session,
@@ -152,14 +160,14 @@ class Runner:
                     submit(position)
                     continue
                 except InputError as error:
-                    ready[position] = error  # raised in its turn, so that the same bad file is named every time
+                    ready[position] = _Failure(error)
                 except MemoryError:
                     raise InputError(f"{label} ran out of memory. Lower memory=, and run again.") from None
                 advance()
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
-                    if isinstance(result := ready.pop(position), InputError):
-                        raise result
+                    if isinstance(result := ready.pop(position), _Failure):
+                        raise result.error
                     yield items[position], result
 
 

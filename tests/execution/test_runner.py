@@ -88,6 +88,24 @@ def test_results_come_in_order_or_as_they_are_done():
     assert list(runner(workers=3).map(work, range(50), "Counting")) == [-item for item in range(50)]
 
 
+def test_the_first_error_is_raised_and_one_that_is_returned_is_a_result():
+    second_failed = threading.Event()
+
+    def work(item):
+        if item == 1:
+            assert second_failed.wait(60)
+        if item == 2:
+            second_failed.set()
+        if item:
+            raise InputError(f"item {item}")
+        return InputError("returned")
+
+    results = runner(workers=3).map(work, range(3), "Failing")
+    assert str(next(results)) == "returned"
+    with pytest.raises(InputError, match="item 1"):
+        next(results)
+
+
 def test_memory_limits_the_threads_and_gdals_cache(monkeypatch):
     @dataclass
     class Item:
