@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, get_worker
+from distributed.comm import CommClosedError
 from rasterio.env import set_gdal_config
 
 from lulcnet import __version__
@@ -144,8 +145,9 @@ class Cluster(Pool):
                 f"{error.allowed_failures + 1} workers of {self._name} died on one tile, most likely short of memory. "
                 f"Lower memory= or tile=. {_GO_ON}"
             ) from None
-        except (CancelledError, OSError, RuntimeError, AttributeError) as error:
-            if self._client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
+        except Exception as error:  # a client that is closing raises errors of any kind
+            is_cut_off = isinstance(error, CancelledError | ConnectionError | CommClosedError)
+            if self._client.status == "running" and not is_cut_off:
                 raise
             raise InputError(f"The connection to {self._name} was lost. {_GO_ON}") from None
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
+from distributed.comm import CommClosedError
 
 from lulcnet.errors import InputError
 from lulcnet.execution import cluster as dask_pool
@@ -96,6 +97,16 @@ def test_errors_and_the_choice_of_device_come_from_the_workers(cluster, commands
     monkeypatch.setattr("lulcnet.execution.pools.choose_devices", None)
     message = refused("filter", **commands["filter"], device="cuda:63", scheduler=cluster.address, out=tmp_path)
     assert "On the worker tcp://127.0.0.1" in message and "needs a usable GPU" in message
+
+
+@pytest.mark.parametrize("fault", ["closed", "not yet noticed"])
+def test_a_connection_is_reported_as_lost_at_any_moment(cluster, monkeypatch, fault):
+    def broken(*_, **__):
+        raise CommClosedError("Stream is closed")
+
+    with pytest.raises(InputError, match="was lost"):
+        for _ in cluster.runner().map(abs, range(1000), "Counting"):
+            dask_pool.disconnect() if fault == "closed" else monkeypatch.setattr(Client, "submit", broken)
 
 
 def test_killed_workers_lose_nothing(cluster, commands, clean, tmp_path, monkeypatch):
