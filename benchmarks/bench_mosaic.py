@@ -13,7 +13,7 @@ from benchmarks.inputs import SIDE, repeated, small_scenes
 from benchmarks.peers import in_threads
 from benchmarks.timing import print_table
 from lulcnet.cli.commands import resolve, stage
-from lulcnet.raster.writing import Profile, cog_options
+from lulcnet.raster.writing import Profile, tile_options
 from lulcnet.settings.parsing import Given
 from tests.making import read_series
 
@@ -37,12 +37,17 @@ def enlarge(scenes, folder):
 
 
 def write_tiles(bands, like, out):
-    options = cog_options(Profile("int16", -32768, (None,) * len(bands)), overviews=False)
+    """In lulcnet's own layout and codec."""
+    options = tile_options(Profile("int16", -32768, (None,) * len(bands)))
+    layout = {name: like[name] for name in ("crs", "transform", "nodata")} | {"width": TILE, "height": TILE}
     corners = [(top, left) for top in range(0, SIDE, TILE) for left in range(0, SIDE, TILE)]
 
     def one(corner):
         tile = bands[:, *Window(*corner[::-1], TILE, TILE).toslices()]
-        files.write_cog(out / "{}_{}.tif".format(*corner), tile, like, **options)
+        path = out / "{}_{}.tif".format(*corner)
+        with rasterio.open(path, "w", count=len(tile), dtype=tile.dtype, **layout, **options) as dataset:
+            for index in dataset.indexes:
+                dataset.write(tile[index - 1 : index], [index])
 
     in_threads(one, corners)
 

@@ -24,7 +24,7 @@ ENDMEMBERS = (
     (4031, 8714, 7900, 8989, 7002, 6607),
 )
 _SORT_RUN, _GROUP = 8, 64
-_OBSERVATION_ROWS = VARIABLES.index("cloud") + 4
+_OBSERVATION_ROWS, _LISTS = VARIABLES.index("cloud") + 2, 4
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ def _unmixing() -> NDArray[np.float32]:
     return per_cent.astype(np.float32)
 
 
-def composite(numbers: Array, clear: Array, gains: NDArray[np.float32], reductions: Sequence[Reduction]) -> Array:
+def composite(
+    numbers: Array, clear: Array, gains: NDArray[np.float32], reductions: Sequence[Reduction | None]
+) -> Array:
     """Reduce observations to stored features. Only the variables asked for are computed.
 
     Args:
@@ -51,15 +53,16 @@ def composite(numbers: Array, clear: Array, gains: NDArray[np.float32], reductio
             and, if a reduction needs it, the temperature, in which 0 is missing.
         clear: uint8 (observations, rows, cols), 0 where an observation is dropped.
         gains: (observations, bands, 2) on the host: each band's scale and offset.
-        reductions: The bands to make, each once.
+        reductions: The bands to make, each once. None leaves a band for the caller to fill.
 
     Returns:
         int16 (len(reductions) + 1, rows, cols). The last band counts the clear observations.
     """
     device = device_of(numbers)
     observations, bands, rows, cols = numbers.shape
-    plan = {reduction.variable: [-1] * len(REDUCERS) for reduction in reductions}
-    for band, reduction in enumerate(reductions):
+    wanted = {band: reduction for band, reduction in enumerate(reductions) if reduction}
+    plan = {reduction.variable: [-1] * len(REDUCERS) for reduction in wanted.values()}
+    for band, reduction in wanted.items():
         if plan[reduction.variable][REDUCERS.index(reduction.reducer)] >= 0:
             raise ValueError(f"{reduction} is asked for twice")
         plan[reduction.variable][REDUCERS.index(reduction.reducer)] = band
@@ -71,14 +74,21 @@ def composite(numbers: Array, clear: Array, gains: NDArray[np.float32], reductio
         np.asarray(gains, np.float32),
         _unmixing(),
         np.array([[VARIABLES.index(variable), *row] for variable, row in plan.items()], np.int32),
-        np.array([(1 / reduction.step, reduction.offset) for reduction in reductions], np.float32),
+        np.array([(1 / own.step, own.offset) if own else (0, 0) for own in reductions], np.float32),
     )
     out = device.empty((len(reductions) + 1, rows, cols), np.int16)
     sizes = observations, bands, rows * cols, len(plan), len(reductions)
-    workspace = observations * (_OBSERVATION_ROWS + 1) + _SORT_RUN
+    workspace = observations * _OBSERVATION_ROWS + _LISTS * (observations + _SORT_RUN)
     arrays = map(device.put, (numbers, clear, *tables))
     launch("composite", rows * cols, *arrays, out, *sizes, workspace=workspace)
     return out
+
+
+def blank(stored: Array, keep: Array) -> None:
+    """Set int16 (bands, rows, cols) to `NODATA`, in place, where uint8 (rows, cols) is 0."""
+    if stored.shape[1:] != keep.shape:
+        raise ValueError(f"keep {keep.shape} does not match stored {stored.shape}")
+    launch("blank_features", stored.size, stored, keep, keep.size)
 
 
 def median(stack: Array) -> Array:

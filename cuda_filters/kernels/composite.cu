@@ -7,6 +7,10 @@ extern "C" __global__ void composite(i64 items, const u16* numbers, const u8* cl
            variables, count_band);
 }
 
+extern "C" __global__ void blank_features(i64 items, i16* stored, const u8* keep, i64 pixels) {
+  CF_EACH(blank_features, stored, keep, pixels);
+}
+
 extern "C" __global__ void masked_median(i64 items, const float* stack, float* out, i64 dates, i64 pixels,
     float* workspace) {
   CF_SPANS(1, workspace, masked_median, stack, out, dates, pixels);

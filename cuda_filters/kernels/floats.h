@@ -113,4 +113,17 @@ struct Rows {
 };
 CF_FN Rows workspace_of(Span span) { return Rows{(Floats*)span.workspace}; }
 
+// rows[row], for each lane's own row.
+CF_FN Floats gather(Rows rows, Floats row) {
+#if CF_GPU
+  return rows[(i64)row];
+#else
+  const Ints at = __builtin_convertvector(row, Ints);
+  Floats value;
+  CF_UNROLL
+  for (int lane = 0; lane < FLOAT_LANES; ++lane) value[lane] = rows[at[lane]][lane];
+  return value;
+#endif
+}
+
 }  // namespace cf

@@ -48,6 +48,12 @@ CF_FN void sort_rows(Rows rows, int count) {
   const int runs = (count + RUN - 1) / RUN;
   for (int i = count; i < runs * RUN; ++i) rows[i] = spread(infinity());
   Floats v[2 * RUN];
+  if (runs == 2) {  // the usual year, which never leaves the registers
+    read_run(v, rows, 0), read_run(v + RUN, rows, 1);
+    sort_registers<0, 2 * RUN>(v);
+    write_run(v, rows, 0), write_run(v + RUN, rows, 1);
+    return;
+  }
   for (int run = 0; run < runs; ++run) read_run(v, rows, run), sort_registers<0, RUN>(v), write_run(v, rows, run);
   int top = 1;
   while (top < runs) top *= 2;
@@ -65,7 +71,7 @@ CF_FN void sort_rows(Rows rows, int count) {
 
 CF_FN Floats count_present(Rows rows, int count) {
   Floats present = spread(0);
-  for (int i = 0; i < count; ++i) present = rows[i] < infinity() ? present + 1 : present;
+  for (int i = 0; i < count; ++i) present += rows[i] < infinity() ? spread(1) : spread(0);
   return present;
 }
 

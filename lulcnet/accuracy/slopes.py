@@ -9,7 +9,7 @@ from rasterio.windows import Window
 from lulcnet.accuracy.layers import Groups, Label
 from lulcnet.errors import InputError
 from lulcnet.features.terrain import Dem, open_dem, pixel_sizes
-from lulcnet.raster.grid import Grid
+from lulcnet.raster.grid import Grid, grown
 from lulcnet.settings.values import Sources
 
 
@@ -29,9 +29,7 @@ class SlopeClasses:
         return cls(open_dem(sources, grid), grid, tuple(sorted(set(breaks))))
 
     def read(self, window: Window) -> Groups:
-        z = self.dem.heights(
-            self.grid, Window(window.col_off - 1, window.row_off - 1, window.width + 2, window.height + 2)
-        )
+        z = self.dem.heights(self.grid, grown(window, 1))
         centre, (across, down) = z[1:-1, 1:-1], pixel_sizes(self.grid, window).T[:, :, None]
         rises = _rise(z[1:-1, :-2], centre, z[1:-1, 2:]) / across, _rise(z[:-2, 1:-1], centre, z[2:, 1:-1]) / down
         slopes = 100 * np.hypot(*rises)

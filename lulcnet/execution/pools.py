@@ -16,6 +16,7 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from cuda_filters.cpu import core_count
 from lulcnet.execution.devices import choose_devices, device_named, gpu_bytes
 from lulcnet.execution.memory import Room, free_memory, gdal_cache, used_memory
+from lulcnet.execution.scratch import Scratches
 from lulcnet.settings.keys import Settings
 
 AHEAD = 3
@@ -60,6 +61,7 @@ class Seats:
 
     def __init__(self, devices: Sequence[str], threads: int) -> None:
         self._devices, self._threads, self._own = itertools.cycle(devices), threads, threading.local()
+        self._scratches = Scratches()
 
     def run(self, work: Callable[[Any], Any], item: Any) -> Any:
         name = getattr(item, "device_name", "cpu")
@@ -69,7 +71,11 @@ class Seats:
             item = item.on(name := self._own.device)
         # On a GPU each thread has a stream, so that one tile computes while others are read and written.
         # GDAL would list a folder of thousands of tiles each time that it opens one.
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"), device_named(name).session(self._threads):
+        with (
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
+            device_named(name).session(self._threads),
+            self._scratches.lend(),
+        ):
             return work(item)
 
 

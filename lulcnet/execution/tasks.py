@@ -18,7 +18,7 @@ from lulcnet.execution.tiles import OnTile, Tile
 from lulcnet.raster.grid import Grid, slices
 from lulcnet.raster.maps import LEGEND_TAG, with_classes
 from lulcnet.raster.vrt import vrt_lines
-from lulcnet.raster.writing import Profile, join_cog, write_cog, write_part
+from lulcnet.raster.writing import Profile, join_cog, write_cog, write_part, write_tile
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _write(folder: Path, task: Task, index: int, product: Product, array: NDArra
             if name.startswith(WORK):
                 write_part(path, bands)
             else:
-                write_cog(path, bands, grid, profile, task.is_whole)
+                (write_cog if task.is_whole else write_tile)(path, bands, grid, profile)
         yield Draft(name, path, digest_of(path), unnamed)
 
 

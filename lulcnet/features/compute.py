@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from cuda_filters import terrain, texture
-from cuda_filters.composite import composite
+from cuda_filters.composite import blank, composite
 from cuda_filters.device import Array, Device
 from lulcnet.execution.devices import device_named
 from lulcnet.execution.output import fingerprint
@@ -21,8 +21,8 @@ from lulcnet.features.terrain import Dem, pixel_sizes
 from lulcnet.landsat.area import Area, Outline
 from lulcnet.landsat.observations import read_observations
 from lulcnet.landsat.scenes import Scene
-from lulcnet.raster.grid import Grid, slices
-from lulcnet.raster.imagery import CLEAR_COUNT, NODATA, Band, Block, Image
+from lulcnet.raster.grid import Grid, grown, slices
+from lulcnet.raster.imagery import CLEAR_COUNT, Band, Block, Image
 
 TOTAL = -1
 """The key of the tally's row that counts the pixels which scenes reach, and those with an observation."""
@@ -40,10 +40,6 @@ class Method:
     """Those that can be computed."""
     area: Area | None
     dem: Dem | None
-
-
-def _grown(window: Window, halo: int) -> Window:
-    return Window(window.col_off - halo, window.row_off - halo, window.width + 2 * halo, window.height + 2 * halo)
 
 
 class Mosaic(Image):
@@ -89,7 +85,7 @@ class Mosaic(Image):
         device, recipe = device_named(device_name), self.method.recipe
         textures = {name: TEXTURES[name] for name in names if name in TEXTURES}
         # Texture also sees beyond the area, so that neighbouring map sheets join without a seam.
-        around = _grown(window, texture.ENTROPY_RADIUS if textures else 0)
+        around = grown(window, texture.ENTROPY_RADIUS if textures else 0)
         inner, wanted = slices(window, around), np.zeros((around.height, around.width), bool)
         wanted[inner] = self._outline.mask(window) if self._outline else True
         near = self._near(around)
@@ -97,21 +93,23 @@ class Mosaic(Image):
         scenes = [self.scenes[index] for index in near]
         seen = read_observations(scenes, self.grid, around, recipe.drop, wanted, with_temperature)
 
-        reduced = list(dict.fromkeys([*(n for n in names if n in REDUCTIONS), *(of for of, _ in textures.values())]))
-        reductions = [REDUCTIONS[name] for name in reduced]
+        # The bands are made in their places, since copying hundreds of them would cost as much as reducing.
+        made = list(dict.fromkeys([*names, *(of for of, _ in textures.values())]))
+        reductions = [REDUCTIONS.get(name) for name in made]
         stack = composite(device.put(seen.numbers), device.put(seen.clear), seen.gains, reductions)
-        planes = {name: stack[index] for index, name in enumerate([*reduced, CLEAR_COUNT])}
-        planes |= _textures(textures, planes, round(recipe.grey_step / FINEST_STEP))
-        stored = device.empty((len(names), window.height, window.width), np.int16)
-        for index, name in enumerate(names):
-            stored[index] = self._slope(window, device) if name == SLOPE else planes[name][inner]
+        planes = {name: stack[index] for index, name in enumerate(made)}
+        for name, values in _textures(textures, planes, round(recipe.grey_step / FINEST_STEP)).items():
+            planes[name][:] = values
+        if CLEAR_COUNT in planes:
+            planes[CLEAR_COUNT][:] = stack[-1]
+        if SLOPE in planes:
+            planes[SLOPE][inner] = self._slope(window, device)
 
         # Where tiles may be skipped, computed ones must be all nodata too.
-        inside = (wanted & seen.reached)[inner]
-        if not inside.all():
-            stored = device.get(stored)
-            np.copyto(stored, NODATA, where=~inside)
-            stored = device.put(stored)
+        kept = wanted & seen.reached
+        if not (inside := kept[inner]).all():
+            blank(stack, device.put(kept.view(np.uint8)))
+        stored = stack[: len(names), *inner]
         observed = inside & seen.clear[:, *inner].view(bool).any(axis=0)
         total = np.array([TOTAL, np.count_nonzero(inside), np.count_nonzero(observed), 0])
         tally = np.vstack([total, np.column_stack([near, seen.tally])])
@@ -119,7 +117,7 @@ class Mosaic(Image):
 
     def _slope(self, window: Window, device: Device) -> Array:
         assert self.method.dem is not None  # else slope is not among the bands
-        heights = self.method.dem.heights(self.grid, _grown(window, 1))
+        heights = self.method.dem.heights(self.grid, grown(window, 1))
         return terrain.slope(device.put(heights), pixel_sizes(self.grid, window))
 
 
@@ -130,7 +128,7 @@ def _box(source: Grid, grid: Grid) -> tuple[int, int, int, int]:
         west, south, east, north = source.bounds(grid.crs)
         if west > east:  # across the antimeridian
             west, east = -180, 180
-        window = _grown(window_around([(west, south, east, north)], grid), 2)
+        window = grown(window_around([(west, south, east, north)], grid), 2)
     return window.col_off, window.row_off, window.col_off + window.width, window.row_off + window.height
 
 

@@ -1,6 +1,6 @@
 """Reads a window of many scenes as one stack of observations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.execution.scratch import scratch
 from lulcnet.landsat.calibration import Thermal
 from lulcnet.landsat.products import BANDS, THERMAL, Gain
-from lulcnet.landsat.quality import Flag, is_clear
+from lulcnet.landsat.quality import CLEAR, FILL, Flag, grade
 from lulcnet.landsat.scenes import QUALITY, Scene
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.reading import Placement, locate
@@ -25,6 +26,7 @@ class Observations:
     """The scenes that have a clear pixel in the window, as `cuda_filters.composite` takes them."""
 
     numbers: NDArray[np.uint16]
+    """Good until the next reading, and of any value where not clear."""
     clear: NDArray[np.uint8]
     gains: NDArray[np.float32]
     reached: NDArray[np.bool_]
@@ -38,6 +40,7 @@ class SceneWindow:
 
     def __init__(self, scene: Scene, grid: Grid, window: Window) -> None:
         self._scene, self._grid, self._window = scene, grid, window
+        self.shape = window.height, window.width
         self._placements: dict[int, Placement | None] = {}
 
     def placement(self, role: str) -> Placement | None:
@@ -46,22 +49,32 @@ class SceneWindow:
             self._placements[id(own)] = locate(own, self._grid, self._window)
         return self._placements[id(own)]
 
-    def read(self, role: str, fill: int = 0) -> NDArray[Any]:
-        """The stored numbers, with `fill` beyond the file."""
-        shape, placement = (self._window.height, self._window.width), self.placement(role)
-        if placement is None:
-            return np.full(shape, fill, np.int32)
+    def part(self, role: str) -> tuple[Any, NDArray[Any]]:
+        """An index of the pixels that the file reaches, and their stored numbers."""
+        if (placement := self.placement(role)) is None:
+            return np.s_[:0, :0], np.zeros((0, 0), np.uint16)
         values = self._scene.bands[role].read(placement)
-        if values.size == shape[0] * shape[1]:
-            return values.reshape(shape)
-        out = np.full(shape, fill, np.promote_types(values.dtype, np.min_scalar_type(fill)))
-        out[placement.target] = values
+        if values.size == self.shape[0] * self.shape[1]:
+            return np.s_[:, :], values.reshape(self.shape)
+        return placement.target, values
+
+    def read(self, role: str) -> NDArray[Any]:
+        """The stored numbers, with 0 beyond the file."""
+        target, values = self.part(role)
+        if values.shape == self.shape:
+            return values
+        out = np.zeros(self.shape, values.dtype)
+        out[target] = values
         return out
 
-    def reach(self, role: str) -> NDArray[np.bool_]:
-        out = np.zeros((self._window.height, self._window.width), bool)
-        if placement := self.placement(role):
-            out[placement.target] = True
+    def reach(self, roles: Iterable[str]) -> NDArray[np.bool_]:
+        """The pixels that all these files reach."""
+        out = np.ones(self.shape, bool)
+        for placement in {id(own): own for own in map(self.placement, roles)}.values():
+            inside = np.zeros(self.shape, bool)
+            if placement:
+                inside[placement.target] = True
+            out &= inside
         return out
 
 
@@ -75,8 +88,8 @@ def read_observations(
 ) -> Observations:
     """Read `scenes`, which come by overpass and then by row. The tally is of the pixels `counted`."""
     shape, bands = (window.height, window.width), len(BANDS) + with_temperature
-    # Zeros cost no memory until they are written, so scenes that are all cloud are free.
-    numbers = np.zeros((len(scenes), bands, *shape), np.uint16)
+    # Memory costs nothing until it is written, so scenes that are all cloud are free.
+    numbers = scratch((len(scenes), bands, *shape), np.uint16)
     clear = np.zeros((len(scenes), *shape), bool)
     gains = np.zeros((len(scenes), bands, 2), np.float32)
     tally, reached = np.zeros((len(scenes), 3), np.int64), np.zeros(shape, bool)
@@ -85,13 +98,13 @@ def read_observations(
         view, slot = SceneWindow(scene, grid, window), len(overpasses)
         if view.placement("nir") is None:
             continue
-        covered = view.reach("nir")
+        covered = view.reach(["nir"])
         reached |= covered
-        usable = covered.copy()
+        usable = view.reach(BANDS)
         if scene.quality:
-            quality = view.read(QUALITY)
-            covered &= view.reach(QUALITY) & is_clear(quality, scene.quality, ())
-            usable = covered & is_clear(quality, scene.quality, drop)
+            grades = grade(view.read(QUALITY), scene.quality, drop)
+            covered &= view.reach([QUALITY]) & (grades != FILL)
+            usable &= covered & (grades == CLEAR)
         if usable.any():
             _read_reflectance(scene, view, numbers[slot], usable)
         row[:2] = np.count_nonzero((covered if scene.quality else usable) & counted), np.count_nonzero(usable & counted)
@@ -102,8 +115,8 @@ def read_observations(
             continue
         row[2] = np.count_nonzero(usable & counted)
         clear[slot], gains[slot, : len(BANDS)] = usable, scene.gains
-        if with_temperature and scene.thermal:
-            numbers[slot, -1], gains[slot, -1] = _read_temperature(scene, scene.thermal, view)
+        if with_temperature:
+            numbers[slot, -1], gains[slot, -1] = _read_temperature(scene, view)
         overpasses.append(scene.name.overpass)
     count = len(overpasses)
     return Observations(numbers[:count], clear[:count].view(np.uint8), gains[:count], reached, tally)
@@ -111,14 +124,20 @@ def read_observations(
 
 def _read_reflectance(scene: Scene, view: SceneWindow, planes: NDArray[np.uint16], usable: NDArray[np.bool_]) -> None:
     for plane, role in zip(planes, BANDS, strict=False):
-        values = view.read(role, scene.product.invalid[0])
+        target, values = view.part(role)
+        # The extremes take a fraction of the time of a mask, and mostly show that none is needed.
+        low, high = values.min(), values.max()
         for invalid in scene.bands[role].invalid:
-            usable &= values != invalid
-        # Reflectance is clipped at 0 anyway.
-        plane[:] = values if values.dtype.kind == "u" else np.maximum(values, 0)
+            if low <= invalid <= high:
+                usable[target] &= values != invalid
+        if low < 0:
+            values[values < 0] = 0  # reflectance is clipped there anyway
+        plane[target] = values.view(np.uint16) if values.dtype == np.int16 else values
 
 
-def _read_temperature(scene: Scene, thermal: Thermal, view: SceneWindow) -> tuple[NDArray[Any], Gain]:
+def _read_temperature(scene: Scene, view: SceneWindow) -> tuple[NDArray[Any] | int, Gain]:
+    if (thermal := scene.thermal) is None:
+        return 0, (0, 0)
     values = view.read(THERMAL)
     for invalid in scene.bands[THERMAL].invalid:
         if invalid:

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from cuda_filters.classes import recode
+
 Flag = Literal["cloud", "dilated_cloud", "cirrus", "shadow", "snow"]
 
 
@@ -41,14 +43,20 @@ BEFORE_COLLECTIONS = {"bqa": "early_bqa"}
 """Files that kept their name when Collection 1 changed their layout."""
 
 
+FILL, FLAGGED, CLEAR = range(3)
+
+
 @cache
-def _table(layout: str, flags: tuple[str, ...]) -> NDArray[np.bool_]:
-    values = np.arange(65_536)
-    tests = [test for flag, test in LAYOUTS[layout].items() if flag in flags]
-    table: NDArray[np.bool_] = np.all([values & mask != wanted for mask, wanted in tests], axis=0)
+def _table(layout: str, drop: tuple[Flag, ...]) -> NDArray[np.uint8]:
+    values, table = np.arange(65_536), np.full(65_536, CLEAR, np.uint8)
+    for flag in (*drop, "fill"):
+        if flag in LAYOUTS[layout]:
+            mask, wanted = LAYOUTS[layout][flag]
+            table[values & mask == wanted] = FILL if flag == "fill" else FLAGGED
     return table
 
 
-def is_clear(quality: NDArray[Any], layout: str, drop: tuple[Flag, ...]) -> NDArray[np.bool_]:
-    """Where a pixel is neither fill nor flagged with any of `drop`."""
-    return _table(layout, ("fill", *drop)).take(quality, mode="wrap")
+def grade(quality: NDArray[Any], layout: str, drop: tuple[Flag, ...]) -> NDArray[np.uint8]:
+    """Each pixel as `FILL`, `FLAGGED` with any of `drop`, or `CLEAR`."""
+    words = quality if quality.dtype == np.uint8 else quality.astype(np.uint16, copy=False)
+    return np.asarray(recode(words, _table(layout, drop)))

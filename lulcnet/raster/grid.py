@@ -102,10 +102,14 @@ def slices(window: Window, within: Window) -> tuple[slice, slice]:
     return slice(top, top + window.height), slice(left, left + window.width)
 
 
+def grown(window: Window, halo: int) -> Window:
+    """The window with `halo` more pixels on each side."""
+    return Window(window.col_off - halo, window.row_off - halo, window.width + 2 * halo, window.height + 2 * halo)
+
+
 def padded(window: Window, halo: int, grid: Grid) -> Window:
-    """The window with `halo` more pixels on each side, as far as the grid goes."""
-    grown = Window(window.col_off - halo, window.row_off - halo, window.width + 2 * halo, window.height + 2 * halo)
-    return overlap(grown, grid.whole) or window
+    """`grown`, as far as the grid goes."""
+    return overlap(grown(window, halo), grid.whole) or window
 
 
 def describe_bounds(bounds: Bounds) -> str:

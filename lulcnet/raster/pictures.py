@@ -29,8 +29,12 @@ def imagery_rgba(values: NDArray[np.floating[Any]], names: Sequence[str]) -> NDA
         low, high = np.array(FALSE_COLOUR_RANGE).T
     else:
         low, high = np.percentile(values[:, present], (2, 98), axis=1)
-    scaled = (np.nan_to_num(np.moveaxis(values, 0, -1)) - low) / np.maximum(high - low, 1e-12)
-    return np.dstack([255 * scaled.clip(0, 1) ** 0.8, 255 * present]).round().astype(np.uint8)
+    out = np.empty((*present.shape, 4), np.uint8)
+    for index, (plane, least, most) in enumerate(zip(values, low.tolist(), high.tolist(), strict=True)):
+        shares = np.fmin(np.fmax((plane - least) / max(most - least, 1e-12), 0), 1)
+        out[..., index] = np.rint(255 * shares**0.8)
+    out[..., 3] = present * np.uint8(255)
+    return out
 
 
 def classes_rgba(codes: NDArray[np.integer[Any]], legend: Legend, gaps: Sequence[int]) -> NDArray[np.uint8]:

@@ -3,6 +3,7 @@
 import errno
 import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,16 +52,32 @@ def placed(grid: Grid) -> dict[str, Any]:
 
 
 def cog_options(profile: Profile, overviews: bool = True) -> dict[str, str | int]:
+    # Imagery is read in windows that straddle blocks, so small blocks waste less.
+    is_imagery = profile.dtype in ("int16", "uint16", "float32") and not profile.colours
     return {
         "compress": "deflate",
-        "level": 1
-        if profile.dtype in ("int16", "float32")
-        else 5,  # twice as fast as the default, for 0 to 5 % in size
-        "predictor": "yes" if profile.dtype in ("int16", "float32") else "no",
-        "blocksize": 512 if len(profile.bands) == 1 else 256,
+        "level": 1 if is_imagery else 5,  # twice as fast as the default, for 0 to 5 % in size
+        "predictor": "yes" if is_imagery else "no",
+        "blocksize": 256 if is_imagery or len(profile.bands) > 1 else 512,
         "overviews": "auto" if overviews else "none",
         "overview_resampling": "nearest",
         "bigtiff": "if_safer",
+    }
+
+
+def tile_options(profile: Profile) -> dict[str, str | int]:
+    """As in a COG, but band by band, which GDAL's COG driver cannot do. A model then decodes only its own bands."""
+    cog = cog_options(profile)
+    return {
+        "driver": "GTiff",
+        "interleave": "band",
+        "tiled": True,
+        "blockxsize": cog["blocksize"],
+        "blockysize": cog["blocksize"],
+        "compress": cog["compress"],
+        "zlevel": cog["level"],
+        "predictor": 1 if cog["predictor"] == "no" else 3 if profile.dtype == "float32" else 2,
+        "bigtiff": cog["bigtiff"],
     }
 
 
@@ -71,19 +88,41 @@ def _copy_as_cog(source: Any, path: Path | str, **options: Any) -> None:
         rasterio.shutil.copy(source, path, driver="COG", **options)
 
 
+def _layout(array: NDArray[Any], grid: Grid, profile: Profile) -> dict[str, Any]:
+    return {"count": len(array), "dtype": profile.dtype, "nodata": profile.nodata, **placed(grid)}
+
+
+def _fill(dataset: Any, array: NDArray[Any], profile: Profile) -> None:
+    # The header first, or GDAL would write it a second time at the end of the file.
+    dataset.descriptions = [band.name for band in profile.bands]
+    dataset.scales = [band.scale for band in profile.bands]
+    dataset.offsets = [band.offset for band in profile.bands]
+    dataset.update_tags(**profile.all_tags)
+    if profile.colours:
+        dataset.write_colormap(1, profile.colours)
+    for index in dataset.indexes:  # rasterio would copy the whole of a view at once
+        dataset.write(array[index - 1 : index], [index])
+
+
+@contextmanager
+def _through_memory(path: Path) -> Iterator[MemoryFile]:
+    """GDAL itself can keep quiet about a full disk."""
+    with MemoryFile() as file:
+        yield file
+        path.write_bytes(file.getbuffer())
+
+
 def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, overviews: bool = True) -> None:
     """Write (bands, rows, cols)."""
-    layout = {"count": len(array), "dtype": profile.dtype, "nodata": profile.nodata, **placed(grid)}
-    with rasterio.open("", "w+", driver="MEM", **layout) as memory, MemoryFile() as file:
-        memory.write(array)
-        memory.descriptions = [band.name for band in profile.bands]
-        memory.scales = [band.scale for band in profile.bands]
-        memory.offsets = [band.offset for band in profile.bands]
-        memory.update_tags(**profile.all_tags)
-        if profile.colours:
-            memory.write_colormap(1, profile.colours)
+    with rasterio.open("", "w+", driver="MEM", **_layout(array, grid, profile)) as memory, _through_memory(path) as file:
+        _fill(memory, array, profile)
         _copy_as_cog(memory, file.name, **cog_options(profile, overviews))
-        path.write_bytes(file.getbuffer())  # GDAL itself can keep quiet about a full disk
+
+
+def write_tile(path: Path, array: NDArray[Any], grid: Grid, profile: Profile) -> None:
+    """A tile under a VRT."""
+    with _through_memory(path) as file, file.open(**_layout(array, grid, profile), **tile_options(profile)) as dataset:
+        _fill(dataset, array, profile)
 
 
 def write_part(path: Path, array: NDArray[Any]) -> None:
@@ -91,10 +130,8 @@ def write_part(path: Path, array: NDArray[Any]) -> None:
     count, height, width = array.shape
     layout = {"count": count, "height": height, "width": width, "dtype": array.dtype}
     blocks = {"interleave": "band", "blockysize": min(height, 512), "compress": "zstd", "zstd_level": 1}
-    with MemoryFile() as file:
-        with file.open(driver="GTiff", **layout, **blocks) as dataset:
-            dataset.write(array)
-        path.write_bytes(file.getbuffer())
+    with _through_memory(path) as file, file.open(driver="GTiff", **layout, **blocks) as dataset:
+        dataset.write(array)
 
 
 def join_cog(path: Path, vrt: str, profile: Profile, sparse: bool = False) -> None:

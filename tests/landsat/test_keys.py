@@ -5,7 +5,7 @@ import pytest
 
 from lulcnet.landsat.keys import Box, Metres, Months, PathRow, Sheet
 from lulcnet.landsat.names import parse_name
-from lulcnet.landsat.quality import is_clear
+from lulcnet.landsat.quality import CLEAR, grade
 
 ALL = ("cloud", "dilated_cloud", "cirrus", "shadow", "snow")
 
@@ -65,4 +65,4 @@ def test_names():
     ],
 )
 def test_quality_values(layout, kept, dropped):
-    assert is_clear(np.array(kept), layout, ALL).all() and not is_clear(np.array(dropped), layout, ALL).any()
+    assert (grade(np.array(kept), layout, ALL) == CLEAR).all() and CLEAR not in grade(np.array(dropped), layout, ALL)

@@ -1,0 +1,43 @@
+"""Memory that passes from one tile to the next. Fresh memory must be cleared, at a tenth of a mosaic's time."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+_lent: ContextVar[list[NDArray[np.uint8]] | None] = ContextVar("scratch", default=None)
+
+
+class Scratches:
+    """One buffer for each item under way. They go when this does."""
+
+    def __init__(self) -> None:
+        self._idle: list[list[NDArray[np.uint8]]] = []
+
+    @contextmanager
+    def lend(self) -> Iterator[None]:
+        try:
+            holder = self._idle.pop()
+        except IndexError:
+            holder = []
+        token = _lent.set(holder)
+        try:
+            yield
+        finally:
+            _lent.reset(token)
+            self._idle.append(holder)
+
+
+def scratch(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Like ``np.empty``, but in a runner's work it is good only until the next call."""
+    holder, size = _lent.get(), math.prod(shape) * np.dtype(dtype).itemsize
+    if holder is None:
+        return np.empty(shape, dtype)
+    if not holder or len(holder[0]) < size:
+        holder.clear()
+        holder.append(np.empty(size, np.uint8))
+    return holder[0][:size].view(dtype).reshape(shape)
