@@ -25,6 +25,7 @@ from lulcnet.data.sources import open_source
 from lulcnet.execution.runner import Runner
 
 SIDE, CHIP, MARGIN, CHIPS = 2048, 320, 32, 300
+ROOMS = {"kept in memory": (10**9, 0), "kept in the scratch file": (0, 10**9), "decoded for each chip": (0, 0)}
 
 
 def _inputs(work):
@@ -93,16 +94,14 @@ def _inference(work, image, labels):
     return [[names[own], times[own], times["plain"].over(times[own]), f"{equal[own]:.3%}"] for own in times]
 
 
-def _loading(image, labels):
+def _loading(work, image, labels):
     settings = SampleSettings(features=(image,), labels=(labels,), out=Path())
     part = open_source(settings, None, Runner(settings)).draw()
     classes, scaling, rows = np.unique(part.samples.codes), Scaling.of(part.samples.values), []
     for side in (64, 256):
-        kept, read = (
-            TrainingChips(Cutter(part, classes, scaling, memory), side, CHIPS, 0, 0.25, Augmentation(jitter=0.1))
-            for memory in (10**9, 0)
-        )
-        assert all(torch.equal(kept[index]["image"], read[index]["image"]) for index in range(CHIPS))
+        cutters = (Cutter(part, classes, scaling).keep(side, memory, work, disk) for memory, disk in ROOMS.values())
+        kept, filed, read = (TrainingChips(own, side, CHIPS, 0, 0.25, Augmentation(jitter=0.1)) for own in cutters)
+        assert all(torch.equal(own[at]["image"], read[at]["image"]) for own in (kept, filed) for at in range(CHIPS))
 
         def windows(side=side):
             with rasterio.open(image) as bands, rasterio.open(labels) as mask:
@@ -110,7 +109,7 @@ def _loading(image, labels):
                     bands.read(window=Window(left, top, side, side)), mask.read(window=Window(left, top, side, side))
 
         contenders = {"bare rasterio windows, not augmented": windows}
-        for name, chips in (("data that fit in memory", kept), ("data that do not", read)):
+        for name, chips in zip(ROOMS, (kept, filed, read), strict=True):
             contenders[name] = lambda chips=chips: [chips[index]["mask"].shape for index in range(CHIPS)]
         times = alternate(contenders, min(REPEATS, 3))
         rows += [[side, name, f"{CHIPS / np.median(own.seconds):,.0f}"] for name, own in times.items()]
@@ -121,6 +120,6 @@ def main():
     print(f"{SIDE} × {SIDE} pixels of six {'real Landsat' if real_data() else 'simulated'} bands, the default U-Net\n")
     with tempfile.TemporaryDirectory() as work, redirect_stdout(sys.stderr):
         image, labels = _inputs(Path(work))
-        inference, loading = _inference(Path(work), image, labels), _loading(image, labels)
+        inference, loading = _inference(Path(work), image, labels), _loading(Path(work), image, labels)
     print_table(["file to file", "time", "speed-up", "pixels equal"], inference)
     print_table(["chip", "loading in one process", "chips a second"], loading)

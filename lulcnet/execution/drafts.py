@@ -13,6 +13,8 @@ from lulcnet.errors import InputError
 
 WORK = ".lulcnet"
 """The hidden folder with the lock, the journal, the drafts, and tiles that wait to be joined."""
+DRAFTS = f"{WORK}/drafts"
+"""Emptied whenever a run starts or ends, so that a killed one leaves nothing for long."""
 SYNC_BYTES = 1 << 20
 """Larger files are flushed before they are named, since a network drive may only then say that it is full."""
 
@@ -47,7 +49,7 @@ def writing(final: Path) -> Iterator[None]:
 @contextmanager
 def drafting(folder: Path, name: str) -> Iterator[Path]:
     """A path to write a draft of ``folder/name`` to. If the block fails, nothing is left of it."""
-    path = folder / WORK / "drafts" / uuid.uuid4().hex / Path(name).name
+    path = folder / DRAFTS / uuid.uuid4().hex / Path(name).name
     try:
         with writing(folder / name):
             path.parent.mkdir(parents=True)
@@ -78,3 +80,15 @@ def atomic(folder: Path, name: str) -> Iterator[Path]:
     with drafting(folder, name) as path:
         yield path
     put_in_place(path, folder / name)
+
+
+@contextmanager
+def scratch_folder(folder: Path) -> Iterator[Path]:
+    """An empty folder on the disk of an output folder, for the length of the block."""
+    path = folder / DRAFTS / uuid.uuid4().hex
+    with writing(path):
+        path.mkdir(parents=True)
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)

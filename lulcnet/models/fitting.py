@@ -1,12 +1,14 @@
 """Trains a network with Lightning, in this process or in one for each device."""
 
 import logging
+import shutil
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from lulcnet.data.modules import Data, TrainingPixels, ValidationPixels
 from lulcnet.data.parts import Part
 from lulcnet.data.scaling import Scaling
 from lulcnet.errors import InputError, counted
+from lulcnet.execution.drafts import scratch_folder
 from lulcnet.messages import progress, tell
 from lulcnet.models import networks
 from lulcnet.models.folder import Member
@@ -104,7 +107,8 @@ class Fitting:
         most = (self.trainer.max_steps or steps * self.trainer.max_epochs) * self.trainer.accumulate_grad_batches
         return min(self.trainer.max_epochs, max(1, most // steps)), min(steps, most)
 
-    def data(self) -> Data:
+    def data(self, scratch: Path) -> Data:
+        """Data that do not fit in memory are decoded into files in `scratch`."""
         model, classes, scaling, ranks = self.model, self.classes, self.scaling, self.hardware.ranks
         batches = self.schedule()[1] * ranks
         loaders = self.trainer.loaders
@@ -117,14 +121,16 @@ class Fitting:
             return Data(pixels, held, None, loaders)
         from lulcnet.data.datasets import Augmentation, TrainingChips, ValidationChips
 
-        memory = self.memory // (4 * ranks * max(1, loaders))
-        cutter, changes = Cutter(self.training, classes, scaling, memory), Augmentation(model.turns, model.jitter)
+        margin = networks.margin_of(model) // 2 if networks.is_local(model) else 0
+        room = self.memory // (4 * ranks * max(1, loaders)), scratch, shutil.disk_usage(scratch).free // (4 * ranks)
+        cutter = Cutter(self.training, classes, scaling).keep(model.chip, *room)
+        changes = Augmentation(model.turns, model.jitter)
         chips = TrainingChips(cutter, model.chip, batches * model.batch_size, self.seed, model.balance, changes)
         if not self.validation:
             return Data(chips, None, model.batch_size, loaders)
-        margin = networks.margin_of(model) // 2 if networks.is_local(model) else 0
         most = self.trainer.limit_val_batches * model.batch_size
-        scored = ValidationChips(Cutter(self.validation, classes, scaling, memory), model.chip, margin, most, self.seed)
+        cutter = Cutter(self.validation, classes, scaling).keep(model.chip + 2 * margin, *room)
+        scored = ValidationChips(cutter, model.chip, margin, most, self.seed)
         return Data(chips, scored, model.batch_size, loaders)
 
     def network(self) -> torch.nn.Module:
@@ -141,7 +147,7 @@ class Fitting:
         learner = Learner(
             self.network(), len(self.classes), self.model, self.trainer, self.seed, self.checkpoint, report
         )
-        with _lightning_tamed():
+        with _lightning_tamed(), scratch_folder(self.checkpoint.folder) as scratch:
             trainer = Trainer(
                 accelerator="cuda" if hardware.gpus else "cpu",
                 devices=list(hardware.gpus) or hardware.ranks,
@@ -163,7 +169,8 @@ class Fitting:
                 enable_model_summary=False,
                 default_root_dir=self.checkpoint.folder,
             )
-            trainer.fit(learner, datamodule=self.data(), ckpt_path=path if path.exists() else None, weights_only=True)
+            data = self.data(scratch)
+            trainer.fit(learner, datamodule=data, ckpt_path=path if path.exists() else None, weights_only=True)
 
 
 @contextmanager

@@ -30,8 +30,8 @@ def part(world):
     return open_source(settings, None, Runner(settings)).draw()
 
 
-def cutter_of(part, memory=10**8):
-    return Cutter(part, CLASSES, Scaling.of(part.samples.values), memory)
+def cutter_of(part, memory=10**8, folder=None):
+    return Cutter(part, CLASSES, Scaling.of(part.samples.values)).keep(96, memory, folder, 10**8 if folder else 0)
 
 
 def test_nodata_and_what_lies_beyond_the_image_carry_no_label(world, part, monkeypatch):
@@ -64,6 +64,20 @@ def test_loader_processes_cut_the_same_chips(part, context):
     loaders = DataLoader(chips, 50, num_workers=1 + (context == "fork"), multiprocessing_context=context)
     for theirs, own in zip(loaders, DataLoader(chips, 50), strict=True):
         assert torch.equal(theirs["image"], own["image"]) and torch.equal(theirs["mask"], own["mask"])
+
+
+@pytest.mark.parametrize("context", ["fork", "spawn"])
+def test_what_does_not_fit_in_memory_is_decoded_once_for_all_loaders(part, tmp_path, monkeypatch, context):
+    monkeypatch.setattr("lulcnet.data.cutter.BLOCK", 256 if context == "spawn" else 21)
+    shared, plain = (
+        TrainingChips(cutter_of(part, 0, folder), 32, 200, 7, 0.5, Augmentation()) for folder in (tmp_path, None)
+    )
+    (expected,) = DataLoader(plain, 200)
+    filling = list(DataLoader(shared, 100, num_workers=1 + (context == "fork"), multiprocessing_context=context))
+    monkeypatch.delattr(Cutter, "_read")
+    for batches in (filling, list(DataLoader(shared, 100))):
+        for name in ("image", "mask"):
+            assert torch.equal(torch.cat([batch[name] for batch in batches]), expected[name])
 
 
 def test_ranks_and_epochs_get_as_many_chips_but_other_ones(part):
