@@ -18,12 +18,13 @@ import numpy as np
 import rasterio
 from affine import Affine
 
+from benchmarks.bench_stats import write_zones
 from benchmarks.timing import print_table, real_data
 from tests.making import TRANSFORM, patchy_cube, run, write_raster, write_scene
 
 MEMORY, LAND, YEARS, SCENES_A_YEAR = 2e9, 2.1e9, 35, 46
 """The budget; Indonesia's land pixels and years; two satellites' visits to a place."""
-SIDE = 1024
+SIDE, VILLAGES = 1024, 80_000
 # The high-water mark in /proc starts afresh at exec; the one from getrusage includes the parent's.
 MEASURED = """
 import re, sys, time
@@ -148,6 +149,8 @@ def series(folder, cube):
         pixels, out = across * down * SIDE**2, folder / f"filter{across}"
         yield measure("filter, 38 years", pixels, 38, "filter", out, maps=maps, legend="mapbiomas_brazil")
         yield measure("stats, 38 years", pixels, 38, "stats", folder / f"stats{across}", maps=out)
+    zones = write_zones(folder / "villages.gpkg", out / "1985.tif", VILLAGES)
+    yield measure(f"stats, {VILLAGES:,} zones", pixels, 38, "stats", folder / "villages", maps=out, zones=zones)
 
 
 def estimate(by_label):

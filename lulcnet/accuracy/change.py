@@ -69,8 +69,7 @@ class ChangeClasses:
                     f"The legend of {key}= does not say which classes are forest. "
                     f"List them, as in forest=[1,2], or give {named} or another legend."
                 )
-            # A class that was only carried through has no name of its own.
-            nameless = [entry.code for entry in legend.classes if entry.name == f"Class {entry.code}"]
+            nameless = [code for code in legend.by_code if not legend.is_named(code)]
             states[[code for code in legend.by_code if code not in nameless]] = _NON_FOREST
             if nameless:
                 notice(f"The class {listing(nameless)} of {key}= is not in the legend, so it has no change class.")

@@ -53,7 +53,8 @@ class Scheme:
     def _entry(self, label: Label) -> LegendClass | None:
         if self.legend is None:
             return None
-        return self.legend.by_code.get(label if isinstance(label, int) else self.legend.code_of(label) or -1)
+        code = label if isinstance(label, int) else self.legend.code_of(label)
+        return None if code is None else self.legend.by_code.get(code)
 
     def parent(self, label: Label) -> Label:
         entry = self._entry(label)
@@ -116,7 +117,8 @@ def common_scheme(
     if all(change_class(label) for label in sides[0].values() if label is not None):
         legend, final = None, _as_change(labels, what)
     else:
-        legend = legend if legend and (legend.name != NEUTRAL or _has_names(legend)) else _legend_for(set(labels))
+        if not legend or (legend.name == NEUTRAL and not any(map(legend.is_named, legend.by_code))):
+            legend = _legend_for(set(labels))
         final = _as_classes(labels, legend, what)
     scheme = Scheme(legend, *({old: None if new is None else final[new] for old, new in s.items()} for s in sides))
     on_map, in_reference = ({*side.values()} - {None} for side in (scheme.of_map, scheme.of_reference))
@@ -128,10 +130,6 @@ def common_scheme(
     return scheme
 
 
-def _has_names(legend: Legend) -> bool:
-    return any(entry.name != f"Class {entry.code}" for entry in legend.classes)
-
-
 def _as_change(labels: list[Label], what: str) -> dict[Label, Label | None]:
     if others := [label for label in labels if not change_class(label)]:
         notice(f"{what} has the class {listing(others)}, which is none of {listing(CHANGE_CLASSES)}.")
@@ -141,7 +139,9 @@ def _as_change(labels: list[Label], what: str) -> dict[Label, Label | None]:
 
 def _as_classes(labels: list[Label], legend: Legend | None, what: str) -> dict[Label, Label | None]:
     names = [label for label in labels if isinstance(label, str)]
-    codes = {name: legend.code_of(name.replace("_", " ")) or legend.code_of(name) if legend else None for name in names}
+    entries = reversed(legend.classes) if legend else ()
+    known = {key_of(name): entry.code for entry in entries for name in (entry.name, entry.name_id) if name}
+    codes = {name: known.get(key_of(name)) for name in names}
     if unknown := [name for name in names if codes[name] is None]:
         if len(names) == len(labels):
             spellings = {key_of(label): label for label in reversed(labels)}

@@ -14,12 +14,12 @@ import pandas as pd
 from lulcnet.accuracy import forms
 from lulcnet.accuracy.change import CHANGE_CLASSES, ChangeClasses, recognised
 from lulcnet.accuracy.chips import Chips, chip_name
+from lulcnet.accuracy.designs import KEY_FILE
 from lulcnet.accuracy.ground import radius_of
 from lulcnet.accuracy.layers import Grouping, Label, MapClasses, groups_at, in_unit, labels_of
 from lulcnet.accuracy.points import Point, draw_pixels, grid_pixels, numbered
 from lulcnet.accuracy.rounds import Earlier, next_round
 from lulcnet.accuracy.settings import DesignSettings
-from lulcnet.accuracy.sheets import KEY_FILE
 from lulcnet.accuracy.shifting import Field
 from lulcnet.accuracy.strata import Population, Strata, sample_sizes
 from lulcnet.errors import InputError, suggestion

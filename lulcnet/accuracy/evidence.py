@@ -1,6 +1,5 @@
 """Gathers what ``assess`` compares, from whichever of tables, points and maps it is given."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,27 +9,25 @@ import pandas as pd
 import shapely
 
 from lulcnet.accuracy import sheets
-from lulcnet.accuracy.change import ChangeClasses, recognised
 from lulcnet.accuracy.classes import change_class, key_of
-from lulcnet.accuracy.layers import Grouping, Label, MapClasses, RegionGroups, census, in_unit, labels_of
+from lulcnet.accuracy.designs import design_folder, design_legend, unhidden
+from lulcnet.accuracy.layers import Label, census, in_unit, labels_of
+from lulcnet.accuracy.rasters import Rasters
 from lulcnet.accuracy.settings import AssessSettings
 from lulcnet.accuracy.sheets import Areas, Record, Stratum
 from lulcnet.accuracy.units import Units
 from lulcnet.data.classes import Remap
 from lulcnet.errors import InputError, listing
-from lulcnet.execution.runner import Runner
-from lulcnet.execution.survey import open_maps
 from lulcnet.messages import notice
 from lulcnet.raster.areas import PixelAreas
 from lulcnet.raster.grid import describe_bounds
-from lulcnet.raster.legend import NEUTRAL, Legend, load_legend
+from lulcnet.raster.legend import Legend, load_legend
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.regions import read_regions
 from lulcnet.raster.series import Year
 from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, numbers, read_table
 from lulcnet.raster.vectors import LONGITUDES, read_vectors
-from lulcnet.settings.presets import preset_names
-from lulcnet.settings.values import Name, Years
+from lulcnet.settings.values import Years
 
 COORDINATES = (*LONGITUDES, "x", "point_x", "easting", "wkt", "geometry", "geom", "the_geom", ".geo")
 
@@ -45,58 +42,6 @@ class Evidence:
     """The rows that the records refer to; None if they are no sample."""
 
 
-class _Rasters:
-    """The maps and the reference maps, as classes or as change."""
-
-    def __init__(self, settings: AssessSettings, years: Years | None) -> None:
-        self.settings, self.runner = settings, Runner(settings)
-        self.maps = open_maps(settings.maps, self.runner, years=years) if settings.maps else None
-        self.reference = None
-        if settings.reference:  # legend= and nodata= are about the maps
-            runner = Runner(replace(settings, legend=None, nodata=None))
-            remedy = "If its codes are not the map's, give remap=."
-            self.reference = open_maps(settings.reference, runner, "reference", settings.reference_years, remedy=remedy)
-        self.grid = next(own.grid for own in (self.maps, self.reference) if own)
-        self.period: Sequence[Year] = years or (self.maps or self.reference).years  # type: ignore[union-attr]
-        self.is_change = settings.change
-
-    @property
-    def remap(self) -> Remap:
-        """``remap=``, or the crosswalk that the reference's own legend has to the maps'."""
-        if self.settings.remap is not None or not (self.maps and self.reference) or self.is_change:
-            return self.settings.remap
-        theirs, own = recognised(self.reference.legend), self.maps.legend.name
-        if own not in theirs.remaps:
-            return None
-        notice(f"The reference's classes go through the crosswalk from {theirs.name} to {own}.")
-        return {str(old): str(new) for old, new in theirs.remaps[own].items()}
-
-    def grouping(self, maps: Maps, year: Year) -> Grouping:
-        key = "maps" if maps is self.maps else "reference"
-        if self.is_change:
-            if key == "reference" and self.settings.remap in preset_names("legend"):
-                maps = replace(maps, legend=load_legend(Name(self.settings.remap)))
-            # forest= is in the maps' codes, which a reference with no legend of its own is taken to share.
-            alike = self.maps is None or maps.legend.name == self.maps.legend.name
-            alike = alike or recognised(maps.legend).name == NEUTRAL
-            return ChangeClasses.of(maps, self.period, self.grid, self.settings.forest if alike else (), key)
-        if year not in maps.years:
-            if len(maps.years) > 1 or (year and maps.years != [None] and key == "maps"):
-                wanted = f"are of {year}" if year else "have no year"
-                raise InputError(
-                    f"The samples {wanted}, and {key}= has {listing(maps.years)}. Pick a year with years=, "
-                    "or give the samples a column year."
-                )
-            if year and maps.years[0]:
-                notice(f"The map of {year} is compared with the reference of {maps.years[0]}.")
-            year = maps.years[0]
-        return MapClasses(maps, year, self.grid)
-
-    def regions(self) -> RegionGroups | None:
-        path = self.settings.regions
-        return RegionGroups(read_regions(path, self.settings.region_field), self.grid, path) if path else None
-
-
 def gather(settings: AssessSettings) -> Evidence:
     path = settings.matrix or settings.samples
     if settings.matrix and settings.samples:
@@ -105,10 +50,10 @@ def gather(settings: AssessSettings) -> Evidence:
         return _from_sample(settings, path)
     if not (settings.maps and settings.reference):
         raise InputError("There is nothing to assess. Give samples=, or matrix=, or both maps= and reference=.")
-    return _from_maps(_Rasters(settings, settings.years))
+    return _from_maps(Rasters(settings, settings.years))
 
 
-def _from_maps(rasters: _Rasters) -> Evidence:
+def _from_maps(rasters: Rasters) -> Evidence:
     """A census: each cell of the matrix is a stratum, all of whose pixels were looked at."""
     maps, reference, regions = rasters.maps, rasters.reference, rasters.regions()
     assert maps is not None and reference is not None
@@ -147,8 +92,8 @@ def _read(settings: AssessSettings, path: Path) -> pd.DataFrame:
 
 
 def _from_sample(settings: AssessSettings, path: Path) -> Evidence:
-    folder = sheets.design_folder(settings.areas, path)
-    table = sheets.unhidden(_read(settings, path), path, folder)
+    folder = design_folder(settings.areas, path)
+    table = unhidden(_read(settings, path), path, folder)
     records = _records(settings, table, path)
     named = settings.areas or (folder / "areas.csv" if folder and "stratum" in table.columns else None)
     areas = sheets.read_areas(named) if named else None
@@ -156,7 +101,7 @@ def _from_sample(settings: AssessSettings, path: Path) -> Evidence:
         records, areas, load_legend(settings.legend) if settings.legend else None, settings.remap, table
     )
     if evidence.legend is None and folder:
-        evidence = replace(evidence, legend=sheets.design_legend(folder))
+        evidence = replace(evidence, legend=design_legend(folder))
     if settings.regions:
         evidence = replace(evidence, records=_in_regions(records, table, settings.regions, settings.region_field))
     if settings.maps or settings.reference:
@@ -212,7 +157,7 @@ def _with_rasters(evidence: Evidence, table: pd.DataFrame, path: Path, settings:
     records = evidence.records
     period = [sheets.cells(table, name)[0] for name in ("year_from", "year_to") if name in table.columns]
     years = settings.years or (Years.parse(period) if len(period) == 2 else None)
-    rasters = _Rasters(settings, years)
+    rasters = Rasters(settings, years)
     labels = [label for record in records for label in (record.verdict, *record.votes) if label is not None]
     rasters.is_change |= len(period) == 2 or (bool(labels) and all(map(change_class, set(labels))))
     maps, reference = rasters.maps, rasters.reference
@@ -241,7 +186,7 @@ def _dated(records: list[Record], maps: Maps, settings: AssessSettings) -> list[
     return kept or records
 
 
-def _units(table: Any, path: Path, rasters: _Rasters) -> Units:
+def _units(table: Any, path: Path, rasters: Rasters) -> Units:
     radius = rasters.settings.radius
     radii = np.full(len(table), radius or 0.0)
     if radius is None and "radius_m" in table.columns:
@@ -250,7 +195,7 @@ def _units(table: Any, path: Path, rasters: _Rasters) -> Units:
 
 
 def _relabelled(
-    records: list[Record], side: str, units: Units, maps: Maps, rasters: _Rasters, by_majority: bool
+    records: list[Record], side: str, units: Units, maps: Maps, rasters: Rasters, by_majority: bool
 ) -> list[Record]:
     found: dict[Year, list[Any]] = {}
     for year in dict.fromkeys(record.year for record in records):
@@ -261,7 +206,7 @@ def _relabelled(
     return [replace(record, **{side: found[record.year][record.row]}) for record in records]
 
 
-def _map_areas(records: list[Record], maps: Maps, rasters: _Rasters, path: Path) -> Areas:
+def _map_areas(records: list[Record], maps: Maps, rasters: Rasters, path: Path) -> Areas:
     """The areas of the maps' classes, where those are the strata."""
     areas, by_year = PixelAreas.of(maps.grid), dict[Year, dict[Label, Stratum]]()
     years = list(dict.fromkeys(record.year for record in records))

@@ -10,13 +10,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from lulcnet.accuracy.ground import Surroundings
 from lulcnet.accuracy.layers import Label
 from lulcnet.errors import InputError
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.series import Year
+from lulcnet.raster.shapes import transformed
 from lulcnet.raster.vectors import read_vectors
 
 SAMPLE = "sample.gpkg"
@@ -79,7 +79,7 @@ def write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
 def circles(frame: gpd.GeoDataFrame, grid: Grid, radius: float) -> gpd.GeoDataFrame:
     places = zip(*(~grid.transform @ (frame.geometry.x.to_numpy(), frame.geometry.y.to_numpy())), strict=True)
     outlines = [Surroundings.of(grid, col, row).circle(radius) for col, row in places]
-    outlines = shapely.transform(outlines, lambda cols, rows: grid.transform @ (cols, rows), interleaved=False)
+    outlines = transformed(outlines, grid.transform)
     return gpd.GeoDataFrame({"id": frame["id"]}, geometry=outlines, crs=frame.crs)
 
 

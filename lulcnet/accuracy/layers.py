@@ -82,7 +82,7 @@ def _count(groupings: Sequence[Grouping], areas: PixelAreas, tile: Tile) -> Tall
 def census(groupings: Sequence[Grouping], maps: Maps, runner: Runner) -> Tally:
     """A row for each combination of groups that occurs on the maps, followed by its pixels and its units of area."""
     keys, areas = len(groupings), PixelAreas.of(maps.grid)
-    tiles = [tile for tile in runner.tiles(maps.grid, bytes_per_pixel=80 + 32 * keys) if maps.covers(tile.window)]
+    tiles = runner.tiles(maps.grid, bytes_per_pixel=80 + 32 * keys, covers=maps.covers)
 
     def combine(total: Tally, more: Tally) -> Tally:
         return add_tallies([total, more], keys)

@@ -68,8 +68,7 @@ def draw_pixels(population: Population, wanted: Counts, seed: int, runner: Runne
     # Tickets that are 12 standard deviations beyond the last winner's need not be sorted.
     ample = wanted + 12 * np.sqrt(wanted) + 50
     limits = np.where(4 * ample < population.pixels, ample / np.maximum(population.units, 1), np.inf)
-    tiles = runner.tiles(population.measure.grid, bytes_per_pixel=160)
-    tiles = [tile for tile in tiles if population.strata.maps.covers(tile.window)]
+    tiles = runner.tiles(population.measure.grid, bytes_per_pixel=160, covers=population.strata.maps.covers)
     work = partial(_draw_tile, population, wanted, limits, seed)
     drawn = runner.reduce(work, tiles, partial(_lowest, wanted), np.empty(0, _DRAWN), "Drawing")
     return [(population.groups[stratum], row, col) for stratum, _, row, col in drawn.tolist()]

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from lulcnet.data.classes import Remap
 from lulcnet.raster.legend import MAX_CODE
-from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.keys import SeriesSettings, key
 from lulcnet.settings.values import Sources, Years
 
 
@@ -15,7 +15,7 @@ def _forest() -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AssessSettings(Settings):
+class AssessSettings(SeriesSettings):
     samples: Path | None = key(
         "What design wrote; a table with map, reference and optionally stratum, year, region; or points.", None
     )
@@ -25,7 +25,6 @@ class AssessSettings(Settings):
     maps: Sources = key("Class maps: they give points their map class, and the classes their areas.", ())
     reference: Sources = key("Reference maps: they label the samples or, without samples, every pixel.", ())
     matrix: Path | None = key("A ready matrix of counts: map classes in rows, reference classes in columns.", None)
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
     reference_years: Years | None = key("The same, for the reference maps.", None)
     remap: Remap = key("The reference's crosswalk: a table, or klhk. basic folds both sides.", None)
     map_remap: Remap = key("A table from the map's classes to others, such as {3: forest, 5: forest}.", None)
@@ -41,8 +40,7 @@ class AssessSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DesignSettings(Settings):
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
+class DesignSettings(SeriesSettings):
     years: Years | None = key("The years to label; by default all. Where names hold none, it labels the maps.", None)
     strata: Literal["class", "change", "slope", "random", "grid"] | Path = key(
         "class (of the last year), change (first year to last), slope, random (no strata), grid, or a raster.", "class"

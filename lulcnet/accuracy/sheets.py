@@ -1,6 +1,5 @@
 """Reads what people hand in: labelled samples, confusion matrices, and the areas of strata."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +13,6 @@ from lulcnet.accuracy.classes import key_of, label_in
 from lulcnet.accuracy.layers import Label
 from lulcnet.errors import InputError, listing
 from lulcnet.messages import notice
-from lulcnet.raster.files import MANIFEST
-from lulcnet.raster.legend import Legend, legend_from
 from lulcnet.raster.series import Year
 from lulcnet.raster.tables import column, find_column, numbers, read_table
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
@@ -24,7 +21,6 @@ MAP = ("map", "map_class", "mapped", "predicted", "prediction", "peta")
 REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed", "referensi")
 STRATUM = ("stratum", "strata")
 AREA_UNITS = {"area": "", "area_ha": "ha", "area_(ha)": "ha", "area_km2": "km2", "area_m2": "m2", "luas": ""}
-KEY_FILE = "key.csv"
 _MARGINS = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
 
 
@@ -219,31 +215,3 @@ def read_areas(path: Path) -> Areas:
     stated = set(cells(table, find_column(table, ("unit",), path, required=False))) - {None}
     unit = AREA_UNITS.get(str(key_of(measured)), "") if measured else "pixels"
     return Areas(str(path), str(stated.pop()) if len(stated) == 1 else unit, by_year)
-
-
-def design_folder(*paths: Path | None) -> Path | None:
-    """The folder that ``design`` wrote, if one of these files lies in it."""
-    for folder in (path.parent for path in paths if path):
-        try:
-            if json.loads((folder / MANIFEST).read_text("utf-8"))["command"] == "design":
-                return folder
-        except (OSError, ValueError, KeyError, TypeError):
-            continue
-    return None
-
-
-def design_legend(folder: Path) -> Legend | None:
-    keys = json.loads((folder / MANIFEST).read_text("utf-8")).get("legend")
-    return legend_from(keys, folder / MANIFEST) if keys else None
-
-
-def unhidden(table: pd.DataFrame, path: Path, folder: Path | None) -> pd.DataFrame:
-    """A sample of ``hide_map=true``, with the columns that were kept from its interpreters."""
-    if not {"design", "id"} <= set(table.columns) or "stratum" in table.columns:
-        return table
-    if folder is None or not (folder / KEY_FILE).exists():
-        raise InputError(f"{path} has its strata hidden. Give areas= the areas.csv that lies beside its {KEY_FILE}.")
-    key = read_table(folder / KEY_FILE).set_index("id")
-    if set(table["design"]) != set(key["design"]) or not table["id"].isin(key.index).all():
-        raise InputError(f"{path} is not the sample of {folder / KEY_FILE}. Give areas= from its own design.")
-    return table.join(key.drop(columns=[name for name in key.columns if name in table.columns]), on="id")

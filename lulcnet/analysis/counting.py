@@ -126,8 +126,9 @@ class Transition(NamedTuple):
 
 def sum_tiles(work: Callable[[Tile], Tally], maps: Maps, runner: Runner, bytes_per_pixel: int) -> Tally:
     """Add up the tallies of all tiles, with no output folder to resume from."""
-    tiles = runner.tiles(maps.grid, bytes_per_pixel=bytes_per_pixel, on_device=True, striped=maps.is_striped)
-    tiles = [tile for tile in tiles if maps.covers(tile.window)]
+    tiles = runner.tiles(
+        maps.grid, bytes_per_pixel=bytes_per_pixel, on_device=True, striped=maps.is_striped, covers=maps.covers
+    )
     return runner.reduce(work, tiles, lambda *both: add_tallies(both, KEYS), no_rows(), "Counting")
 
 

@@ -1,8 +1,7 @@
 """The ``deforestation`` command."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,14 +14,14 @@ from cuda_filters.steps import MAX_YEARS
 from lulcnet.analysis.counting import KEYS, Cover, Runs, as_rows, everywhere, no_rows, sum_tiles, tally_cube
 from lulcnet.analysis.groups import regrouped
 from lulcnet.analysis.legends import ANNUAL, CUMULATIVE, PRIMARY_LOSS, REGROWTH, SECONDARY, SECONDARY_LOSS
-from lulcnet.analysis.zones import Zones, number_zones, open_zones
+from lulcnet.analysis.zones import Zones, ZoneSettings, open_zones, zones_found
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.cubes import Coding
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import Output, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
-from lulcnet.execution.tallies import Tally
+from lulcnet.execution.tallies import Tally, pieces
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice, table
 from lulcnet.raster.areas import PixelAreas
@@ -31,8 +30,8 @@ from lulcnet.raster.legend import MAX_CODE
 from lulcnet.raster.maps import Maps, map_profile
 from lulcnet.raster.tables import write_csv
 from lulcnet.raster.writing import Profile
-from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.keys import key, merge_key
+from lulcnet.settings.values import Years
 
 COLUMNS = ("year", "class", "class_name", "pixels", "area_ha")
 TOTALS, BY_ZONE = "deforestation.csv", "zones.csv"
@@ -41,20 +40,15 @@ ZONES_SHOWN = 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeforestationSettings(Settings):
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+class DeforestationSettings(ZoneSettings):
     vegetation: tuple[int, ...] = key("The classes whose loss counts, such as [1,2,3]; by default the legend's.", ())
     anthropic: tuple[int, ...] = key(
         "The classes that it is lost to; by default the legend's or, with vegetation=, the rest.", ()
     )
-    zones: Path | None = key(f"Polygons in any CRS, or a raster of zones on any grid, for {BY_ZONE}.", None)
-    zone_field: str | None = key("The polygons' column that names the zones.", None)
-    zone_names: Path | None = key("For a raster of zones, a table with the columns code and name.", None)
     history: Literal["maps", "state"] = key(
         "What the years before a change are read from: the maps, or the pixel's state, which confirms more.", "maps"
     )
-    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+    merge: bool = merge_key()
 
 
 def why_not(maps: Maps) -> str | None:
@@ -78,11 +72,7 @@ def follow(codes: Array, maps: Maps, from_state: bool = False) -> change.History
     groups[list(maps.legend.group("vegetation"))] = change.VEGETATION
     groups[list(maps.legend.group("anthropic"))] = change.ANTHROPIC
     groups[list(maps.gaps)] = 0
-    return change.follow_vegetation(recode(codes, groups), _years(maps), from_state)
-
-
-def _years(maps: Maps) -> Years:
-    return Years(year for year in maps.years if year is not None)
+    return change.follow_vegetation(recode(codes, groups), Years.among(maps.years), from_state)
 
 
 @dataclass(frozen=True)
@@ -132,7 +122,7 @@ def deforestation(settings: DeforestationSettings) -> Path:
     maps = replace(maps, legend=regrouped(given, settings.vegetation, settings.anthropic))
     if reason := why_not(maps):
         raise InputError(f"maps={listing(settings.maps, 3)} {reason}")
-    zones = open_zones(settings.zones, settings.zone_field, settings.zone_names, maps.grid)
+    zones = open_zones(settings, maps.grid)
     if settings.vegetation and not settings.anthropic and not given.group("water"):
         notice("Every other class counts as anthropic, water too. To leave some out, list the rest in anthropic=.")
     _notices(maps)
@@ -157,12 +147,10 @@ def deforestation(settings: DeforestationSettings) -> Path:
         tallies = run_jobs(output, runner, jobs, "Following vegetation")
         rows, _ = as_rows(tallies[job.name], maps.years, [], work.areas)
         _write(output, TOTALS, COLUMNS, (_cells(row, work.areas) for row in rows))
-        if by_zone := _by_zone(tallies["zones"], zones, work, settings) if settings.zones else []:
-            cells = ((name, *_cells(row, work.areas)) for name, own in by_zone for row in own)
-            _write(output, BY_ZONE, ("zone", *COLUMNS), cells)
+        sizes = _write_zones(output, tallies["zones"], zones, work, settings) if settings.zones else []
     _show(rows, work, settings.out)
-    if by_zone:
-        _show_zones(by_zone, work.areas, settings.out)
+    if sizes:
+        _show_zones(sizes, work.areas, settings.out)
     return settings.out
 
 
@@ -178,10 +166,22 @@ def _zones_job(job: Job, work: _Work, zones: Zones) -> Job:
     )
 
 
-def _by_zone(tally: Tally, zones: Zones, work: _Work, settings: DeforestationSettings) -> list[tuple[str, list[Cover]]]:
-    names = number_zones(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({work.maps.grid})")
-    parts = np.split(tally, np.flatnonzero(np.diff(tally[:, 0])) + 1)
-    return [(name, as_rows(part, work.maps.years, [], work.areas)[0]) for name, part in zip(names, parts, strict=True)]
+def _write_zones(
+    output: Output, tally: Tally, zones: Zones, work: _Work, settings: DeforestationSettings
+) -> list[tuple[str, list[float]]]:
+    """Zone by zone, as there may be millions of rows. Returns each zone's name and the sizes of its `CHANGES`."""
+    names = zones_found(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({work.maps.grid})")
+    areas, sizes = work.areas, []
+
+    def lines() -> Iterator[tuple[Any, ...]]:
+        for name, own in zip(names.values(), pieces(tally, 1), strict=True):
+            rows, _ = as_rows(own, work.maps.years, [], areas)
+            amounts = [(row.code, row.hectares if areas.known else row.pixels) for row in rows]
+            sizes.append((name, [sum(size for code, size in amounts if code == kind) for kind in CHANGES]))
+            yield from ((name, *_cells(row, areas)) for row in rows)
+
+    _write(output, BY_ZONE, ("zone", *COLUMNS), lines())
+    return sizes
 
 
 def _cells(row: Cover, areas: PixelAreas) -> tuple[Any, ...]:
@@ -205,8 +205,8 @@ def _profiles() -> list[Profile]:
 
 
 def _notices(maps: Maps) -> None:
-    years = _years(maps)
-    if any(later - earlier > 1 for earlier, later in pairwise(years)):
+    years = Years.among(maps.years)
+    if not years.are_consecutive:
         notice(
             f"The years ({years}) are uneven or not consecutive, so every change counts, and age is in calendar years."
         )
@@ -222,14 +222,10 @@ def _show(rows: list[Cover], work: _Work, out: Path) -> None:
         own = [row for row in rows if row.code == code]
         hectares = f"{sum(row.hectares for row in own):,.1f}" if work.areas.known else "unknown"
         lines.append([ANNUAL.name_of(code), f"{sum(row.pixels for row in own):,}", hectares])
-    table(f"Wrote deforestation to {out}", [str(_years(work.maps)), "pixels", "ha"], lines)
+    table(f"Wrote deforestation to {out}", [str(Years.among(work.maps.years)), "pixels", "ha"], lines)
 
 
-def _show_zones(by_zone: Sequence[tuple[str, list[Cover]]], areas: PixelAreas, out: Path) -> None:
-    def size(rows: list[Cover], code: int) -> float:
-        return sum(row.hectares if areas.known else row.pixels for row in rows if row.code == code)
-
-    sizes = [(name, [size(rows, code) for code in CHANGES]) for name, rows in by_zone]
+def _show_zones(sizes: Sequence[tuple[str, list[float]]], areas: PixelAreas, out: Path) -> None:
     worst = sorted(sizes, key=lambda zone: -sum(zone[1][:2]))[:ZONES_SHOWN]
     lines = [[name, *(f"{amount:,.1f}" for amount in amounts)] for name, amounts in worst]
     which = "By zone" if len(worst) == len(sizes) else f"The {len(worst)} of {len(sizes):,} zones that lost most"

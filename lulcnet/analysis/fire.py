@@ -27,10 +27,10 @@ from lulcnet.analysis.fire_rule import (
 from lulcnet.errors import InputError, counted, listing
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import Output, fingerprint, open_output
+from lulcnet.execution.pictures import Picture, draw_pictures, read_shrunk
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile
-from lulcnet.features.quicklook import Picture, draw_pictures, read_shrunk
 from lulcnet.features.target import commonest_crs
 from lulcnet.landsat.area import Area, Outline, load_area
 from lulcnet.landsat.keys import Metres, SceneFilters, Season

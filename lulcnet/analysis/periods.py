@@ -32,7 +32,7 @@ class Periods(tuple[str, ...]):
 
     def among(self, years: Sequence[Year]) -> list[Period]:
         """The periods of a series with these years, sorted. Steps count from its first year."""
-        dated = Years(year for year in years if year is not None)
+        dated = Years.among(years)
         found: set[Period] = set()
         for item in self:
             if "-" in item:

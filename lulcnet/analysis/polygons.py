@@ -15,6 +15,7 @@ from lulcnet.errors import InputError, listing
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice
 from lulcnet.raster.grid import Grid, describe_bounds
+from lulcnet.raster.shapes import single_polygons
 from lulcnet.raster.tables import find_column
 from lulcnet.raster.vectors import Shapes, read_vectors, vector_stamps
 
@@ -34,7 +35,7 @@ class PolygonZones:
         if len(names) < len(labels):
             shared = listing(labels[labels.duplicated()].unique(), 5)
             notice(f"{path}: rows that share a name ({shared}) are one zone. To part them, use a unique zone_field=.")
-        parts, rows = _polygons(frame.geometry.to_numpy())
+        parts, rows = single_polygons(frame.geometry.to_numpy())
         if not len(parts):
             raise InputError(f"{path} has no polygons. Zones need an area: buffer points and lines first.")
         if flat := len(frame) - len(np.unique(rows)):
@@ -74,16 +75,6 @@ def _labels(frame: gpd.GeoDataFrame, zone_field: str | None, path: Path) -> "pd.
         return text if text and pd.isna(value) is not True else f"unnamed (row {row + 1})"
 
     return pd.Series([label(row, value) for row, value in enumerate(table[name].tolist())])
-
-
-def _polygons(shapes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    """The single polygons in shapes of any kind, and the shape that each is from."""
-    rows = np.arange(len(shapes))
-    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
-        shapes, owners = shapely.get_parts(shapes, return_index=True)
-        rows = rows[owners]
-    kept = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)
-    return shapes[kept], rows[kept]
 
 
 def _spans(polygons: NDArray[Any], window: Window) -> tuple[NDArray[np.int64], ...]:

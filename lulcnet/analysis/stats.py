@@ -13,18 +13,17 @@ import numpy as np
 from lulcnet import __version__
 from lulcnet.analysis.counting import KEYS, NO_DATA, Counter, as_rows, class_after
 from lulcnet.analysis.periods import HELP, USUAL, Periods
-from lulcnet.analysis.zones import number_zones, open_zones
+from lulcnet.analysis.zones import ZoneSettings, open_zones, zones_found
 from lulcnet.errors import listing
 from lulcnet.execution.jobs import Job, run_jobs
 from lulcnet.execution.output import Output, fingerprint, open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
-from lulcnet.execution.tallies import Tally
+from lulcnet.execution.tallies import ROWS_AT_ONCE, Tally, pieces
 from lulcnet.messages import notice, progress, table, tell
 from lulcnet.raster.areas import PixelAreas
 from lulcnet.raster.legend import Legend, choose_legend
-from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.keys import key
 
 if TYPE_CHECKING:
     from lulcnet.analysis.tables import Table
@@ -34,12 +33,7 @@ Writer = Callable[[Path], None]
 
 
 @dataclass(frozen=True, kw_only=True)
-class StatsSettings(Settings):
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
-    zones: Path | None = key("Polygons in any CRS, or a raster of zones on any grid; by default the whole map.", None)
-    zone_field: str | None = key("The polygons' column that names the zones.", None)
-    zone_names: Path | None = key("For a raster of zones, a table with the columns code and name.", None)
+class StatsSettings(ZoneSettings):
     periods: Periods = key(f"{HELP}; or none.", USUAL)
     workbook: bool = key(f"Write {WORKBOOK} beside the CSV files.", True)
 
@@ -53,7 +47,7 @@ def stats(settings: StatsSettings) -> Path:
     runner = Runner(settings)
     maps = open_maps(settings.maps, runner, years=settings.years, trust_legend=True)
     periods = settings.periods.among(maps.years)
-    zones = open_zones(settings.zones, settings.zone_field, settings.zone_names, maps.grid)
+    zones = open_zones(settings, maps.grid)
     counter = Counter(maps, PixelAreas.of(maps.grid), periods, zones.runs)
     if not counter.areas.known:
         notice("The maps have no CRS that places them on the Earth, so pixels are counted and area_ha is empty.")
@@ -70,12 +64,13 @@ def stats(settings: StatsSettings) -> Path:
     with open_output(settings, "stats") as output:
         output.check_free(["coverage.csv", "transitions.csv", *[WORKBOOK] * settings.workbook])
         tally = run_jobs(output, runner, [job], "Counting")[job.name]
-        names = number_zones(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({maps.grid})")
-        found = set(np.flatnonzero(np.bincount(class_after(tally[:, 1]))).tolist()) - {NO_DATA}
+        names = zones_found(tally, zones, settings.zones, f"maps={listing(settings.maps, 3)} ({maps.grid})")
+        counts = (np.bincount(class_after(rows[:, 1])) for rows in pieces(tally, ROWS_AT_ONCE))
+        found = {code for own in counts for code in np.flatnonzero(own).tolist()} - {NO_DATA}
         legend = choose_legend(maps.legend, found, f"maps={listing(settings.maps, 3)}")
         tables = _tables(tally, names, legend, counter)
         writers = _writers(tables, legend, settings)
-        _write(output, writers, fingerprint(job.inputs, "\0".join(names)), runner.workers)
+        _write(output, writers, fingerprint(job.inputs, "\0".join(names.values())), runner.workers)
     if settings.zones:
         tell(f"Wrote the statistics of {len(names):,} zones to {settings.out}.")
     else:
@@ -83,7 +78,7 @@ def stats(settings: StatsSettings) -> Path:
     return settings.out
 
 
-def _tables(tally: Tally, names: Sequence[str], legend: Legend, counter: Counter) -> list["Table"]:
+def _tables(tally: Tally, names: dict[int, str], legend: Legend, counter: Counter) -> list["Table"]:
     from lulcnet.analysis.tables import Level, Table
 
     years = counter.maps.years

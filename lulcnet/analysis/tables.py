@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lulcnet.analysis.counting import KEYS, NO_DATA, pack, unpack
-from lulcnet.execution.tallies import Tally, add_tallies
+from lulcnet.execution.tallies import Tally, add_tallies, pieces
 from lulcnet.raster.areas import PixelAreas
 from lulcnet.raster.legend import Legend, folded
 from lulcnet.raster.tables import as_text
@@ -75,10 +75,11 @@ class Table:
     is_change: bool
     level: Level
     tally: Tally
-    """Sorted, with zones as indices. Rows of other times are passed over."""
+    """Sorted. Rows of other times are passed over."""
     times: dict[int, tuple[int | None, ...]]
     """The year or the two years of each of its times in the tally."""
-    zones: Sequence[str]
+    zones: dict[int, str]
+    """The name of each zone of the tally, in its order."""
     areas: PixelAreas
 
     @property
@@ -86,8 +87,8 @@ class Table:
         return ("transitions" if self.is_change else "coverage") + ("" if self.level.parents else "_level1")
 
     def chunks(self) -> Iterator[Chunk]:
-        zones = np.ascontiguousarray(self.tally[:, 0])
-        for rows in np.split(self.tally, np.unique(np.searchsorted(zones, zones[CHUNK_ROWS::CHUNK_ROWS]))):
+        zones = np.array(list(self.zones))
+        for rows in pieces(self.tally, CHUNK_ROWS):
             time = unpack(rows[:, 1])[0]
             rows = rows[(time >= min(self.times, default=0)) & (time <= max(self.times, default=-1))]
             if not len(rows):
@@ -97,7 +98,9 @@ class Table:
             zone, keys, pixels, units = (rows if self.level.parents else add_tallies([rows], KEYS)).T
             time, before, after = unpack(keys)
             hectares = self.areas.hectares(units).round(DECIMALS)
-            yield Chunk(zone, time, [before, after] if self.is_change else [after], pixels, hectares)
+            yield Chunk(
+                np.searchsorted(zones, zone), time, [before, after] if self.is_change else [after], pixels, hectares
+            )
 
 
 def texts(values: Any) -> pa.Array:
@@ -129,7 +132,7 @@ def write_table(path: Path, table: Table) -> None:
     ends = ("_from", "_to") if table.is_change else ("",)
     levels = [table.level.labels, *([table.level.parents] if table.level.parents else [])]
     names, *above = [_fields(column) for labels in levels for column in zip(*labels, strict=True)][1:]
-    codes, zones = _fields(label.code for label in table.level.labels), _fields(table.zones)
+    codes, zones = _fields(label.code for label in table.level.labels), _fields(table.zones.values())
     times = texts([",".join(str(year or "") for year in years) for years in table.times.values()])
     head = ["zone", *(f"year{end}" for end in ends), *(f"class{end}" for end in ends)]
     class_names = [f"class{end}_name" for end in ends]

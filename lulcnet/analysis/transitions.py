@@ -29,20 +29,18 @@ from lulcnet.raster.maps import Maps, map_profile
 from lulcnet.raster.reading import Layer
 from lulcnet.raster.series import Series, Year
 from lulcnet.raster.tables import write_csv
-from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.keys import SeriesSettings, key, merge_key
+from lulcnet.settings.values import Years
 
 COLUMNS = ("code", "class_from", "class_to", "class_from_name", "class_to_name", "typology")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TransitionsSettings(Settings):
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+class TransitionsSettings(SeriesSettings):
     periods: Periods = key(f"{HELP}.", USUAL)
     min_pixels: int = key("Above 1, the spatial filter absorbs smaller patches of one transition.", 1, low=1, high=1000)
     connectivity: Literal[4, 8] = key("Of the spatial filter's patches.", 8)
-    merge: bool = key("Join each period's tiles into one file; false leaves a VRT over them.", True)
+    merge: bool = merge_key()
 
 
 def kind_of_change(before: int, after: int, legend: Legend) -> int:
@@ -151,7 +149,7 @@ def transitions(settings: TransitionsSettings) -> Path:
     maps = open_maps(settings.maps, runner, years=settings.years, trust_legend=True)
     periods = settings.periods.among(maps.years)
     if not periods:
-        years = Years(year for year in maps.years if year is not None) or "no year"
+        years = Years.among(maps.years) or "no year"
         raise InputError(f"{what} has {years}, which gives none of periods=. Name more years, or other periods.")
     ends = {year for period in periods for year in period}
     layers: dict[Year, Layer] = {year: layer for year, layer in maps.series.layers.items() if year in ends}

@@ -91,7 +91,7 @@ def _columns(table: Table) -> list[tuple[str, int]]:
     def width(names: Sequence[str], least: int = 12) -> int:
         return min(max([least, *map(len, names)]) + 3, 40)
 
-    columns: list[tuple[str, int]] = [("Zone", width(table.zones))]
+    columns: list[tuple[str, int]] = [("Zone", width(list(table.zones.values())))]
     if table.level.parents and not table.is_change:
         columns.append(("Level 1", width([label.name for label in table.level.parents])))
     for side in ("From", "To") if table.is_change else ("Class",):
@@ -160,7 +160,7 @@ def _rows(table: Table, book: Workbook) -> Iterator[pa.Array]:
         # An inline string is never a formula.
         return f'<c s="{text}" t="inlineStr"><is><t xml:space="preserve">{escape(_clean(value))}</t></is></c>'
 
-    zones, level = texts([cell(name) for name in table.zones]), table.level
+    zones, level = texts([cell(name) for name in table.zones.values()]), table.level
     labels = [cell(label.code) + cell(label.name) for label in level.labels]
     if level.parents and not table.is_change:
         labels = [cell(parent.name) + own for parent, own in zip(level.parents, labels, strict=True)]

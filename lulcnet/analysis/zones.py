@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from lulcnet.analysis.counting import Runs, everywhere
 from lulcnet.errors import InputError, listing
-from lulcnet.execution.tallies import Tally
+from lulcnet.execution.tallies import ROWS_AT_ONCE, Tally, pieces
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice
 from lulcnet.raster.files import RASTER_SUFFIXES
@@ -18,6 +18,14 @@ from lulcnet.raster.grid import Grid
 from lulcnet.raster.reading import read_layers
 from lulcnet.raster.series import Series, open_series
 from lulcnet.raster.tables import find_column, numbers, read_table
+from lulcnet.settings.keys import SeriesSettings, key
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZoneSettings(SeriesSettings):
+    zones: Path | None = key("Polygons in any CRS, or a raster of zones on any grid, for figures by zone.", None)
+    zone_field: str | None = key("The polygons' column that names the zones.", None)
+    zone_names: Path | None = key("For a raster of zones, a table with the columns code and name.", None)
 
 
 class Zones(Protocol):
@@ -93,7 +101,8 @@ class RasterZones:
         return self.names.get(zone, str(zone))
 
 
-def open_zones(path: Path | None, zone_field: str | None, zone_names: Path | None, grid: Grid) -> Zones:
+def open_zones(settings: ZoneSettings, grid: Grid) -> Zones:
+    path, zone_field, zone_names = settings.zones, settings.zone_field, settings.zone_names
     is_raster = path is not None and path.suffix.lower() in RASTER_SUFFIXES
     if zone_names and not is_raster:
         raise InputError("zone_names= names the values of a raster. Give one as zones=, or use zone_field=.")
@@ -113,8 +122,8 @@ def open_zones(path: Path | None, zone_field: str | None, zone_names: Path | Non
     return RasterZones(series, _read_names(zone_names) if zone_names else {})
 
 
-def number_zones(tally: Tally, zones: Zones, path: Path | None, what: str) -> list[str]:
-    """Number the tally's zones from 0, in place, and return their names. `what` names the maps."""
+def zones_found(tally: Tally, zones: Zones, path: Path | None, what: str) -> dict[int, str]:
+    """The tally's zones, ascending, with their names. `what` names the maps."""
     if not len(tally):
         if path is None:
             raise InputError(f"{what} holds only nodata. Check the maps and nodata=.")
@@ -122,12 +131,10 @@ def number_zones(tally: Tally, zones: Zones, path: Path | None, what: str) -> li
             f"zones={path} ({zones.extent}) holds no pixel of {what} that has data. "
             "Check that they are of one area, and that each CRS is right."
         )
-    begins = np.r_[True, tally[1:, 0] != tally[:-1, 0]]
-    found = tally[begins, 0].tolist()
-    tally[:, 0] = np.cumsum(begins) - 1
+    found = [zone for rows in pieces(tally, ROWS_AT_ONCE) for zone in np.unique(rows[:, 0]).tolist()]
     if empty := sorted(set(zones.expected) - set(found)):
         notice(f"{len(empty):,} zones hold no pixel with data, and have no rows: {listing(map(zones.name, empty), 5)}.")
-    return [zones.name(zone) for zone in found]
+    return {zone: zones.name(zone) for zone in found}
 
 
 def _read_names(path: Path) -> dict[int, str]:

@@ -146,8 +146,9 @@ def draw_samples(
 
     for image in imagery.images.values():
         image.require(names)
-    tiles = runner.tiles(imagery.grid, bytes_per_pixel=imagery.first.bytes_per_pixel(names) + 160)
-    tiles = [tile for tile in tiles if labels.may_cover(tile.window)]
+    tiles = runner.tiles(
+        imagery.grid, bytes_per_pixel=imagery.first.bytes_per_pixel(names) + 160, covers=labels.may_cover
+    )
     work = partial(_draw_tile, imagery, labels, names, per_class, seed, regions)
     drawn = runner.reduce(work, tiles, partial(_combine, per_class), _nothing(len(names)), "Sampling")
     if drawn.conflicts:

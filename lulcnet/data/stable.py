@@ -146,8 +146,7 @@ class StableDraw:
     def _survey(self, runner: Runner) -> _Survey:
         for image in self.imagery.images.values():
             image.require(self.bands)
-        tiles = runner.tiles(self.imagery.grid, bytes_per_pixel=240)
-        tiles = [tile for tile in tiles if self.labels.earlier.may_cover(tile.window)]
+        tiles = runner.tiles(self.imagery.grid, bytes_per_pixel=240, covers=self.labels.earlier.may_cover)
         most = math.ceil(SPARE * self.per_class)
         nothing = _Survey(np.empty(0, PLACE), np.empty(0, PLACE), np.empty((0, 3), np.int64))
         survey = runner.reduce(

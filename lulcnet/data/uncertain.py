@@ -69,8 +69,7 @@ class Proposer:
 
     def propose(self, runner: Runner) -> NDArray[Any]:
         """The places, least confident first."""
-        tiles = runner.tiles(self.maps.grid, halo=1, bytes_per_pixel=160)
-        tiles = [tile for tile in tiles if self.maps.covers(tile.window)]
+        tiles = runner.tiles(self.maps.grid, halo=1, bytes_per_pixel=160, covers=self.maps.covers)
         nothing = np.empty(0, _CANDIDATE)
         combine = partial(_best_of_both, self.count)
         chosen = self._spread(runner.reduce(self._candidates, tiles, combine, nothing, "Ranking places"))

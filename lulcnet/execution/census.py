@@ -10,8 +10,7 @@ from lulcnet.raster.maps import Maps
 
 def classes_found(maps: Maps, runner: Runner) -> list[int]:
     """The classes of all years, ascending, without the gaps."""
-    tiles = runner.tiles(maps.grid, bytes_per_pixel=4 * len(maps.years), striped=maps.is_striped)
-    tiles = [tile for tile in tiles if maps.covers(tile.window)]
+    tiles = runner.tiles(maps.grid, bytes_per_pixel=4 * len(maps.years), striped=maps.is_striped, covers=maps.covers)
     found = runner.map(partial(_classes, maps), tiles, "Finding the classes")
     return sorted({code for codes in found for code in codes})
 

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, get_worker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 from rasterio.env import set_gdal_config
 
 from lulcnet import __version__

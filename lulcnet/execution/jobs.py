@@ -8,14 +8,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from lulcnet.errors import listing
 from lulcnet.execution.drafts import WORK
 from lulcnet.execution.output import Output, fingerprint
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.tallies import Tally, add_tallies
-from lulcnet.execution.tasks import Job, Join, Product, Result, Task, do_task, join, save_tally
+from lulcnet.execution.tallies import Tally, load_tally, sum_files
+from lulcnet.execution.tasks import Job, Join, Product, Result, Task, do_task, join
 from lulcnet.messages import notice, tell
 from lulcnet.raster.maps import with_classes
 from lulcnet.raster.vrt import vrt_lines
@@ -40,7 +38,7 @@ def run_jobs(output: Output, runner: Runner, jobs: Sequence[Job], label: str) ->
             notice(f"The legend lacks the class {listing(unnamed)}, which is carried through into {output.folder}.")
     else:
         tell(f"{output.folder} is up to date.")
-    return {job.name: np.load(output.folder / _total(job)) for job in jobs if job.tally_keys}
+    return {job.name: load_tally(output.folder / _total(job)) for job in jobs if job.tally_keys}
 
 
 def _total(job: Job) -> str:
@@ -137,15 +135,6 @@ class _Run:
         return name
 
     def _write_total(self) -> str:
-        # Rows are merged whenever they have doubled: a nation's zones make a long sum, and sorting it is slow.
-        waiting: list[Tally] = []
-        rows = 0
-        for task in self.tasks:
-            waiting.append(np.load(self.output.folder / task.tally))
-            rows += len(waiting[-1])
-            if rows > 2 * len(waiting[0]) + 100_000:
-                waiting = [add_tallies(waiting, self.job.tally_keys)]
-                rows = len(waiting[0])
         with self.output.file(_total(self.job), self.mark, self.job.name) as draft:
-            save_tally(draft, add_tallies(waiting, self.job.tally_keys))
+            sum_files([self.output.folder / task.tally for task in self.tasks], self.job.tally_keys, draft)
         return _total(self.job)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from lulcnet.errors import InputError
 from lulcnet.execution.drafts import WORK, atomic, digest_of, writing
-from lulcnet.raster.files import MANIFEST
+from lulcnet.raster.manifests import MANIFEST
 from lulcnet.raster.writing import is_cut_short
 
 FORMAT = 1

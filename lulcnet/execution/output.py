@@ -12,9 +12,10 @@ from filelock import FileLock, Timeout
 
 from lulcnet import __version__
 from lulcnet.errors import InputError
-from lulcnet.execution.drafts import WORK, Draft, atomic, digest_of, discard, drafting, put_in_place
+from lulcnet.execution.drafts import DRAFTS, WORK, Draft, atomic, digest_of, discard, drafting, put_in_place
 from lulcnet.execution.ledger import Ledger, Record, size_and_time
-from lulcnet.raster.files import MANIFEST, RASTER_SUFFIXES
+from lulcnet.raster.files import RASTER_SUFFIXES
+from lulcnet.raster.manifests import MANIFEST
 from lulcnet.settings.keys import Settings, input_paths, plain
 
 __all__ = ["WORK", "Output", "atomic", "check_apart", "fingerprint", "open_output"]
@@ -208,12 +209,12 @@ def open_output(settings: Settings, command: str, family: str | None = None) -> 
     except OSError as error:
         raise InputError(f"out={folder} cannot be made: {error.strerror}. Choose another out=.") from None
     try:
-        shutil.rmtree(folder / WORK / "drafts", ignore_errors=True)
+        shutil.rmtree(folder / DRAFTS, ignore_errors=True)
         output = Output(settings, command, family)
         yield output
         output._close()
     finally:
-        shutil.rmtree(folder / WORK / "drafts", ignore_errors=True)
+        shutil.rmtree(folder / DRAFTS, ignore_errors=True)
         if not (folder / MANIFEST).exists():
             shutil.rmtree(folder / WORK, ignore_errors=True)
             if not existed:

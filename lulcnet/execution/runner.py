@@ -7,6 +7,8 @@ from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from rasterio.windows import Window
+
 from cuda_filters.cpu import core_count
 from lulcnet.errors import InputError
 from lulcnet.execution.memory import Room, release_freed
@@ -73,6 +75,7 @@ class Runner:
         fixed_bytes: int = 0,
         earlier: Sequence[int] | None = None,
         may_stretch: bool = False,
+        covers: Callable[[Window], bool] | None = None,
     ) -> list[Tile]:
         """Tiles for work that needs so much memory.
 
@@ -85,6 +88,7 @@ class Runner:
             fixed_bytes: More memory that the work needs, whatever the size of the tile.
             earlier: The height and width of an unfinished run's tiles, which are kept if one still fits.
             may_stretch: Whether tiles may be a little larger than usual, to leave no slivers.
+            covers: False for a window with nothing to do, whose tile is left out.
         """
         check_size(grid, "The area")
         device = self.device if on_device else "cpu"
@@ -100,7 +104,7 @@ class Runner:
                 height, width = stretched
         count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
         check_limit(f"In tiles of {height} × {width}, the area", count, MAX_TILES, "tiles", "Raise tile= or memory=.")
-        return whole.cut(height, width)
+        return [tile for tile in whole.cut(height, width) if covers is None or covers(tile.window)]
 
     def map(self, work: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
         """``work(item)`` for each item, in order, with few results waiting at any time."""

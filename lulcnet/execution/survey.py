@@ -86,9 +86,8 @@ def _check_nodata(series: Series, legend: Legend, is_from_files: bool) -> None:
 
 def _classes(series: Series, layers: Sequence[Layer], runner: Runner, what: str) -> set[int]:
     striped = all(piece.file.is_striped for layer in layers for piece in layer.pieces)
-    tiles = runner.tiles(series.grid, bytes_per_pixel=12 * len(layers), striped=striped)
     footprint = Footprint(series.grid, layers)
-    tiles = [tile for tile in tiles if footprint.covers(tile.window)]
+    tiles = runner.tiles(series.grid, bytes_per_pixel=12 * len(layers), striped=striped, covers=footprint.covers)
 
     def combine(found: set[int], more: set[int]) -> set[int]:
         if len(found | more) > MAX_CLASSES:

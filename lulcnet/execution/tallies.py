@@ -1,14 +1,21 @@
 """Counts that tiles hand back. They are whole numbers, so their sums do not depend on the tiling."""
 
+import io
 import math
-from collections.abc import Sequence
-from typing import TypeAlias
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Tally: TypeAlias = NDArray[np.int64]
 """Rows of keys, each followed by one or more counts."""
+
+ROWS_AT_ONCE = 1 << 20
+"""A nation's villages have tens of millions, so a longer total is summed and read in pieces."""
 
 
 def add_tallies(tallies: Sequence[Tally], keys: int) -> Tally:
@@ -34,3 +41,61 @@ def _packed(columns: list[Tally]) -> list[Tally]:
     for column, span in zip(columns, spans, strict=True):
         packed = packed * span + (column - column.min())
     return [packed]
+
+
+def save_tally(path: Path, tally: Tally) -> None:
+    # Straight to a file, NumPy would not say why a write fell short.
+    np.save(buffer := io.BytesIO(), np.ascontiguousarray(tally, np.int64))
+    path.write_bytes(buffer.getvalue())
+
+
+def load_tally(path: Path) -> Tally:
+    """A long one stays in its file, and is best read by `pieces`."""
+    tally: Tally = np.load(path, "r" if path.stat().st_size > 32 * ROWS_AT_ONCE else None)
+    return tally
+
+
+def pieces(tally: Tally, rows: int) -> Iterator[Tally]:
+    """A sorted tally, about so many rows at a time. Rows with one first key stay together."""
+    start = 0
+    while start < len(tally):
+        end = bisect_right(tally[:, 0], tally[min(start + rows, len(tally)) - 1, 0], start)
+        yield np.asarray(tally[start:end])
+        start = end
+
+
+def sum_files(paths: Sequence[Path], keys: int, total: Path) -> None:
+    """`add_tallies` of sorted tallies in files, into a file, one range of the first key at a time."""
+    indexes = [np.unique(np.load(path, "r")[:, 0], return_counts=True) for path in paths]
+    firsts, counts = _sum((np.column_stack(index) for index in indexes), 1).T
+    edges = firsts[np.unique(np.cumsum(counts) // ROWS_AT_ONCE, return_index=True)[1][1:]]
+    # For each file, the rows at which the ranges begin and end.
+    cuts = [np.r_[0, np.cumsum(sizes)][np.r_[0, np.searchsorted(own, edges), len(own)]] for own, sizes in indexes]
+    columns, rows = np.load(paths[0], "r").shape[1], 0
+    with total.open("wb") as file:
+        _write_header(file, rows, columns)
+        for spans in zip(*map(pairwise, cuts), strict=True):
+            parts = (np.array(np.load(path, "r")[a:b]) for path, (a, b) in zip(paths, spans, strict=True) if a < b)
+            part = _sum(chain([np.empty((0, columns), np.int64)], parts), keys)
+            file.write(part.tobytes())
+            rows += len(part)
+        file.seek(0)
+        _write_header(file, rows, columns)  # NumPy leaves room for any number of rows
+
+
+def _write_header(file: BinaryIO, rows: int, columns: int) -> None:
+    header = {"descr": np.dtype(np.int64).str, "fortran_order": False, "shape": (rows, columns)}
+    np.lib.format.write_array_header_1_0(file, header)
+
+
+def _sum(tallies: Iterable[Tally], keys: int) -> Tally:
+    """Rows are merged whenever they have doubled, which bounds both the memory and the sorting."""
+    waiting: list[Tally] = []
+    rows = 0
+    for tally in tallies:
+        waiting.append(tally)
+        rows += len(tally)
+        if rows > 2 * len(waiting[0]) + ROWS_AT_ONCE:
+            waiting = [add_tallies(waiting, keys)]
+            rows = len(waiting[0])
+    return add_tallies(waiting, keys)

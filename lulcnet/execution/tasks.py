@@ -1,6 +1,5 @@
 """What a job is, and what a worker does with one tile of it: compute, and write drafts."""
 
-import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from rasterio.windows import Window
 from cuda_filters.classes import distinct
 from lulcnet.execution.drafts import WORK, Draft, digest_of, drafting
 from lulcnet.execution.memory import LEAST_SIDE
-from lulcnet.execution.tallies import Tally, add_tallies
+from lulcnet.execution.tallies import Tally, add_tallies, save_tally
 from lulcnet.execution.tiles import OnTile, Tile
 from lulcnet.raster.grid import Grid, slices
 from lulcnet.raster.maps import LEGEND_TAG, with_classes
@@ -115,12 +114,6 @@ def do_task(folder: Path, jobs: Mapping[str, Job], task: Task) -> list[Draft]:
             save_tally(path, add_tallies([result.tally], job.tally_keys))
         drafts.append(Draft(task.tally, path, digest_of(path)))
     return drafts
-
-
-def save_tally(path: Path, tally: Tally) -> None:
-    # Straight to a file, NumPy would not say why a write fell short.
-    np.save(buffer := io.BytesIO(), tally)
-    path.write_bytes(buffer.getvalue())
 
 
 def _write(folder: Path, task: Task, index: int, product: Product, array: NDArray[Any]) -> Iterator[Draft]:

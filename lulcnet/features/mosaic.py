@@ -9,14 +9,15 @@ from typing import Literal
 
 from lulcnet.execution.jobs import Job, Product, Result, run_jobs
 from lulcnet.execution.output import fingerprint, open_output
+from lulcnet.execution.pictures import Picture, draw_pictures
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
-from lulcnet.features import ledger
+from lulcnet.features import records
 from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
 from lulcnet.features.compute import Mosaic
 from lulcnet.features.keys import Recipe, SceneKeys
 from lulcnet.features.plan import Plan, check_computable, plan_mosaics
-from lulcnet.features.quicklook import Picture, draw_pictures, quicklook, quicklook_name
+from lulcnet.features.quicklook import quicklook, quicklook_name
 from lulcnet.landsat.selection import Request
 from lulcnet.messages import notice, tell
 from lulcnet.raster.grid import Grid
@@ -62,8 +63,8 @@ def mosaic(settings: MosaicSettings) -> Path:
             if made is None:  # whatever an earlier run made of this year is outdated
                 output.keep(str(year), "")
                 output.keep(quicklook_name(year), "")
-            ledger.keep_record(output, year, left_out, made, family, settings.crs is None)
-        ledger.write_table(output, family)
+            records.keep_record(output, year, left_out, made, family, settings.crs is None)
+        records.write_table(output, family)
     for name, tally in tallies.items():
         _, covered, observed, _ = tally[0]
         if observed <= covered / 2:
@@ -78,7 +79,7 @@ def _plan(settings: MosaicSettings, runner: Runner) -> tuple[Plan, list[str]]:
     check_bands(wanted)
     recipe = Recipe(**{item.name: getattr(settings, item.name) for item in fields(Recipe)})
     request = Request(sources=settings.scenes, filters=settings, years=settings.years, level=settings.level)
-    plan = plan_mosaics(request, recipe, settings, wanted, runner, ledger.earlier_crs(settings.out))
+    plan = plan_mosaics(request, recipe, settings, wanted, runner, records.earlier_crs(settings.out))
     names = [name for name in band_names(settings.bands, plan.first.bands) if name != CLEAR_COUNT]
     check_computable(names, plan.first)
     if TEMPERATURES.intersection(wanted).difference(names):
@@ -96,7 +97,7 @@ def _lattice(grid: Grid) -> object:
 
 def _as_before(folder: Path, year: int, image: Mosaic, contents: str) -> Mosaic:
     """A finished year keeps its extent when only other years' scenes have moved the common one."""
-    grid = None if image.method.area else ledger.earlier_grid(folder, year, contents, image.grid)
+    grid = None if image.method.area else records.earlier_grid(folder, year, contents, image.grid)
     return image if grid is None else Mosaic(year, image.scenes, grid, image.method, None)
 
 

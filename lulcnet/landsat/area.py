@@ -18,6 +18,7 @@ from lulcnet.errors import InputError
 from lulcnet.landsat.keys import Box, SceneFilters, Sheet
 from lulcnet.messages import notice
 from lulcnet.raster.grid import Bounds, Grid
+from lulcnet.raster.shapes import in_degrees, single_polygons, transformed
 
 DEGREES = CRS.from_epsg(4326).to_wkt()
 _STEP_IN_DEGREES, _STEP_IN_METRES = 0.01, 1000
@@ -60,7 +61,7 @@ class Area:
         spans = [(west, east)] if west < east else [(west, 180), (-180, east)]
         parts = [shapely.clip_by_rect(self.shape, a - slack, south - slack, b + slack, north + slack) for a, b in spans]
         near = replace(self, shape=shapely.GeometryCollection(parts)).to(grid.crs)
-        pixels = _in_pixels(near.shape, grid)
+        pixels = transformed(near.shape, ~grid.transform)
         part = shapely.clip_by_rect(pixels, -margin, -margin, grid.width + margin, grid.height + margin)
         if part.is_empty:
             return None
@@ -89,25 +90,21 @@ def load_area(keys: SceneFilters, usual_crs: Any = None) -> Area | None:
         centre = reproject(area.shape.representative_point(), area.crs, DEGREES)
         local = area.to(CRS.from_dict({"proj": "aeqd", "lon_0": centre.x, "lat_0": centre.y, "datum": "WGS84"}))
         area = replace(local, shape=shapely.union_all(shapely.buffer(shapely.get_parts(local.shape), keys.buffer)))
-    polygons = [part for part in shapely.get_parts(shapely.get_parts(area.shape)) if part.area > 0]
+    polygons = single_polygons(np.array([area.shape]))[0].tolist()
     if not polygons:
         raise InputError(f"{name} has no polygons. Give buffer= to use the ground around its points or lines.")
     return replace(area, shape=shapely.MultiPolygon(polygons))
 
 
-def _in_degrees(bounds: Any) -> bool:
-    return bool((np.abs(bounds) <= (180, 90, 180, 90)).all())
-
-
 def _from_box(given: Box | Sheet, name: str) -> tuple[Any, str | None]:
     west, south, east, north = edges = given.box if isinstance(given, Sheet) else given
-    in_degrees = _in_degrees(edges)
-    if in_degrees and south < north and west - east > 180:  # across the antimeridian
+    are_degrees = in_degrees(edges)
+    if are_degrees and south < north and west - east > 180:  # across the antimeridian
         halves = shapely.box(west, south, 180, north), shapely.box(-180, south, east, north)
         return shapely.MultiPolygon(halves), DEGREES
-    if west >= east or south >= north or (not in_degrees and max(map(abs, edges)) <= 180):
+    if west >= east or south >= north or (not are_degrees and max(map(abs, edges)) <= 180):
         raise InputError(f"{name} is not a box. Give [west,south,east,north], the longitudes first.")
-    return shapely.box(*edges), DEGREES if in_degrees else None
+    return shapely.box(*edges), DEGREES if are_degrees else None
 
 
 def _from_file(path: Path) -> tuple[Any, str | None]:
@@ -116,15 +113,10 @@ def _from_file(path: Path) -> tuple[Any, str | None]:
     frame = read_vectors(path)
     shape = shapely.union_all(frame.geometry.to_numpy())
     if frame.crs is None:
-        return shape, DEGREES if _in_degrees(shape.bounds) else None
+        return shape, DEGREES if in_degrees(shape.bounds) else None
     if frame.crs.is_geographic and max(map(abs, shape.bounds[1::2])) > 90:
         raise InputError(f"{path} says that it is in degrees, but its coordinates are not. Save it with its true CRS.")
     return shape, frame.crs.to_wkt()
-
-
-def _in_pixels(shape: Any, grid: Grid) -> Any:
-    inverse = ~grid.transform
-    return shapely.transform(shape, lambda x, y: inverse @ (x, y), interleaved=False)
 
 
 class Outline:
@@ -132,7 +124,7 @@ class Outline:
 
     def __init__(self, area: Area, grid: Grid) -> None:
         self.identity = area.identity
-        self._parts = shapely.get_parts(_in_pixels(area.to(grid.crs).shape, grid))
+        self._parts = shapely.get_parts(transformed(area.to(grid.crs).shape, ~grid.transform))
         self._boxes = shapely.bounds(self._parts)
         self._met: dict[Window, bool] = {}
 

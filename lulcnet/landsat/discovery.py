@@ -13,7 +13,8 @@ from lulcnet.landsat.archives import ARCHIVE_SUFFIXES, SceneFile, list_archive
 from lulcnet.landsat.names import SceneName, parse_name
 from lulcnet.landsat.products import PRODUCTS, SENSORS, Product
 from lulcnet.messages import notice
-from lulcnet.raster.files import check_finished, expand
+from lulcnet.raster.files import expand
+from lulcnet.raster.manifests import check_finished
 from lulcnet.settings.values import Sources
 
 _END = re.compile(r"_(?:(\w+)\.tiff?|(mtl\.(?:txt|json|xml)))", re.IGNORECASE)

@@ -50,8 +50,7 @@ class PixelClassifier(Classifier):
     def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Votes:
         if np.count_nonzero(wanted) > 0.8 * wanted.size:  # picking them out would cost more than it saves
             return self.predict(block, tile.device, confidence)
-        stored = block.stored if isinstance(block.stored, np.ndarray) else tile.device.get(block.stored)
-        picked = stored.reshape(len(stored), 1, -1).take(np.flatnonzero(wanted), axis=2)
+        picked = block.on_host().reshape(len(block.bands), 1, -1).take(np.flatnonzero(wanted), axis=2)
         own_winners, own_shares = self.predict(replace(block, stored=picked), tile.device, confidence)
         winners, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
         winners[wanted] = own_winners[0]
@@ -80,7 +79,7 @@ class MatrixClassifier(PixelClassifier):
 
     def predict(self, block: Block, device: Device, confidence: bool) -> Votes:
         xp = np if device.name == "cpu" else import_module("cupy")
-        stored = block.stored if isinstance(block.stored, np.ndarray) else device.get(block.stored)
+        stored = block.on_host()
         flat = stored.reshape(len(stored), -1)
         arrays = {name: device.put(array) for name, array in self._arrays.items()}
         cells = 1 << 19 if device.name == "cpu" else 1 << 25  # the cache's worth, or enough to fill a GPU

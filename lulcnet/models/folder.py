@@ -15,9 +15,9 @@ from safetensors import SafetensorError
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.output import Output, fingerprint
 from lulcnet.models.settings import ModelSettings
-from lulcnet.raster.files import check_finished
 from lulcnet.raster.imagery import Band
 from lulcnet.raster.legend import MAX_CLASSES, MAX_CODE, Legend, legend_from
+from lulcnet.raster.manifests import check_finished
 from lulcnet.raster.regions import Regions
 from lulcnet.settings.keys import plain
 from lulcnet.settings.limits import MAX_BANDS

@@ -28,7 +28,7 @@ from lulcnet.raster.maps import map_profile, storage_for
 from lulcnet.raster.regions import RegionMap
 from lulcnet.raster.series import Year, stem_of
 from lulcnet.raster.writing import Profile
-from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.keys import Settings, key, merge_key
 from lulcnet.settings.values import Sources, Years
 
 NO_CONFIDENCE = 255
@@ -42,7 +42,7 @@ class InferSettings(SceneKeys, Settings):
     scenes: Sources = key("Instead of features=: Landsat scenes, whose features are then never written.", ())
     years: Years | None = key("By default, all.", None)
     confidence: bool = key("Also write the winning class's share, in per cent, under confidence/.", False)
-    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+    merge: bool = merge_key()
     precision: Precision = key("Of a U-Net: 32, bf16 or 16; auto is the narrowest that the hardware has.", "auto")
     chip: int | None = key("Side of the chips that a U-Net sees; by default to suit it.", None, low=32, high=MAX_CHIP)
     margin: int | None = key("The rim of each chip that gives only context; by default to suit it.", None, low=0)
@@ -62,7 +62,7 @@ def infer(settings: InferSettings) -> Path:
     mapper.note_fallbacks({year: None for year, _ in images.values()})
     legend = _legend(settings, model)
     profile = map_profile(legend, *storage_for({*model.classes, *legend.by_code}))
-    identity = model.identity, [classifier.settle(runner.device) for classifier in mapper.classifiers][0]  # noqa: RUF015
+    identity = model.identity, mapper.settle(runner.device)
     grids = list(dict.fromkeys(image.grid for _, image in images.values()))
     regions = {grid: _regions(model, grid, len(grids) == 1) for grid in grids}
     jobs = []

@@ -66,6 +66,11 @@ class Mapper:
         self.model = model
         self.classifiers = [_classifier(member, model.settings, chipping) for member in model.members]
 
+    def settle(self, device_name: str) -> Any:
+        """`Classifier.settle`, which gives the same for every member."""
+        settled = [classifier.settle(device_name) for classifier in self.classifiers]
+        return settled[0]
+
     def member_for(self, region: str | None, year: Year) -> int:
         """The region's own member, or else the pooled one; of the nearest year, and of two the earlier."""
         members = self.model.members

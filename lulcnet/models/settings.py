@@ -150,8 +150,6 @@ class TrainSettings(SampleSettings):
     logger: WandbSettings | CsvSettings = key("wandb, or csv for the CSV files alone.", WandbSettings())
 
     def __post_init__(self) -> None:
-        if inherited := getattr(super(), "__post_init__", None):
-            inherited()
         if self.samples and self.model.kind == "unet":
             raise InputError("model=unet learns from images, which samples= lacks. Give features= and labels=.")
         if self.checkpoint and self.model.kind not in ("mlp", "unet"):

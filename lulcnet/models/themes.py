@@ -14,7 +14,7 @@ def theme_of(target: int | str, legend: Legend, found: Collection[int]) -> Legen
     default = load_legend(DEFAULT)
     # A mask of 0 and 35 has a neutral legend only for its background's sake.
     foreground = set(found) - {0, OTHER}
-    is_unnamed = legend.name == NEUTRAL and all(legend.name_of(code) == f"Class {code}" for code in found)
+    is_unnamed = legend.name == NEUTRAL and not any(map(legend.is_named, found))
     if is_unnamed and len(foreground) == 1 and foreground <= set(default.by_code):
         legend = default
     code = legend.code_of(target) if isinstance(target, str) else target

@@ -151,8 +151,7 @@ class UnetClassifier(Classifier):
 
     def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Votes:
         device, reach = torch_device(tile.device_name), self.reach(tile)
-        if not isinstance(block.stored, np.ndarray):
-            block = replace(block, stored=tile.device.get(block.stored))
+        block = replace(block, stored=block.on_host())
         chips = [pair for pair in self._lattice.chips(tile) if wanted[slices(pair[1], tile.window)].any()]
         winners, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
         first = self._lattice.chips(tile)[0][0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -30,22 +30,20 @@ from lulcnet.raster.maps import Maps, map_profile
 from lulcnet.raster.reading import Layer, read_layers
 from lulcnet.raster.series import open_series, stem_of
 from lulcnet.raster.tables import write_csv
-from lulcnet.settings.keys import Settings, key, plain
+from lulcnet.settings.keys import SeriesSettings, key, merge_key, plain
 from lulcnet.settings.values import Name, Sources, Years
 
 CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position")
 
 
 @dataclass(frozen=True, kw_only=True)
-class FilterSettings(Settings):
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.")
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+class FilterSettings(SeriesSettings):
     chain: Chain = key("theme, integrated, collection41, a YAML file, or a list of these.", (Name("theme"),))
     keep_years: Years | None = key("Years that the filters read but never change.", None)
     canopy_height: Sources = key("A raster of canopy height in metres, on any grid, for the canopy step.", ())
     features: Sources = key("Imagery of the maps' years, on any grid, for the segment_majority step.", ())
     save_segments: bool = key("Write that step's segments too, as a series under segments/.", False)
-    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+    merge: bool = merge_key()
 
 
 @dataclass(frozen=True)
@@ -174,12 +172,12 @@ def _segmenters(
 
 
 def _check_years(maps: Maps, keep_years: Years | None) -> None:
-    years = Years(year for year in maps.years if year is not None)
+    years = Years.among(maps.years)
     if len(years) > MAX_YEARS:
         raise InputError(f"The maps have {len(years)} years, over the limit of {MAX_YEARS}. Pick some with years=.")
     if keep_years and not set(keep_years) & set(years):
         raise InputError(f"keep_years={keep_years} names none of the maps' years ({years}). Change it.")
-    if any(later - earlier > 1 for earlier, later in pairwise(years)):
+    if not years.are_consecutive:
         notice(f"The years ({years}) are uneven or not consecutive. The filters count maps, not calendar years.")
 
 

@@ -17,23 +17,22 @@ from lulcnet.execution.output import open_output
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tiles import Tile
-from lulcnet.messages import Reporter, notice, reporting_to, tell
+from lulcnet.messages import collected_notices, notice, tell
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.legend import MAX_CODE, NEUTRAL, OTHER, Legend
 from lulcnet.raster.maps import Maps, map_profile, storage_for
 from lulcnet.raster.reading import Layer
 from lulcnet.raster.series import Series, Year, common_grid, open_series, stem_of
-from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.keys import SeriesSettings, key, merge_key
 from lulcnet.settings.values import Sources, Years
 
 
 @dataclass(frozen=True, kw_only=True)
-class IntegrateSettings(Settings):
+class IntegrateSettings(SeriesSettings):
     maps: Sources = key("The basic theme: a series of class maps, or a list of folders with a region in each.")
     themes: Sources = key("The cross-cut themes: a list with one folder, glob or raster for each.", ())
     prevalence: tuple[int, ...] = key("Classes, strongest first; by default the legend's.", (), low=0, high=MAX_CODE)
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
-    merge: bool = key("Join each year's tiles into one file; false leaves a VRT over them.", True)
+    merge: bool = merge_key()
 
 
 @dataclass(frozen=True)
@@ -123,15 +122,10 @@ def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
     return Maps(Series(grid, layers), legend, *storage_for(set(legend.by_code)))
 
 
-class _NoNotices(Reporter):
-    def notice(self, text: str) -> None:
-        pass
-
-
 def _open_theme(source: Path, basic: Maps, prevalence: Sequence[int], settings: IntegrateSettings) -> _Theme:
     # legend= is for the result: a theme's own legend says which class it maps, and its other classes are dropped.
     runner, labels = Runner(replace(settings, legend=None)), settings.years
-    with reporting_to(_NoNotices()):
+    with collected_notices():
         with suppress(InputError):
             open_series((source,), "themes")
             labels = None
@@ -174,7 +168,7 @@ def _align(theme: Maps, basic: Maps, source: Path, sources: Sources) -> list[Yea
 
 
 def _describe(maps: Maps) -> str:
-    return f"{Years(year for year in maps.years if year is not None) or 'no year'}; {maps.grid}"
+    return f"{Years.among(maps.years) or 'no year'}; {maps.grid}"
 
 
 def _meet(theme: Grid, basic: Grid) -> bool:

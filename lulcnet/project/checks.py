@@ -1,8 +1,6 @@
 """Finds what is wrong with a project before any work starts: each input is opened, but no pixel is read."""
 
-import json
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +16,11 @@ from lulcnet.models.folder import load_model
 from lulcnet.models.themes import theme_of
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.plan import Stage, blaming
-from lulcnet.raster.files import MANIFEST, expand, find_rasters, inspect
+from lulcnet.raster.files import expand, find_rasters, inspect
 from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import CLEAR_COUNT
 from lulcnet.raster.legend import load_legend
+from lulcnet.raster.manifests import manifest_of
 from lulcnet.raster.regions import read_regions
 from lulcnet.raster.series import open_series
 from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, read_table
@@ -124,7 +123,7 @@ class _Checks:
             if settings.zone_field:
                 find_column(frame, (settings.zone_field,), settings.zones)
         elif not settings.zones or self._users([settings.zones]):
-            open_zones(settings.zones, settings.zone_field, settings.zone_names, _ANY_GRID)
+            open_zones(settings, _ANY_GRID)
 
     _deforestation = _stats  # it takes the same zones
 
@@ -167,10 +166,8 @@ def _check_folder(stage: Stage) -> None:
     folder, command = stage.settings.out, stage.command
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, where {command} needs a folder. Move it, or choose another out.")
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        command = json.loads((folder / MANIFEST).read_text("utf-8"))["command"]
-    if command != stage.command:
-        raise InputError(f"{folder} holds the results of 'lulcnet {command}'. Move it, or choose another out.")
+    if (owner := manifest_of(folder).get("command", command)) != command:
+        raise InputError(f"{folder} holds the results of 'lulcnet {owner}'. Move it, or choose another out.")
 
 
 def check_stages(stages: Sequence[Stage], file: Path | None) -> None:

@@ -16,7 +16,8 @@ from lulcnet.errors import InputError
 from lulcnet.execution.output import WORK, Output, fingerprint
 from lulcnet.messages import notice
 from lulcnet.project.plan import Stage
-from lulcnet.raster.files import MANIFEST, Stamp, expand, inspect, stamp
+from lulcnet.raster.files import Stamp, expand, inspect, stamp
+from lulcnet.raster.manifests import MANIFEST
 from lulcnet.settings.keys import EXECUTION_KEYS, plain
 
 FORMAT = 1

@@ -1,7 +1,6 @@
 """Finding raster files, and learning what they hold."""
 
 import glob
-import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -18,11 +17,11 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from lulcnet.errors import InputError
 from lulcnet.raster.grid import Grid, check_size
+from lulcnet.raster.manifests import check_finished
 from lulcnet.raster.tile_index import TileIndex, split_vrt
 from lulcnet.settings.limits import MAX_BANDS, check_limit
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".jp2", ".png", ".jpg", ".jpeg")
-MANIFEST = "lulcnet.json"
 FORMAT_TAG, FORMAT = "LULCNET_FORMAT", 1
 """The version of the tags in the rasters that lulcnet writes."""
 
@@ -83,15 +82,6 @@ def find_rasters(sources: Iterable[Path], key: str) -> list[Path]:
 
 def _is_raster(path: Path) -> bool:
     return path.suffix.lower() in RASTER_SUFFIXES and not path.name.startswith(".") and path.is_file()
-
-
-def check_finished(folder: Path) -> None:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
-    except (OSError, ValueError):
-        return
-    if isinstance(manifest, dict) and manifest.get("complete") is False:
-        raise InputError(f"{folder} is unfinished. Run its 'lulcnet {manifest.get('command')}' again to finish it.")
 
 
 @contextmanager

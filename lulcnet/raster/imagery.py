@@ -52,9 +52,11 @@ class Block:
     observed: NDArray[np.bool_]
     """The pixels that have any observation; the others get no class."""
 
+    def on_host(self) -> NDArray[Any]:
+        return np.asarray(self.stored if isinstance(self.stored, np.ndarray) else self.stored.get())
+
     def physical(self) -> NDArray[np.float32]:
-        stored = self.stored if isinstance(self.stored, np.ndarray) else self.stored.get()
-        return np.stack([band.physical(plane) for band, plane in zip(self.bands, stored, strict=True)])
+        return np.stack([band.physical(plane) for band, plane in zip(self.bands, self.on_host(), strict=True)])
 
 
 class Image(ABC):

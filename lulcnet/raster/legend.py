@@ -79,7 +79,11 @@ class Legend:
         return tuple(entry.code for entry in self.classes if entry.group == name)
 
     def name_of(self, code: int) -> str:
-        return self.by_code[code].name if code in self.by_code else f"Class {code}"
+        return self.by_code[code].name if code in self.by_code else _stand_in_name(code)
+
+    def is_named(self, code: int) -> bool:
+        """False for a class that was only carried through."""
+        return self.name_of(code) != _stand_in_name(code)
 
     def colour_of(self, code: int) -> str:
         if code in self.by_code and self.by_code[code].colour:
@@ -107,6 +111,10 @@ class Legend:
         for part in ("classes", "parents"):
             keys[part] = [{name: value for name, value in row.items() if value not in (None, "")} for row in keys[part]]
         return keys
+
+
+def _stand_in_name(code: int) -> str:
+    return f"Class {code}"
 
 
 def folded(text: object) -> str:

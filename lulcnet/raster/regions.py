@@ -22,6 +22,7 @@ from rasterio.windows import Window
 from lulcnet.errors import InputError, listing
 from lulcnet.messages import notice
 from lulcnet.raster.grid import Grid, describe_bounds, overlap, slices
+from lulcnet.raster.shapes import single_polygons
 from lulcnet.raster.tables import find_column
 
 FORMAT = 1
@@ -96,20 +97,10 @@ def read_regions(path: Path, field: str | None) -> Regions:
         raise InputError(
             f"{path} has {blank.sum()} polygons with no {values.name}. Name them, or change region_field=."
         )
-    parts, rows = _polygons(frame.geometry.to_numpy())
+    parts, rows = single_polygons(frame.geometry.to_numpy())
     ordered = sorted(set(names.tolist()))
     shapes = [shapely.normalize(shapely.union_all(parts[names[rows] == name])) for name in ordered]
     return Regions(tuple(ordered), tuple(shapely.to_wkb(shapes)), frame.crs.to_wkt() if frame.crs else None)
-
-
-def _polygons(shapes: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    """The single polygons in some geometries, and which geometry each is from."""
-    import shapely
-
-    members, outer = shapely.get_parts(shapes, return_index=True)
-    parts, inner = shapely.get_parts(members, return_index=True)
-    solid = shapely.area(parts) > 0
-    return parts[solid], outer[inner][solid]
 
 
 class RegionMap:
@@ -124,13 +115,13 @@ class RegionMap:
         self.names, self.grid = regions.names, grid
         shapes = shapely.from_wkb(regions.shapes)
         self._by_size = np.argsort(shapely.area(shapes), kind="stable").astype(np.int32)
-        parts, ranks = _polygons(shapes[self._by_size])
+        parts, ranks = single_polygons(shapes[self._by_size])
         left, bottom, right, top = self._bounds = tuple(shapely.total_bounds(parts))
         # A long straight edge is a curve in another CRS.
         parts = shapely.segmentize(parts, max(right - left, top - bottom) / 500)
         pixels = Shapes(gpd.GeoSeries(parts, crs=regions.crs), grid, Path("regions=")).pixels
         self._crs = regions.crs
-        parts, origins = _polygons(shapely.make_valid(pixels, method="structure", keep_collapsed=False))
+        parts, origins = single_polygons(shapely.make_valid(pixels, method="structure", keep_collapsed=False))
         if not len(parts):
             raise self._elsewhere()
         # A rank is a place in the order of size: the lowest wins.
@@ -174,7 +165,7 @@ class RegionMap:
         ranks = np.full((BLOCK, BLOCK), -1, np.int32)
         box = shapely.box(left, top, left + BLOCK, top + BLOCK)
         near = np.sort(self._parts.query(box))[::-1]
-        clipped, origins = _polygons(shapely.intersection(self._parts.geometries[near], box))
+        clipped, origins = single_polygons(shapely.intersection(self._parts.geometries[near], box))
         if len(clipped):
             shapes = zip(clipped, self._ranks[near][origins].tolist(), strict=True)
             rasterize(shapes, out=ranks, transform=Affine.translation(left, top))

@@ -51,7 +51,7 @@ def common_grid(files: Sequence[RasterFile]) -> Grid:
 
 def select_years(by_year: Mapping[Year, T], years: Years | None, what: str) -> dict[Year, T]:
     """The years asked for, ascending."""
-    present = Years(sorted(year for year in by_year if year is not None))
+    present = Years.among(by_year)
     if years is None or not present:
         return {year: by_year[year] for year in present} or dict(by_year)
     if not set(years) & set(present):

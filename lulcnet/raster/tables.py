@@ -91,8 +91,7 @@ def _as_texts(cells: Sequence[Cell], name: str, path: Path) -> list[Any]:
     if odd and len(odd) * 20 < sum(cell != "" for cell in cells):
         notice(f"{path} has {odd[0]!r} among the numbers of the column {name}, so that column is read as text.")
     texts = (f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell) for cell in cells)
-    # What `as_text` has guarded comes back as it was.
-    return [text[1:] if text[:1] == "'" and as_text(text[1:]) == text else text or np.nan for text in texts]
+    return [unguarded(text) or np.nan for text in texts]
 
 
 def _header(name: object) -> str:
@@ -148,6 +147,11 @@ def as_text(cell: Any) -> Any:
     """Keeps a spreadsheet from running users' text as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if is_formula and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", cell) else cell
+
+
+def unguarded(text: str) -> str:
+    """What `as_text` was given."""
+    return text[1:] if text[:1] == "'" and as_text(text[1:]) == text else text
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -22,6 +22,7 @@ from lulcnet.messages import notice
 from lulcnet.raster.files import Stamp, stamp
 from lulcnet.raster.grid import Grid, describe_bounds
 from lulcnet.raster.numerals import degrees
+from lulcnet.raster.shapes import in_degrees, transformed
 from lulcnet.raster.tables import TABLE_SUFFIXES, check_parquet, find_column, numbers, read_table, tidy_text
 from lulcnet.settings.limits import MAX_ROWS, check_limit
 from lulcnet.settings.yaml_files import decode
@@ -49,16 +50,12 @@ def read_vectors(path: Path) -> gpd.GeoDataFrame:
         notice(f"{path}: {empty.sum()} rows have no geometry, and are left out.")
     attributes = tidy_text(pd.DataFrame(frame.drop(columns=frame.geometry.name)))
     frame = gpd.GeoDataFrame(attributes, geometry=shapes, crs=frame.crs)[~empty].reset_index(drop=True)
-    if frame.crs is not None and frame.crs.is_geographic and not _in_degrees(frame.total_bounds, 360):
+    if frame.crs is not None and frame.crs.is_geographic and not in_degrees(frame.total_bounds, 360):
         raise InputError(
             f"{path} should be in degrees, but spans {describe_bounds(tuple(frame.total_bounds))}. Are longitude "
             "and latitude swapped? If they are metres, save it as a GeoPackage with its CRS."
         )
     return frame
-
-
-def _in_degrees(bounds: Any, farthest: int = 180) -> bool:
-    return not (np.abs(bounds) > np.array([farthest, 90, farthest, 90]) + 1e-6).any()
 
 
 def _from_file(path: Path) -> gpd.GeoDataFrame:
@@ -132,16 +129,16 @@ def _from_table(path: Path) -> gpd.GeoDataFrame:
         across, down = (find_column(table, own, path, required=False) for own in names)
         if across and down:
             x, y = (numbers(table[name].map(degrees), path) for name in (across, down))
-            in_degrees = _in_degrees([x.min(), y.min(), x.max(), y.max()])
-            if not in_degrees and names[0] is LONGITUDES:
+            are_degrees = in_degrees([x.min(), y.min(), x.max(), y.max()])
+            if not are_degrees and names[0] is LONGITUDES:
                 raise InputError(f"{path} has {across} or {down} beyond ±180 or ±90. Are they swapped, or not degrees?")
             points = np.where(x.isna() | y.isna(), np.array(None), shapely.points(x, y))
-            return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326" if in_degrees else None)
+            return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326" if are_degrees else None)
     if not (name := find_column(table, _GEOMETRIES, path, required=False)):
         columns = listing(table.columns)
         raise InputError(f"{path} has no columns of coordinates among {columns}. Name them lon and lat, or x and y.")
     shapes = [_geometry(cell, name, path) for cell in table.pop(name)]
-    return gpd.GeoDataFrame(table, geometry=shapes, crs=4326 if _in_degrees(shapely.total_bounds(shapes)) else None)
+    return gpd.GeoDataFrame(table, geometry=shapes, crs=4326 if in_degrees(shapely.total_bounds(shapes)) else None)
 
 
 def _geometry(cell: Any, name: str, path: Path) -> Any:
@@ -164,16 +161,15 @@ class Shapes:
     """Geometries in the pixel coordinates of one grid, so that every window burns them alike."""
 
     def __init__(self, geometries: gpd.GeoSeries, grid: Grid, path: Path) -> None:
-        if geometries.crs is None and grid.crs and grid.crs.is_projected and _in_degrees(geometries.total_bounds):
+        if geometries.crs is None and grid.crs and grid.crs.is_projected and in_degrees(geometries.total_bounds):
             notice(f"{path} has no CRS, and is taken to be in longitude and latitude.")
             geometries = geometries.set_crs(4326)
         if geometries.crs is None and grid.crs is not None:
             notice(f"{path} has no CRS, so it is taken to be in that of the rasters.")
         elif grid.crs is not None:
             geometries = geometries.to_crs(grid.crs.to_wkt())
-        inverse = ~grid.transform
         with np.errstate(invalid="ignore"):
-            self.pixels = shapely.transform(geometries.to_numpy(), lambda x, y: inverse @ (x, y), interleaved=False)
+            self.pixels = transformed(geometries.to_numpy(), ~grid.transform)
         # A place that the CRS cannot show comes out infinite.
         self.pixels[~np.isfinite(shapely.bounds(self.pixels)).all(axis=1)] = shapely.Point()
         self._tree = shapely.STRtree(self.pixels)

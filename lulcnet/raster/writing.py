@@ -114,7 +114,10 @@ def _through_memory(path: Path) -> Iterator[MemoryFile]:
 
 def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, overviews: bool = True) -> None:
     """Write (bands, rows, cols)."""
-    with rasterio.open("", "w+", driver="MEM", **_layout(array, grid, profile)) as memory, _through_memory(path) as file:
+    with (
+        rasterio.open("", "w+", driver="MEM", **_layout(array, grid, profile)) as memory,
+        _through_memory(path) as file,
+    ):
         _fill(memory, array, profile)
         _copy_as_cog(memory, file.name, **cog_options(profile, overviews))
 

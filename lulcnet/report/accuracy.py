@@ -10,12 +10,12 @@ from lulcnet.accuracy.estimators import Z95
 from lulcnet.errors import InputError
 from lulcnet.messages import notice
 from lulcnet.raster.legend import Legend
+from lulcnet.raster.manifests import settings_of
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.series import Year
 from lulcnet.raster.tables import column, find_column, numbers, read_table
 from lulcnet.report.charts import Swatch
 from lulcnet.report.cover import Card, swatch_of
-from lulcnet.report.inputs import settings_of
 from lulcnet.report.words import Words
 
 MOST_PARTS = 60

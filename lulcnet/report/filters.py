@@ -8,11 +8,11 @@ import numpy as np
 
 from lulcnet.raster.files import inspect
 from lulcnet.raster.legend import Legend, embedded_legend
+from lulcnet.raster.manifests import manifest_of
 from lulcnet.raster.maps import LEGEND_TAG, Maps
 from lulcnet.raster.tables import column, numbers, read_table
 from lulcnet.report.charts import Swatch, trend
 from lulcnet.report.cover import swatch_of
-from lulcnet.report.inputs import manifest_of
 from lulcnet.report.words import Words, phrases
 
 

@@ -1,13 +1,12 @@
 """Finds what a report is about: in a project's folder, or under the keys that were given."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from lulcnet.analysis.deforestation import BY_ZONE
 from lulcnet.errors import InputError
-from lulcnet.raster.files import MANIFEST, Stamp, expand, stamp
+from lulcnet.raster.files import Stamp, expand, stamp
+from lulcnet.raster.manifests import MANIFEST, check_finished, manifest_of, settings_of
 from lulcnet.report.settings import ReportSettings
 
 TABLES = {
@@ -19,27 +18,12 @@ TABLES = {
 WRITERS = {"changes": "filter", "stats": "stats", "deforestation": "deforestation", "accuracy": "assess"}
 
 
-def manifest_of(folder: Path) -> dict[str, Any]:
-    """Empty for a folder that lulcnet did not write."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
-    except (OSError, ValueError):
-        return {}
-    return manifest if isinstance(manifest, dict) else {}
-
-
-def settings_of(folder: Path) -> dict[str, Any]:
-    """The keys with which lulcnet wrote a folder."""
-    return keys if isinstance(keys := manifest_of(folder).get("settings"), dict) else {}
-
-
 def _table(key: str, path: Path) -> Path:
     """The table that a key names, itself or by its folder."""
     table = path / TABLES[key] if path.is_dir() else path
     if not table.is_file():
         raise InputError(f"{table} does not exist. Give {key}= a folder that 'lulcnet {WRITERS[key]}' wrote.")
-    if manifest_of(table.parent).get("complete") is False and path.is_dir():
-        raise InputError(f"{path} is unfinished. Run its 'lulcnet {WRITERS[key]}' again to finish it.")
+    check_finished(path)
     return table
 
 

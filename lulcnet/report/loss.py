@@ -14,17 +14,18 @@ from lulcnet.analysis.legends import ANNUAL, PRIMARY_LOSS
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import notice
+from lulcnet.raster.manifests import settings_of
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.pictures import palette_rgba
 from lulcnet.raster.series import Series, Year, open_series
 from lulcnet.raster.tables import column, numbers, read_table
 from lulcnet.report.charts import Swatch, columns
 from lulcnet.report.frames import data_urls
-from lulcnet.report.inputs import settings_of
 from lulcnet.report.preview import Preview, preview_of
 from lulcnet.report.viewer import STILL_BUDGET
 from lulcnet.report.words import Words, span
 from lulcnet.report.zones import loss_by_zone
+from lulcnet.settings.values import Years
 
 PRIMARY = 2
 PERIOD_COLOURS = ("#f4c93f", "#f2952f", "#e4572a", "#b01c2e", "#5c0f3d")
@@ -34,7 +35,7 @@ FEWEST_YEARS = 4
 
 @dataclass(frozen=True)
 class Losses:
-    years: Sequence[int]
+    years: Years
     sizes: NDArray[Any]
     """(years, `CHANGES`)."""
     annual: NDArray[Any]
@@ -47,10 +48,6 @@ class Losses:
     """The table by zone."""
 
 
-def _is_annual(years: Sequence[int]) -> bool:
-    return all(later - earlier == 1 for earlier, later in pairwise(years))
-
-
 def _sizes(rows: Iterable[Sequence[Any]], years: Sequence[int], in_hectares: bool) -> NDArray[Any]:
     found = {(year, code): hectares if in_hectares else pixels for year, code, pixels, hectares in rows}
     return np.array([[found.get((year, code), 0) for code in CHANGES] for year in years], float)
@@ -60,7 +57,7 @@ def stored_losses(table: Path, maps: Maps, preview: Preview, runner: Runner, in_
     """What ``deforestation`` wrote, from the maps' first year to their last."""
     folder, first, last = table.parent, maps.years[0] or 0, maps.years[-1] or 0
     series = open_series((folder / "annual",), "deforestation")
-    years = [year for year in series.layers if year and first <= year <= last]
+    years = Years(year for year in series.layers if year and first <= year <= last)
     if series.grid.place(maps.grid) != series.grid.whole or not years:
         raise InputError(
             f"{folder} ({series.grid}, {span(list(series.layers))}) was not made from these maps "
@@ -83,13 +80,13 @@ def stored_losses(table: Path, maps: Maps, preview: Preview, runner: Runner, in_
 
 
 def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bool) -> Losses | None:
-    years = [year for year in maps.years if year is not None]
+    years = Years.among(maps.years)
     if len(years) < 2:
         return None
     if reason := why_not(maps):
         notice(f"The report leaves out deforestation, because the series {reason}")
         return None
-    if _is_annual(years) and len(years) < FEWEST_YEARS:
+    if years.are_consecutive and len(years) < FEWEST_YEARS:
         notice(f"The report leaves out deforestation: it takes {FEWEST_YEARS} consecutive years to confirm a change.")
         return None
     # The rules look at one pixel at a time, so they hold on the preview too. Strips keep their four products small.
@@ -111,7 +108,7 @@ def _loss_map(losses: Losses, preview: Preview, words: Words) -> tuple[str, list
     for period, colour in zip(periods, colours, strict=True):
         for at in period:
             indices[losses.annual[at] == PRIMARY_LOSS] = len(key)
-        start = years[period[0] if _is_annual(years) else period[0] - 1]
+        start = years[period[0] if years.are_consecutive else period[0] - 1]
         key.append(Swatch(span([start, years[period[-1]]]), PERIOD_COLOURS[colour]))
     picture = palette_rgba(indices, [swatch.colour for swatch in key], preview.mapped)
     return data_urls([picture], 1, STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
@@ -127,7 +124,7 @@ def deforestation(
     vegetation = [words.class_name(maps.legend, code) for code in codes if code in found]
     if not (vegetation or losses.sizes.any()):
         return None
-    years, changes, is_annual = losses.years, losses.sizes[1:], _is_annual(losses.years)
+    years, changes, is_annual = losses.years, losses.sizes[1:], losses.years.are_consecutive
     labels = [str(later) if is_annual else f"{earlier}–{later}" for earlier, later in pairwise(years)]
     names, lost = [words.class_name(ANNUAL, code) for code in CHANGES], changes[:, :2].sum(axis=1)
     sums = dict(zip(("primary", "secondary", "regrowth"), map(words.area, changes.sum(axis=0)), strict=True))

@@ -11,6 +11,7 @@ import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
 
+from lulcnet.accuracy.ground import Surroundings
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.raster.grid import Grid
@@ -44,14 +45,8 @@ def ground_size(grid: Grid) -> tuple[float, float] | None:
     """Width and height in metres, at the scale of the grid's centre."""
     if grid.crs is None or not (grid.crs.is_geographic or grid.crs.is_projected):
         return None
-    from pyproj import Geod, Transformer
-
-    to_degrees = Transformer.from_crs(grid.crs.to_wkt(), "EPSG:4326", always_xy=True)
-    col, row, geod = grid.width / 2, grid.height / 2, Geod(ellps="WGS84")
-    centre, across, down = (
-        to_degrees.transform(*grid.transform @ place) for place in ((col, row), (col + 1, row), (col, row + 1))
-    )
-    size = geod.inv(*centre, *across)[2] * grid.width, geod.inv(*centre, *down)[2] * grid.height
+    across, down = np.hypot(*Surroundings.of(grid, grid.width / 2, grid.height / 2).metres).tolist()
+    size = across * grid.width, down * grid.height
     return size if all(0 < side < math.inf for side in size) else None
 
 

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.keys import MAPS_HELP, SeriesSettings, key
+from lulcnet.settings.values import Sources
 
 Language = Literal["en", "id"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReportSettings(Settings):
+class ReportSettings(SeriesSettings):
     project: Path | None = key("A folder that 'run' wrote. It supplies each input below that is not given.", None)
-    maps: Sources = key("A series of class maps: a folder, a glob, a list, or one raster with a band a year.", ())
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    maps: Sources = key(MAPS_HELP, ())
     features: Sources = key("Mosaics or other imagery, to show beside the map, with their quality layer.", ())
     changes: Sources = key("Folders that 'filter' wrote, or their changes.csv; by default that of maps.", ())
     stats: Path | None = key("A folder that 'stats' wrote, for the table of zones.", None)

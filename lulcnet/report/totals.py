@@ -14,6 +14,7 @@ from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
 from lulcnet.raster.maps import Maps
 from lulcnet.raster.series import Year
+from lulcnet.settings.values import Years
 
 MOST_STEPS = 7
 
@@ -45,7 +46,7 @@ def periods_of(years: Sequence[int]) -> list[Period]:
 
 
 def totals_of(maps: Maps, runner: Runner, in_hectares: bool) -> Totals:
-    periods = periods_of([year for year in maps.years if year is not None])
+    periods = periods_of(Years.among(maps.years))
     coverage, transitions = count_areas(maps, runner, periods)
     totals = Totals(maps.years, {}, {period: {} for period in periods})
     for year, code, pixels, hectares in coverage:

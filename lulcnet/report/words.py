@@ -55,12 +55,10 @@ class Words:
         return f"{self.number(percent, int(abs(percent) < 1000), signed)}%"
 
     def name_of(self, entry: LegendClass) -> str:
-        if entry.name == f"Class {entry.code}":
-            return self("class_number", code=entry.code)
         return entry.name_id if self.language == "id" and entry.name_id else entry.name
 
     def class_name(self, legend: Legend, code: int) -> str:
-        return self.name_of(legend.including([code]).by_code[code])
+        return self.name_of(legend.by_code[code]) if legend.is_named(code) else self("class_number", code=code)
 
     def parent_name(self, legend: Legend, code: int) -> str | None:
         """Of a class's level-1 class, if it has one."""

@@ -8,7 +8,7 @@ from lulcnet.analysis.deforestation import CHANGES
 from lulcnet.analysis.legends import ANNUAL
 from lulcnet.errors import InputError
 from lulcnet.raster.maps import Maps
-from lulcnet.raster.tables import as_text
+from lulcnet.raster.tables import unguarded
 from lulcnet.report.charts import Swatch
 from lulcnet.report.words import Words, span
 
@@ -17,11 +17,6 @@ if TYPE_CHECKING:
 
 MOST_ZONES = 25
 CHUNK_ROWS = 500_000
-
-
-def _as_written(name: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it."""
-    return name[1:] if name[:1] == "'" and as_text(name[1:]) == name else name
 
 
 def _chunks(path: Path, writer: str, years: Sequence[int]) -> Iterator["pd.DataFrame"]:
@@ -83,7 +78,7 @@ def zones(path: Path | None, maps: Maps, swatches: Mapping[int, Swatch], words: 
         "year": span([last or None]),
         "rows": [
             {
-                "name": _as_written(zone),
+                "name": unguarded(zone),
                 "cells": [words.size(size, signed=at == 3) for at, size in enumerate(sizes)],
                 "cover": [(swatches[c], 100 * cover[zone, c] / sizes[0]) for c in swatches if cover.get((zone, c))],
             }
@@ -108,7 +103,7 @@ def loss_by_zone(path: Path, years: Sequence[int], words: Words) -> dict[str, An
         "head": [words.class_name(ANNUAL, code) for code in CHANGES],
         "rows": [
             {
-                "name": _as_written(zone),
+                "name": unguarded(zone),
                 "cells": [words.size(size) for size in figures.loc[zone]],
                 "width": 100 * own / (lost.max() or 1),
             }

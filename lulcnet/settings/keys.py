@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lulcnet.settings.presets import preset_names
-from lulcnet.settings.values import Memory, Name
+from lulcnet.settings.values import Memory, Name, Sources, Years
 
 
 def key(help: str, default: Any = MISSING, *, low: float | None = None, high: float | None = None) -> Any:
@@ -30,6 +30,21 @@ class Settings:
     seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
     legend: Name | Path | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
+
+
+MAPS_HELP = "A series of class maps: a folder, a glob, a list, or one raster with a band a year."
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSettings(Settings):
+    """Of a command that reads class maps. One that can do without them declares ``maps`` again."""
+
+    maps: Sources = key(MAPS_HELP)
+    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+
+
+def merge_key() -> Any:
+    return key("Join each map's tiles into one file; false leaves a VRT over them.", True)
 
 
 EXECUTION_KEYS = ("out", "device", "workers", "tile", "memory", "scheduler")

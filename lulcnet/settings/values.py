@@ -48,6 +48,15 @@ class Years(tuple[int, ...]):
             raise ValueError(f"{expected}, from {FIRST_YEAR} to {LAST_YEAR}, the earlier first")
         return cls(sorted({year for first, last in spans for year in range(first, last + 1)}))
 
+    @classmethod
+    def among(cls, years: Iterable[int | None]) -> Self:
+        """Leaving out None, which stands for a raster with no year."""
+        return cls(sorted(year for year in years if year is not None))
+
+    @property
+    def are_consecutive(self) -> bool:
+        return not self or self[-1] - self[0] == len(self) - 1
+
     def __str__(self) -> str:
         starts = [year for year in self if year - 1 not in self]
         ends = [year for year in self if year + 1 not in self]

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from lulcnet.execution.output import WORK, Output, fingerprint
+from lulcnet.execution.drafts import DRAFTS
+from lulcnet.execution.output import Output, fingerprint
 from lulcnet.execution.runner import Runner
 from lulcnet.raster.imagery import Band
 from lulcnet.raster.legend import DEFAULT, load_legend
 from lulcnet.raster.maps import map_profile
+from lulcnet.raster.shapes import transformed
 from lulcnet.raster.writing import Profile, write_cog
 from lulcnet.simulation import landscape as land
 from lulcnet.simulation.landscape import GRID, SIDE, YEARS, Landscape, smooth_noise
@@ -32,7 +34,7 @@ def simulate(landscape: Landscape, seed: int, output: Output, runner: Runner) ->
     parts: dict[str, Callable[[Path], None]] = {str(year): partial(_year, landscape, seed, year) for year in YEARS}
     parts["others"] = partial(_others, landscape, seed)
     wanted = {job: write for job, write in parts.items() if not output.keep(job, mark)}
-    drafts = [(write, output.folder / WORK / "drafts" / job) for job, write in wanted.items()]
+    drafts = [(write, output.folder / DRAFTS / job) for job, write in wanted.items()]
     for job, folder in zip(wanted, runner.map(_drafted, drafts, "Simulating scenes"), strict=True):
         names = [path.relative_to(folder).as_posix() for path in sorted(folder.rglob("*")) if path.is_file()]
         for name in names:
@@ -93,7 +95,6 @@ def _others(landscape: Landscape, seed: int, folder: Path) -> None:
 
 def _write_shapes(path: Path, in_pixels: Any, **columns: Any) -> None:
     import geopandas as gpd
-    import shapely
 
-    shapes = shapely.transform(in_pixels, lambda x, y: GRID.transform @ (x, y), interleaved=False)
+    shapes = transformed(in_pixels, GRID.transform)
     gpd.GeoDataFrame(columns, geometry=shapes, crs=GRID.crs).to_file(path)

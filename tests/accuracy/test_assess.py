@@ -166,6 +166,13 @@ def test_klhk_has_the_ministrys_codes(data):
     assert set(load_legend("klhk").by_code) == set(table.Value)
 
 
+def test_the_class_0_is_found_by_any_spelling_of_its_name(tmp_path):
+    legend = save(tmp_path / "legend.csv", code=[0, 1], name=["Open land", "Forest"])
+    samples = save(tmp_path / "s.csv", map=[0, 0, 1, 1], reference=["open_land", "Open Land", "forest", "open-land"])
+    found = figures(run("assess", samples=samples, legend=legend, out=tmp_path / "out"))
+    assert found["overall", ""]["estimate"] == approx(3 / 4) and found["producer", "0"]["estimate"] == approx(2 / 3)
+
+
 def test_bad_input(stripes, tmp_path, refused):
     def message(areas=None, keys=None, **columns):
         more = {"areas": save(tmp_path / "a.csv", **areas)} if areas else {}

@@ -40,6 +40,15 @@ def test_no_observations_give_nodata(device):
     assert (found[0] == -32768).all() and (found[1] == 0).all()
 
 
+def test_a_band_can_be_left_for_the_caller_and_pixels_can_be_blanked(device):
+    numbers = np.arange(1, 1 + 6 * 3 * 37, dtype=np.uint16).reshape(1, 6, 3, 37)
+    keep = (numbers[0, 0] % 3).astype(np.uint8)
+    gains, wanted = np.full((1, 6, 2), (1e-4, 0), np.float32), [None, composite.Reduction("red", "median_wet", 1e-4)]
+    stored = composite.composite(device.put(numbers), device.put(np.ones((1, 3, 37), np.uint8)), gains, wanted)
+    composite.blank(stored, device.put(keep))
+    np.testing.assert_array_equal(device.get(stored)[1:], np.where(keep, np.int16([numbers[0, 2], keep > 0]), -32768))
+
+
 @pytest.mark.parametrize("dates", [1, 2, 7, 8, 9, 24, 32, 33, 50, 203])
 def test_median_equals_numpy(device, dates):
     random = np.random.default_rng(dates)

@@ -312,3 +312,20 @@ def test_the_dem_comes_too_and_gives_slope(service, publish, keys, tmp_path):
     bands = read_features(features, 2020)
     # A second of longitude is 30.92 m here.
     np.testing.assert_allclose(bands["slope"][bands["clear_count"] > 0], np.degrees(np.arctan(10 / 30.92)), atol=0.02)
+
+
+def test_a_project_fetches_its_scenes_and_a_second_run_fetches_nothing(service, publish, tmp_path):
+    for year in (2019, 2020):
+        publish(date=f"{year}0615", processed=f"{year}0825")
+    halves = np.repeat(np.uint8([3, 21]), 24)[None].repeat(48, axis=0)
+    train = {"labels": str(write_raster(tmp_path / "labels.tif", halves)), "logger": "csv", "model": {"trees": 3}}
+    project = {"area": AREA, "years": "2019-2020", "fetch": {"catalog": service.address}, "report": False}
+    project |= {"mosaic": {"bands": "medians"}, "themes": {"basic": {"train": train}}}
+    (config := tmp_path / "project.yaml").write_text(json.dumps(project))
+    out = run("run", config=config, out=tmp_path / "out")
+    np.testing.assert_allclose(np.nanmean(read_features(out / "features", 2020)["red_median"]), 0.03, atol=1e-4)
+    maps = read_series(out / "maps")
+    assert len(maps) == 2 and set(np.unique(maps)) - {0} in ({3}, {21})  # the scenes are of one colour
+    service.requests.clear()
+    run("run", config=config, out=out)
+    assert not service.requests
