@@ -50,7 +50,7 @@ def are_chips(files: Sequence[RasterFile], years: Years | None) -> bool:
     return stacked or union([file.grid for _, file in dated]) is None
 
 
-def open_chips(files: Sequence[RasterFile], nodata: float | str | None = None) -> dict[str, StoredImage]:
+def open_chips(files: Sequence[RasterFile], nodata: float | None = None) -> dict[str, StoredImage]:
     """Each chip by its name."""
     _check_distinct([file.path for file in files], [file.path.stem for file in files])
     return {file.path.stem: StoredImage([file], file.grid, nodata) for file in files}
@@ -138,7 +138,7 @@ class ChipSampler:
         self, pairs: Sequence[tuple[Path, Path]], settings: SampleSettings, runner: Runner, legend: Legend | None
     ) -> None:
         self._settings, self._runner = settings, runner
-        images = list(open_chips([inspect(path) for path, _ in pairs]).values())
+        images = list(open_chips([inspect(path) for path, _ in pairs], settings.features_nodata).values())
         self.bands = chosen_bands(settings, Imagery(images[0].grid, {None: images[0]}))
         masks = []
         for number, (image, (_, path)) in enumerate(zip(images, pairs, strict=True)):

@@ -21,7 +21,7 @@ from lulcnet.raster.imagery import CLEAR_COUNT, Imagery, open_imagery
 from lulcnet.raster.legend import Legend, load_legend
 from lulcnet.raster.regions import RegionMap, Regions, read_regions
 from lulcnet.raster.series import Year
-from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.keys import Settings, features_nodata_key, key
 from lulcnet.settings.values import Name, Sources, Years
 
 
@@ -30,6 +30,7 @@ class SampleSettings(Settings):
     """The keys that ``train`` shares."""
 
     features: Sources = key("A folder that mosaic wrote, or your own imagery.", ())
+    features_nodata: float | None = features_nodata_key()
     labels: Sources = key("Points, polygons, a table with coordinates, or class rasters, in any CRS.", ())
     label_field: str | None = key("The labels' column of classes, as numbers or names.", None)
     group_field: str | None = key("A column whose rows are held out together; by default, each polygon.", None)
@@ -116,7 +117,7 @@ class Sampler:
                 "With no labels, stable= takes them from earlier maps."
             )
         self._settings, self._runner = settings, runner
-        self.imagery = open_imagery(settings.features, years=settings.years, nodata=settings.nodata)
+        self.imagery = open_imagery(settings.features, years=settings.years, nodata=settings.features_nodata)
         self.bands = chosen_bands(settings, self.imagery)
         self.regions, self.region_map = _regions(settings, self.imagery.grid)
         self.labels = training_labels(settings, self.imagery.grid, list(self.imagery.images), runner)

@@ -28,7 +28,7 @@ from lulcnet.raster.maps import map_profile, storage_for
 from lulcnet.raster.regions import RegionMap
 from lulcnet.raster.series import Year, stem_of
 from lulcnet.raster.writing import Profile
-from lulcnet.settings.keys import Settings, key, merge_key
+from lulcnet.settings.keys import Settings, features_nodata_key, key, merge_key
 from lulcnet.settings.values import Sources, Years
 
 NO_CONFIDENCE = 255
@@ -39,6 +39,7 @@ CONFIDENCE = Profile("uint8", NO_CONFIDENCE, (Band("confidence", 0.01),))
 class InferSettings(SceneKeys, Settings):
     checkpoint: Path = key("A model folder that train wrote.")
     features: Sources = key("A folder that mosaic wrote, your own imagery, or a folder of chips.", ())
+    features_nodata: float | None = features_nodata_key()
     scenes: Sources = key("Instead of features=: Landsat scenes, whose features are then never written.", ())
     years: Years | None = key("By default, all.", None)
     confidence: bool = key("Also write the winning class's share, in per cent, under confidence/.", False)
@@ -107,8 +108,8 @@ def _open(settings: InferSettings, model: Model, runner: Runner) -> dict[str, tu
         files = [inspect(path) for path in find_rasters(settings.features, "features")]
         are_bands = len(model.bands) > max(file.count for file in files)
         if not are_bands and are_chips(files, settings.years):
-            return {name: (None, image) for name, image in open_chips(files, settings.nodata).items()}
-        imagery = open_imagery(settings.features, years=settings.years, nodata=settings.nodata)
+            return {name: (None, image) for name, image in open_chips(files, settings.features_nodata).items()}
+        imagery = open_imagery(settings.features, years=settings.years, nodata=settings.features_nodata)
     return {stem_of(year): (year, image) for year, image in imagery.images.items()}
 
 

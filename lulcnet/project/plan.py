@@ -178,9 +178,8 @@ class Planner:
             return self._filter(f"{folder}/maps", theme["filter"], None, ["theme"], own)
         features = self._features(theme, folder)
         wired = {} if theme["infer"].has("checkpoint") else {"checkpoint": self._train(theme, folder, features)}
-        raw = self._add(
-            "infer", f"{folder}/raw", theme["infer"], wired, [*self._keys.pick("years", "nodata"), *features]
-        )
+        frame = [*theme["sample"].pick("features_nodata"), *theme["train"].pick("features_nodata")]
+        raw = self._add("infer", f"{folder}/raw", theme["infer"], wired, [*years, *frame, *features])
         return self._filter(f"{folder}/maps", theme["filter"], raw, ["theme"], years)
 
     def _train(self, theme: Section, folder: str, features: list[Given]) -> Path:

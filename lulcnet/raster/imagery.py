@@ -95,10 +95,10 @@ class Image(ABC):
 
 
 class StoredImage(Image):
-    def __init__(self, files: Sequence[RasterFile], grid: Grid, nodata: float | str | None = None) -> None:
+    def __init__(self, files: Sequence[RasterFile], grid: Grid, nodata: float | None = None) -> None:
         """In files that declare no nodata, a pixel with `nodata` in all its bands is missing."""
         is_undeclared = all(value is None for file in files for value in file.nodata)
-        self._frame = nodata if is_undeclared and not isinstance(nodata, str) else None
+        self._frame = nodata if is_undeclared else None
         self.name, self.grid, self.files = listing((file.path for file in files), 2), grid, tuple(files)
         self._layers = {layer.name: layer for layer in _layers(files)}
         firsts = {name: layer.pieces[0] for name, layer in self._layers.items()}
@@ -186,9 +186,9 @@ class Imagery:
 
 
 def open_imagery(
-    sources: Sources, key: str = "features", years: Years | None = None, nodata: float | str | None = None
+    sources: Sources, key: str = "features", years: Years | None = None, nodata: float | None = None
 ) -> Imagery:
-    """`nodata` is the setting of that name, for the frame round imagery that declares none."""
+    """`nodata` is the value of the frame round imagery that declares none."""
     files = [inspect(path) for path in find_rasters(sources, key)]
     what = f"{key}={listing(sources, 3)}"
     named = years_in([file.path.stem for file in files])

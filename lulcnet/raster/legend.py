@@ -157,6 +157,8 @@ def _table_entries(path: Path) -> list[dict[str, Any]]:
     from lulcnet.raster.tables import find_column, read_table
 
     table = read_table(path)
+    if table.empty:
+        raise InputError(f"{path} has no rows. Give it one for each class, with its code and name.")
     columns = {own: find_column(table, names, path, own == "code") for own, names in _COLUMNS.items()}
     if not columns["name"]:
         texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]

@@ -47,6 +47,10 @@ def merge_key() -> Any:
     return key("Join each map's tiles into one file; false leaves a VRT over them.", True)
 
 
+def features_nodata_key() -> Any:
+    return key("For imagery with no nodata tag: a pixel with this value in all its bands is missing.", None)
+
+
 EXECUTION_KEYS = ("out", "device", "workers", "tile", "memory", "scheduler")
 """Results never depend on these."""
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import fields
@@ -64,3 +65,10 @@ def test_users_text_is_not_markup_and_a_notice_is_given_once(capsys):
     console.notice("Once.")
     out, errors = capsys.readouterr()
     assert "[bold]Riau[/x] :smile:" in out and errors == "Notice: Once.\n"
+
+
+def test_a_terminal_that_lacks_a_letter_is_no_error():
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    code = "from lulcnet.cli.main import main; main(['--version']); print('São José × 2')"
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True)
+    assert b"Jos" in done.stdout

@@ -4,7 +4,7 @@ from affine import Affine
 
 from lulcnet.data.chips import are_chips
 from lulcnet.raster.files import inspect
-from tests.making import TRANSFORM, run, write_raster
+from tests.making import TRANSFORM, read_raster, run, write_raster
 from tests.models.worlds import rows
 
 
@@ -44,3 +44,18 @@ def test_real_chips_whose_masks_are_each_on_a_grid_of_their_own(data, tmp_path):
     keys = {"features": folder / "images", "labels": folder / "masks", "nodata": "none", "per_class": 200}
     model = run("train", model="likelihood", **keys, logger="csv", out=tmp_path / "model")
     assert len(rows(model / "metrics.csv")) == 2
+
+
+def test_black_imagery_can_be_missing_while_0_is_a_class(tmp_path):
+    random, halves = np.random.default_rng(0), np.repeat(np.uint8([[0, 1]]), 8, axis=1).repeat(16, axis=0)
+    for name in "ab":
+        image = (50 + 100 * halves + random.integers(0, 9, (3, 16, 16))).astype(np.uint8)
+        image[:, :4] = 0
+        write_raster(tmp_path / "images" / f"{name}.tif", image)
+        write_raster(tmp_path / "masks" / f"{name}.tif", halves)
+    keys = {"features": tmp_path / "images", "features_nodata": 0}
+    labels = {"labels": tmp_path / "masks", "test": tmp_path / "masks"}
+    model = run("train", **keys, **labels, validation=0, logger="csv", out=tmp_path / "model")
+    assert [int(row["samples"]) for row in rows(model / "metrics.csv")] == [2 * 12 * 8] * 2
+    (mapped,) = read_raster(run("infer", **keys, checkpoint=model, out=tmp_path / "raw") / "a.tif")
+    assert (mapped[:4] == 255).all() and (mapped[4:] == halves[4:]).all()

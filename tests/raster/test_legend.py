@@ -62,3 +62,9 @@ def test_refusals(tmp_path, text, cause):
 )
 def test_published_tables(data, file, code, name):
     assert load_legend(data / "cubes" / file).code_of(name) == code
+
+
+def test_a_table_with_only_a_header_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("code,name\n")
+    with pytest.raises(InputError, match="has no rows"):
+        load_legend(tmp_path / "a.csv")
