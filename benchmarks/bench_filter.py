@@ -59,7 +59,7 @@ def row(name, cube, folder):
         write_cube(chain(read_cube(raw, cube.shape)), out)
 
     def tuned():
-        with rasterio.Env(COG_TMP_COMPRESSION="PACKBITS"):
+        with rasterio.Env(COG_TMP_COMPRESSION="NONE"):
             bare()
 
     return files.compare(f"`filter`: {name}", out, ours, bare, plain, tuned)

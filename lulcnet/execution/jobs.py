@@ -71,7 +71,7 @@ class _Run:
             bytes_per_pixel=max(job.bytes_per_pixel, 4 * written),  # the result, GDAL's copy, and the file twice
             on_device=True,
             striped=job.striped and is_merged,
-            may_stretch=job.halo > 0 and is_merged,
+            any_side=job.halo > 0 and is_merged and not job.usual_sides,
             fixed_bytes=job.fixed_bytes,
             earlier=earlier.get("tile") if earlier.get("fingerprint") == mark else None,
         )

@@ -74,7 +74,7 @@ class Runner:
         striped: bool = False,
         fixed_bytes: int = 0,
         earlier: Sequence[int] | None = None,
-        may_stretch: bool = False,
+        any_side: bool = False,
         covers: Callable[[Window], bool] | None = None,
     ) -> list[Tile]:
         """Tiles for work that needs so much memory.
@@ -87,7 +87,7 @@ class Runner:
             striped: Whether the inputs are stored in whole-width strips, and so are best read in such.
             fixed_bytes: More memory that the work needs, whatever the size of the tile.
             earlier: The height and width of an unfinished run's tiles, which are kept if one still fits.
-            may_stretch: Whether tiles may be a little larger than usual, to leave no slivers.
+            any_side: Whether tiles may differ from the usual sides, so as to be of one size and off the files' blocks.
             covers: False for a window with nothing to do, whose tile is left out.
         """
         check_size(grid, "The area")
@@ -95,13 +95,13 @@ class Runner:
         whole = Tile(grid, grid.whole, halo, device, bytes_per_pixel, fixed_bytes)
         height = width = self.side(halo, bytes_per_pixel, device, fixed_bytes)
         if not self.settings.tile:
-            room, stretched = self.room(device), (_stretched(height, grid.height), _stretched(width, grid.width))
+            room, even = self.room(device), (_evened(height, grid.height), _evened(width, grid.width))
             if earlier and whole.first(*earlier).peak_bytes <= room.budget:
                 height, width = earlier
             elif striped and grid.width > width:
                 height, width = _strip(height, halo, grid.width)
-            elif may_stretch and whole.first(*stretched).peak_bytes * room.workers <= room.budget:
-                height, width = stretched
+            elif any_side and whole.first(*even).peak_bytes * room.workers <= room.budget:
+                height, width = even
         count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
         check_limit(f"In tiles of {height} × {width}, the area", count, MAX_TILES, "tiles", "Raise tile= or memory=.")
         return [tile for tile in whole.cut(height, width) if covers is None or covers(tile.window)]
@@ -183,11 +183,12 @@ def _strip(side: int, halo: int, length: int) -> tuple[int, int]:
     return least, math.ceil(length / math.ceil(length / (pixels // (least + 2 * halo) - 2 * halo)))
 
 
-def _stretched(side: int, length: int) -> int:
-    """A side that covers the length with one tile fewer.
+def _evened(side: int, length: int) -> int:
+    """A side near this one that divides the length evenly, if possible into one tile fewer.
 
     A tile that lies exactly on a file's blocks has its halo in the next ones on both sides, and so decodes
     four times its own pixels. Much larger tiles would mend that too, but memory would grow with the area.
     """
-    even = math.ceil(length / max(1, math.ceil(length / side) - 1))
-    return even if side < even <= 1.18 * side else side
+    count = math.ceil(length / side)
+    fewer = math.ceil(length / max(1, count - 1))
+    return fewer if fewer <= 1.18 * side else math.ceil(length / count)

@@ -55,6 +55,8 @@ class Job:
     """More memory that the work needs for each tile under way, whatever its size."""
     striped: bool = False
     """Whether the inputs are stored in whole-width strips."""
+    usual_sides: bool = False
+    """Whether the work has a lattice of its own, which tiles of the usual sides fit."""
     covers: Callable[[Window], bool] | None = None
     """False for a window that is all nodata, which then costs nothing."""
 

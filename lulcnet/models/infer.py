@@ -78,6 +78,7 @@ def infer(settings: InferSettings) -> Path:
             inputs=(identity, image.identity),
             products=tuple(products),
             covers=image.covers,
+            usual_sides=True,
             fixed_bytes=mapper.classifiers[0].fixed_bytes,
             halo=mapper.classifiers[0].halo,
             bytes_per_pixel=image.bytes_per_pixel(model.band_names) + mapper.classifiers[0].bytes_per_pixel,

@@ -23,6 +23,7 @@ from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import Band
 
 Colour = tuple[int, int, int, int]
+UNPACKED_SCRATCH_CELLS = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def tile_options(profile: Profile) -> dict[str, str | int]:
 
 def _copy_as_cog(source: Any, path: Path | str, **options: Any) -> None:
     # GDAL builds overviews in a scratch file, and would spend a third of the whole time compressing that.
-    with rasterio.Env(COG_TMP_COMPRESSION="PACKBITS"):
+    is_small = source.width * source.height * source.count <= UNPACKED_SCRATCH_CELLS
+    with rasterio.Env(COG_TMP_COMPRESSION="NONE" if is_small else "PACKBITS"):
         # Unlike closing a dataset opened with driver="COG", this lets other threads run.
         rasterio.shutil.copy(source, path, driver="COG", **options)
 
@@ -132,7 +134,7 @@ def write_part(path: Path, array: NDArray[Any]) -> None:
     """A tile that waits to be joined, so it is compressed for speed."""
     count, height, width = array.shape
     layout = {"count": count, "height": height, "width": width, "dtype": array.dtype}
-    blocks = {"interleave": "band", "blockysize": min(height, 512), "compress": "zstd", "zstd_level": 1}
+    blocks = {"interleave": "band", "blockysize": min(height, 64), "compress": "zstd", "zstd_level": 1}
     with _through_memory(path) as file, file.open(driver="GTiff", **layout, **blocks) as dataset:
         dataset.write(array)
 

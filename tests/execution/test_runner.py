@@ -22,7 +22,7 @@ def runner(**keys):
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"halo": 9, "may_stretch": True}, {"striped": True}, {"bytes_per_pixel": 9000}, {"earlier": [70, 900]}]
+    "keys", [{}, {"halo": 9, "any_side": True}, {"striped": True}, {"bytes_per_pixel": 9000}, {"earlier": [70, 900]}]
 )
 def test_tiles_cover_the_grid_once(keys):
     seen = np.zeros((2400, 2100), np.uint8)
@@ -36,6 +36,14 @@ def test_striped_files_are_cut_into_wide_tiles_of_the_usual_size(width, across):
     tiles = runner(memory=10**11).tiles(Grid(None, TRANSFORM, width, 2000), halo=10, striped=True)
     assert len({tile.window.col_off for tile in tiles}) == across
     assert 0.75 < max(tile.padded.width * tile.padded.height for tile in tiles) / 1044**2 <= 1
+
+
+@pytest.mark.parametrize(
+    ("length", "sides"), [(700, [700]), (1100, [1100]), (2400, [1200] * 2), (2540, [847, 847, 846])]
+)
+def test_tiles_with_a_halo_leave_no_sliver(length, sides):
+    tiles = runner(memory=10**11).tiles(Grid(None, TRANSFORM, length, 10), halo=10, any_side=True)
+    assert [tile.window.width for tile in tiles] == sides
 
 
 def test_too_many_tiles_are_refused_before_they_are_made():
