@@ -14,7 +14,7 @@ import shapely
 from exactextract import exact_extract
 from exactextract.raster import NumPyRasterSource
 
-from benchmarks.timing import REPEATS, alternate, print_table, real_data
+from benchmarks.timing import alternate, print_table, real_data
 from lulcnet.analysis.periods import Periods
 from lulcnet.analysis.stats import StatsSettings, stats
 from lulcnet.settings.values import Name
@@ -89,7 +89,7 @@ def main():
             "stats, coverage, one worker": lambda: with_lulcnet(**coverage, workers=1),
             "stats, with transitions and workbook": with_lulcnet,
         }
-        times = alternate(contenders, min(REPEATS, 3))
+        times = alternate(contenders)
         peers = list(times.values())[:2]
         rows = [[name, own, *(peer.over(own) for peer in peers)] for name, own in times.items()]
         print_table(["run", "time", "speed-up over the first", "over the second"], rows)

@@ -16,7 +16,7 @@ from affine import Affine
 from rasterio.windows import Window
 
 import lulcnet
-from benchmarks.timing import REPEATS, alternate, print_table, real_data
+from benchmarks.timing import alternate, print_table, real_data
 from lulcnet.data.cutter import Cutter
 from lulcnet.data.datasets import Augmentation, TrainingChips
 from lulcnet.data.sample import SampleSettings
@@ -89,7 +89,7 @@ def _inference(work, image, labels):
             equal[precision] = (own.read() == expected).mean()
         assert equal[precision] > least, equal
     contenders = {"plain": lambda: plain_loop(model, image, work / "plain.tif")}
-    times = alternate(contenders | {own: lambda own=own: ours(own) for own in ("32", "auto")}, min(REPEATS, 3))
+    times = alternate(contenders | {own: lambda own=own: ours(own) for own in ("32", "auto")})
     names = {"plain": "plain eager float32 loop", "32": "infer precision=32", "auto": "infer"}
     return [[names[own], times[own], times["plain"].over(times[own]), f"{equal[own]:.3%}"] for own in times]
 
@@ -111,7 +111,7 @@ def _loading(work, image, labels):
         contenders = {"bare rasterio windows, not augmented": windows}
         for name, chips in zip(ROOMS, (kept, filed, read), strict=True):
             contenders[name] = lambda chips=chips: [chips[index]["mask"].shape for index in range(CHIPS)]
-        times = alternate(contenders, min(REPEATS, 3))
+        times = alternate(contenders)
         rows += [[side, name, f"{CHIPS / np.median(own.seconds):,.0f}"] for name, own in times.items()]
     return rows
 

@@ -11,6 +11,7 @@ from lulcnet.errors import InputError
 from lulcnet.execution import pools
 from lulcnet.execution.memory import Room, free_memory
 from lulcnet.execution.runner import Runner
+from lulcnet.execution.scratch import scratch
 from lulcnet.raster.grid import Grid
 from lulcnet.settings.keys import Settings
 from tests.making import TRANSFORM
@@ -112,6 +113,19 @@ def test_the_first_error_is_raised_and_one_that_is_returned_is_a_result():
     assert str(next(results)) == "returned"
     with pytest.raises(InputError, match="item 1"):
         next(results)
+
+
+def test_scratch_memory_passes_from_item_to_item_but_is_never_shared():
+    together = threading.Barrier(2, timeout=60)
+
+    def work(item):
+        own = scratch((1000,), np.int64)
+        own[:] = item
+        together.wait()
+        return own, set(own.tolist())
+
+    arrays, seen = zip(*runner(workers=2).map(work, range(8), "Filling"), strict=True)
+    assert list(seen) == [{item} for item in range(8)] and len({own.ctypes.data for own in arrays}) == 2
 
 
 def test_memory_limits_the_threads_and_gdals_cache(monkeypatch):
