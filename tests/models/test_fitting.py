@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from lulcnet.cli.commands import call
+from lulcnet.data.stores import BlockFile
 from lulcnet.models.tracking import Tracker
 from tests.making import read_series, run, write_raster
 from tests.models.worlds import about, rows, same_weights, weights
@@ -30,6 +31,13 @@ def interrupted(world, kind, out, monkeypatch):
         patch.setattr(Tracker, "point", interrupt)
         call("train", world.keys(kind, out=out))
     return out
+
+
+def test_data_that_do_not_fit_in_memory_give_the_same_weights(world, trained, monkeypatch, tmp_path):
+    clean, made, make = trained("unet"), [], BlockFile.__init__
+    monkeypatch.setattr(BlockFile, "__init__", lambda *arguments: made.append(make(*arguments)))
+    out = world.train("unet", tmp_path / "model", memory="100kB")
+    assert made and same_weights(out, clean) and not list(out.rglob("*.blocks"))
 
 
 def test_another_seed_or_a_cut_checkpoint_starts_again(world, trained, monkeypatch, tmp_path):
