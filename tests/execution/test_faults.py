@@ -43,7 +43,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]), int(sys.argv[1])))
 sys.exit(main(sys.argv[2:]))
 """
 SLOW = """
-import sys, time
+import signal, sys, time
 from lulcnet.cli.main import main
 from lulcnet.execution import tasks
 
@@ -52,6 +52,7 @@ def never_done(job, tile):
     time.sleep(600)
 
 tasks._compute = never_done
+signal.signal(signal.SIGINT, signal.default_int_handler)  # as in a terminal; a background job starts with it ignored
 sys.exit(main(sys.argv[2:]))
 """
 
