@@ -22,7 +22,7 @@ from lulcnet.raster.legend import Legend, load_legend
 from lulcnet.raster.regions import RegionMap, Regions, read_regions
 from lulcnet.raster.series import Year
 from lulcnet.settings.keys import Settings, features_nodata_key, key
-from lulcnet.settings.values import Name, Sources, Years
+from lulcnet.settings.values import BandName, Sources, Years
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class SampleSettings(Settings):
     label_field: str | None = key("The labels' column of classes, as numbers or names.", None)
     group_field: str | None = key("A column whose rows are held out together; by default, each polygon.", None)
     years: Years | None = key("By default, all the years of the features.", None)
-    bands: tuple[Name | Path | str, ...] = key("A preset or a list of bands; by default all but clear_count.", ())
+    bands: tuple[BandName | Path, ...] = key("A preset or a list of bands; by default all but clear_count.", ())
     per_class: int | None = key(
         f"The most samples of a class in a year and region. By default all, thinned evenly past {MOST_SAMPLES:,}; "
         f"with stable=, {PER_CLASS:,} for the largest class, and for the others by their area.",

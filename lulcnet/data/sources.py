@@ -21,7 +21,7 @@ from lulcnet.messages import notice
 from lulcnet.raster.files import find_rasters, inspect, stamp
 from lulcnet.raster.legend import Legend, load_legend
 from lulcnet.raster.regions import Regions, read_regions
-from lulcnet.settings.values import Sources
+from lulcnet.settings.values import BandName, Sources
 
 
 class Source(ABC):
@@ -111,7 +111,7 @@ class _Chips(Source):
                 f"No mask of {key}={listing(labels, 3)} has the name of a chip in features=. "
                 "Add the folder of their images to it: features=[train/images,test/images]."
             )
-        settings = replace(self._settings, bands=tuple(self._sampler.bands), per_class=None)
+        settings = replace(self._settings, bands=tuple(map(BandName, self._sampler.bands)), per_class=None)
         return _Chips(labels, key, pairs, settings, self._runner, self._sampler.legend)
 
 
@@ -137,7 +137,9 @@ class _Table(Source):
     def beside(self, labels: Sources, key: str) -> Source:
         if len(labels) > 1:
             raise InputError(f"With samples=, {key}= is one table of values like it.")
-        settings = replace(self._settings, bands=tuple(band.name for band in self._samples.bands), group_field=None)
+        settings = replace(
+            self._settings, bands=tuple(BandName(band.name) for band in self._samples.bands), group_field=None
+        )
         return _Table(labels[0], settings, self._samples.legend, scored=True)
 
 

@@ -24,14 +24,16 @@ from lulcnet.raster.grid import Grid
 from lulcnet.raster.imagery import CLEAR_COUNT, NODATA, RECIPE_TAG
 from lulcnet.raster.writing import Profile
 from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.values import Name, Sources, Years
+from lulcnet.settings.values import BandName, Sources, Years
 
 
 @dataclass(frozen=True, kw_only=True)
 class MosaicSettings(Recipe, SceneKeys, Settings):
     scenes: Sources = key("Folder of Landsat scenes, loose or as .tar or .tar.gz; they are found at any depth.")
     years: Years | None = key("By default, every year that has a scene.", None)
-    bands: tuple[Name | Path, ...] = key("A preset (basic, full, medians) or a list of bands.", (Name("basic"),))
+    bands: tuple[BandName | Path, ...] = key(
+        "A preset (basic, full, medians) or a list of bands.", (BandName("basic"),)
+    )
     level: Literal[1, 2] | None = key("Of mixed scenes: 1 for top of atmosphere, 2 for surface reflectance.", None)
 
 

@@ -27,6 +27,7 @@ from lulcnet.raster.legend import Legend
 from lulcnet.raster.regions import Regions
 from lulcnet.raster.tables import write_csv
 from lulcnet.settings.keys import EXECUTION_KEYS, plain
+from lulcnet.settings.values import BandName
 
 __all__ = ["TrainSettings", "train"]
 
@@ -104,7 +105,7 @@ def _fine_tuning(settings: TrainSettings, start: Model) -> TrainSettings:
     model = replace(settings.model, **structure)
     if model != settings.model or settings.bands:
         notice(f"Fine-tuning keeps the bands of {settings.checkpoint}, and its {listing(structure)}.")
-    return replace(settings, model=model, bands=tuple(start.band_names))
+    return replace(settings, model=model, bands=tuple(map(BandName, start.band_names)))
 
 
 @dataclass(frozen=True)

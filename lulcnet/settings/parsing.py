@@ -149,7 +149,7 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
     if isinstance(kind, type) and is_dataclass(kind):
         return value if isinstance(value, kind) else parse(kind, [given], f"{name}.")
     if origin is tuple:
-        items = _items(given, Path in alternatives(arguments[0]))
+        items = _items(given, alternatives(arguments[0]))
         return tuple(convert(arguments[0], replace(given, value=item), name) for item in items)
     if origin is dict:
         if not isinstance(value, Mapping) and not text.startswith("{"):
@@ -190,12 +190,12 @@ def _number(kind: type, text: str) -> float:
     return int(number) if kind is int else number
 
 
-def _items(given: Given, of_paths: bool) -> Iterable[Any]:
+def _items(given: Given, kinds: tuple[Any, ...]) -> Iterable[Any]:
     value = given.value
     if not isinstance(value, str):
         return value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
     bracketed = value.strip().startswith("[") and value.strip().endswith("]")
-    # A path may itself have commas and brackets.
-    if of_paths and (not bracketed or os.path.exists(given.path(value))):  # noqa: PTH110 (never raises)
+    # A path may itself have commas and brackets. Where names serve too, one that is not there is a list.
+    if Path in kinds and (os.path.exists(given.path(value)) or (kinds == (Path,) and not bracketed)):  # noqa: PTH110
         return [value]
     return split_list(value)

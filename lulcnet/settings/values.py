@@ -84,3 +84,14 @@ class Name(str):
         if not isinstance(value, str) or not re.fullmatch(r"[\w-]+", value.strip()):
             raise ValueError("a name")
         return cls(value.strip())
+
+
+class BandName(str):
+    """Users' bands may have any name, so ``BandName | Path`` tells a file of names by its ending."""
+
+    @classmethod
+    def parse(cls, value: Any) -> Self:
+        text = str(value).strip() if isinstance(value, str | int) else ""
+        if not text or text.lower().endswith((".yaml", ".yml", ".json", ".txt")):
+            raise ValueError("a band's name")
+        return cls(text)

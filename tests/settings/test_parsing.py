@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lulcnet.cli.commands import resolve
 from lulcnet.errors import InputError
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.parsing import Given, from_file, parse
@@ -84,3 +85,23 @@ def test_any_value_gives_settings_or_an_input_error(value):
         with suppress(InputError):
             years = keys(**{name: value}).years
             assert years is None or FIRST_YEAR <= years[0] <= years[-1] <= LAST_YEAR
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "text", "expected"),
+    [
+        ("sample", "bands", "B2,B3", ("B2", "B3")),
+        ("sample", "bands", "[Band 1, nir/red, b.8]", ("Band 1", "nir/red", "b.8")),
+        ("sample", "bands", "a, b.yaml", (Path("a, b.yaml"),)),
+        ("sample", "bands", "medians,more.yaml", ("medians", Path("more.yaml"))),
+        ("filter", "chain", "gap_fill,spatial", ("gap_fill", "spatial")),
+        ("filter", "maps", "north,south", (Path("north,south"),)),
+    ],
+)
+def test_a_list_of_names_needs_no_brackets_and_a_path_may_have_commas(
+    tmp_path, monkeypatch, command, name, text, expected
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a, b.yaml").touch()
+    keys = {"out": "out"} | ({"maps": "maps"} if command == "filter" else {}) | {name: text}
+    assert getattr(resolve(command, [Given(keys)]), name) == expected
