@@ -19,6 +19,7 @@ from tests.making import read_series
 from tests.references.forest import vote
 
 BANDS = [f"{name}_{how}" for name in VARIABLES[:21] if name != "temp" for how in ("median", "median_wet", "stdDev")]
+NODES = 400, 2000  # of a tree
 
 
 def small_features():
@@ -49,7 +50,7 @@ def peer(forest, features):
     return np.concatenate(found).reshape(features.shape[1:])
 
 
-def main(sizes=(400, 2000)):
+def main():
     name, small = small_features()
     print(f"{name}: {len(small)} int16 bands of {SIDE}² pixels\n")
 
@@ -60,4 +61,4 @@ def main(sizes=(400, 2000)):
         expected = repeated(vote(forest, small)[0])
         return compare(title, cf.Forest.from_sklearn(forest).predict, partial(peer, forest), repeated(small), expected)
 
-    print_table(COLUMNS, map(row, sizes))
+    print_table(COLUMNS, map(row, NODES))
