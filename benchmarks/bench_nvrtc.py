@@ -11,7 +11,8 @@ def rows():
     for file in sorted({entry.file for entry in entries().values()}):
         reports = [compile_report(file, architecture) for architecture in ARCHITECTURES]
         for name in sorted(reports[0]):
-            yield [name, *("{registers} / {stack} / {spills}".format(**report[name]) for report in reports)]
+            widest = max(reports[0][name]["loads"])
+            yield [name, *("{registers} / {stack} / {spills}".format(**report[name]) for report in reports), widest]
 
 
 def main():
@@ -19,4 +20,4 @@ def main():
         print("Skipped: it needs CuPy (make bench EXTRAS=dev,cuda13).")
         return
     print("Registers / bytes of stack frame / bytes spilled\n")
-    print_table(["entry", *(f"sm_{architecture}" for architecture in ARCHITECTURES)], rows())
+    print_table(["entry", *(f"sm_{architecture}" for architecture in ARCHITECTURES), "widest load, bytes"], rows())

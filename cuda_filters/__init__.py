@@ -3,6 +3,7 @@
 NumPy in, NumPy out on the CPU; CuPy in, CuPy out on the GPU. Inputs are never modified.
 """
 
+from cuda_filters import launch, selfcheck
 from cuda_filters.chain import apply
 from cuda_filters.forest import Forest
 from cuda_filters.steps import (
@@ -17,6 +18,8 @@ from cuda_filters.steps import (
     Stabilise,
     Window,
 )
+
+launch.first_use_checks.append(selfcheck.check_kernel_file)
 
 __all__ = [
     "Canopy",

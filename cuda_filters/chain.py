@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from cuda_filters import patches, temporal
 from cuda_filters.classes import count_changes
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
+from cuda_filters.patches import incidence, min_transition, spatial
 from cuda_filters.steps import MAX_YEARS, Canopy, Incidence, MinTransition, PatchStep, Spatial, Step
-from cuda_filters.temporal import Counting
+from cuda_filters.temporal import Counting, run_fused, step_tables
 
 
 def apply(
@@ -28,14 +28,16 @@ def apply(
     Returns:
         A new cube on the same device.
     """
-    return _run(cube, list(steps), keep_years, canopy_height, None)[0]
+    with device_of(cube).current():
+        return _run(cube, list(steps), keep_years, canopy_height, None)[0]
 
 
 def apply_counting(
     cube: Array, steps: Sequence[Step], counting: Counting, keep_years: Sequence[int], canopy_height: Array | None
 ) -> tuple[Array, list[NDArray[np.int64]]]:
     """`apply`, and for each step the cells that it changed, as ``[year, from, to]`` on the host."""
-    return _run(cube, steps, keep_years, canopy_height, counting)
+    with device_of(cube).current():
+        return _run(cube, steps, keep_years, canopy_height, counting)
 
 
 def _run(
@@ -48,15 +50,15 @@ def _run(
     changes: list[NDArray[np.int64]] = []
     if cube.size == 0:
         return out, changes
-    height = device.put(np.empty(1, np.float32) if height is None else height.astype(np.float32, copy=False))
+    height = device.put(np.empty(1, np.float32) if height is None else height).astype(np.float32, copy=False)
     groups = [(kind, list(run)) for kind, run in groupby(steps, lambda step: isinstance(step, PatchStep))]
     for on_patches, group in groups or [(False, [])]:
         if not on_patches:
-            changes.extend(temporal.run_fused(cube, out, group, keep_years, height, counting))
+            changes.extend(run_fused(cube, out, group, keep_years, height, counting))
             cube = out
             continue
         for step in group:
-            guards = temporal.tables(step, keep_years)
+            guards = step_tables(step, keep_years)
             if out is cube and (counting or guards.any()):  # the steps work in place, but these need the old values
                 out, spare = device.empty(cube.shape, np.uint8) if spare is None else spare, out
             _run_on_patches(cube, out, step, keep_years)
@@ -71,11 +73,11 @@ def _run(
 def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[int]) -> None:
     match step:
         case Spatial():
-            patches.spatial(cube, out, step)
+            spatial(cube, out, step)
         case Incidence():
-            patches.incidence(cube, out, step)
+            incidence(cube, out, step)
         case MinTransition():
-            patches.min_transition(cube, out, step, keep_years)
+            min_transition(cube, out, step, keep_years)
 
 
 def _check(cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None) -> None:

@@ -42,6 +42,7 @@ os.register_at_fork(after_in_child=_pool.cache_clear)
 class Cpu(Device):
     name = "cpu"
     batch_cells = 1 << 18
+    xp = np
 
     def __init__(self) -> None:
         self.use(os.environ.get("CUDA_FILTERS_BUILD") or builds()[0])

@@ -2,24 +2,37 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from numpy.typing import DTypeLike, NDArray
 
 from cuda_filters.sources import Entry
 
+WORKSPACE_BYTES = 256 << 20
+"""The most GPU memory that one launch takes for its threads' scratch rows."""
+PINNED_BYTES = 16 << 20
+"""The pinned host memory through which one thread copies to and from a GPU."""
+
 Array: TypeAlias = Any
 """A NumPy array on the CPU, a CuPy array on a GPU."""
 
 
+class DeviceError(RuntimeError):
+    """A device cannot compile a kernel, or gives other results than the CPU."""
+
+
 class Device(ABC):
-    """Allocates, copies and launches. All arithmetic belongs in kernels."""
+    """Allocates memory, copies arrays and launches kernels."""
 
     name: str
     """``cpu`` or ``cuda:N``."""
     batch_cells: int
     """How many cells a step with scratch planes should take at once."""
+
+    xp: ModuleType
+    """NumPy or CuPy, for the matrix products of models. All other arithmetic belongs in kernels."""
 
     @property
     def threads(self) -> int:
@@ -35,6 +48,14 @@ class Device(ABC):
     @abstractmethod
     def put(self, array: Array) -> Array:
         """The array, contiguous and on this device; no copy if it already is."""
+
+    def put_constant(self, array: NDArray[Any]) -> Array:
+        """Like `put`, for an array that never changes. It is copied once, and kept while the original lives."""
+        return self.put(array)
+
+    def current(self) -> AbstractContextManager[Any]:
+        """Make this the device on which the arrays' own methods, such as ``astype``, run."""
+        return nullcontext()
 
     @abstractmethod
     def get(self, array: Array) -> NDArray[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from cuda_filters.classes import recode
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
+from cuda_filters.sources import enum
 
 MAX_TREES = MAX_BANDS = 65_535
 MAX_CLASSES = 256
+_VOTES = enum("forest_node.h", "Votes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +89,15 @@ class Forest:
         device = device_of(winners)
         if self.classes.dtype.kind in "iuf" and np.isin(self.classes, np.arange(65_536)).all():
             table = self.classes.astype(np.uint8 if self.classes.max() < 256 else np.uint16)
-            return recode(winners, table).astype(self.classes.dtype, copy=False)
+            with device.current():
+                return recode(winners, table).astype(self.classes.dtype, copy=False)
         return device.put(self.classes[device.get(winners)])
 
-    def _vote(self, features: Array, count_votes: bool = False) -> tuple[Array, Array | None]:
-        """The winner's index in `classes` and, at the cost of asking every tree, its votes."""
+    def _vote(self, features: Array, votes: Literal["none", "winner", "all"] = "none") -> tuple[Array, Array]:
+        """The winner's index in `classes`, and uint16 `votes`: the winner's, or a plane for each class.
+
+        Counting votes costs time, since every tree must then be asked.
+        """
         device = device_of(features)
         if features.dtype not in (np.int16, np.float32):
             raise TypeError(f"features must be int16 or float32, not {features.dtype}")
@@ -99,11 +105,12 @@ class Forest:
             raise ValueError(f"features must be ({self.bands} bands, rows, cols), not {features.shape}")
         nodes = self._whole_nodes if features.dtype == np.int16 else self._real_nodes
         winners = device.empty(features.shape[1:], np.uint8)
-        votes = device.empty(winners.shape if count_votes else (1,), np.uint16)
-        arrays = map(device.put, (features, nodes, self.roots.astype(np.int32)))
+        shapes = {"none": (1,), "winner": winners.shape, "all": (len(self.classes), *winners.shape)}
+        counts = device.empty(shapes[votes], np.uint16)
+        arrays = device.put(features), device.put_constant(nodes), device.put(self.roots.astype(np.int32))
         sizes = self.bands, winners.size, len(self.roots), len(self.classes)
-        launch(f"forest_{features.dtype.name}", winners.size, *arrays, winners, votes, *sizes, count_votes)
-        return winners, votes if count_votes else None
+        launch(f"forest_{features.dtype.name}", winners.size, *arrays, winners, counts, *sizes, _VOTES.index(votes))
+        return winners, counts
 
     def _for_stored(self, values: Sequence[NDArray[np.float32]]) -> Self:
         """The same forest for int16 features, given what -32768 to 32767 stand for in each band."""

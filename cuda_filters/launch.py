@@ -2,7 +2,8 @@
 
 import operator
 import threading
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,27 +11,38 @@ from cuda_filters.cpu import CPU
 from cuda_filters.device import Array, Device
 from cuda_filters.sources import Entry, Parameter, entries
 
+if TYPE_CHECKING:
+    from cuda_filters.cuda import Cuda
+
 GRAIN = 4096
 """CPU threads start at multiples of this many items: whole vectors, and whole forest crowds."""
 
-_gpus: dict[int, Device] = {}
-_first_use = threading.RLock()
+first_use_checks: list[Callable[[Device, str], None]] = []
+"""Each is called with a GPU and a kernel file before that file's first launch there."""
+
+_gpus: dict[int, "Cuda"] = {}
+_opening = threading.Lock()
 
 
-def gpu(index: int) -> Device:
-    """A GPU that has passed the self-check."""
-    with _first_use:
+def _check_first_use(device: Device, file: str) -> None:
+    for check in first_use_checks:
+        check(device, file)
+
+
+def gpu(index: int) -> "Cuda":
+    """The GPU with this index. It imports CuPy."""
+    with _opening:
         if index not in _gpus:
             from cuda_filters.cuda import Cuda
-            from cuda_filters.selfcheck import self_check
 
-            _gpus[index] = Cuda(index)  # the check's own launches come back here
-            try:
-                self_check(_gpus[index])
-            except BaseException:
-                del _gpus[index]
-                raise
+            _gpus[index] = Cuda(index, _check_first_use)
         return _gpus[index]
+
+
+def release_gpu_memory() -> None:
+    """Give CuPy's cached memory back on every GPU that has been used."""
+    for device in list(_gpus.values()):
+        device.release_memory()
 
 
 def device_of(array: Array) -> Device:

@@ -26,7 +26,9 @@ class PatchFinder:
             raise ValueError(f"a year of {rows} x {cols} pixels is too large for one call; filter it in tiles")
         # Frames that start at the same offset in a page would make loads wait for unrelated stores.
         step = -(-size // 4096) * 4096 + 1344
-        frames = device.zeros((2 * step + size,), np.uint8)
+        # The first pixel goes on a multiple of four bytes, where a GPU loads and stores whole words.
+        shift = -(BORDER * (cols + BORDER) + BORDER) % 4
+        frames = device.zeros((shift + 2 * step + size,), np.uint8)[shift:]
         self.frame, self.large, self._grown = (frames[index * step :][:size] for index in range(3))
         self._links: list[Array] = []
 

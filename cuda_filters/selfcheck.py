@@ -1,78 +1,145 @@
-"""A small run of the kernels on one device, which must equal the CPU's."""
+"""A small run of each kernel file on one device, whose results must equal the CPU's.
 
-from collections.abc import Iterator
-from typing import Any
+A GPU runs a file's check before the first launch of any of its kernels, so a command compiles only what it uses.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from cuda_filters import change, classes, composite, meanshift, steps, terrain, texture
 from cuda_filters.chain import apply
+from cuda_filters.change import code_pairs, cross_tabulate, follow_vegetation, highest
+from cuda_filters.classes import count_changes, distinct, recode
+from cuda_filters.composite import REDUCERS, VARIABLES, Reduction, blank, composite, median
 from cuda_filters.cpu import CPU
-from cuda_filters.device import Device
+from cuda_filters.device import Array, Device, DeviceError
 from cuda_filters.forest import Forest
+from cuda_filters.meanshift import SPECTRUM, mean_shift
+from cuda_filters.segments import apply_majority, list_members
+from cuda_filters.standardise import standardise
+from cuda_filters.steps import FirstYear, Frequency, GapFill, Incidence, MinTransition, Spatial, Stabilise, Window
+from cuda_filters.terrain import slope
+from cuda_filters.texture import cooccurrence, entropy, grey_levels
 
 
-class SelfCheckError(RuntimeError):
-    """A device gave other results than the CPU."""
+def _cube(device: Device, random: Generator, years: int = 12) -> Array:
+    return device.put(random.choice(np.array([0, 3, 3, 3, 9, 13, 21], np.uint8), (years, 19, 37)))
 
 
-Results = Iterator[tuple[str, NDArray[Any]]]
+def _features(device: Device, random: Generator) -> Array:
+    return device.put(random.choice(np.array([-32768, *range(0, 900, 7)], np.int16), (4, 9, 21)))
 
 
-def results(device: Device) -> Results:
-    """What each family of kernels makes of the same seeded input."""
-    random = np.random.default_rng(0)
-    yield from _on_maps(device, random)
-    yield from _on_imagery(device, random)
+def _temporal(device: Device, random: Generator) -> list[Array]:
+    steps = [GapFill(), FirstYear(), Window(3), Window(5), Frequency(2), Stabilise(exclude=[21])]
+    return [apply(_cube(device, random), steps)]
 
 
-def _on_maps(device: Device, random: np.random.Generator) -> Results:
-    cube = device.put(random.choice(np.array([0, 3, 3, 3, 9, 13, 21], np.uint8), (12, 19, 37)))
-    chain = [steps.GapFill(), steps.FirstYear(), steps.Window(3), steps.Window(5), steps.Frequency(2)]
-    chain += [steps.Stabilise(), steps.Incidence(2), steps.MinTransition(), steps.Spatial(exclude=[9])]
-    clean = apply(cube, chain)
-    yield "filters", device.get(clean)
-    yield "changes", classes.count_changes(cube, clean, 22, (slice(1, 18), slice(2, 35)))
-    yield "integration", device.get(change.highest(cube, clean))
-    codes = np.arange(22 * 22, dtype=np.uint16).reshape(22, 22)
-    yield "transitions", device.get(change.code_pairs(cube, [(0, 11)], codes))
-    weights = device.put(np.arange(19 * 37, dtype=np.int32).reshape(19, 37))
-    runs = np.array([[0, 3, 500], [1, 200, 503]])
-    yield "areas", change.cross_tabulate(cube, [3, 9, 13, 21], weights, runs, [(2, 9)])[1]
-    history = change.follow_vegetation(classes.recode(cube, np.array([0, 0, 0, 2] + [1] * 18, np.uint8)), range(12))
-    yield "deforestation", np.stack([device.get(part) for part in history])
+def _patches(device: Device, random: Generator) -> list[Array]:
+    return [apply(_cube(device, random), [MinTransition(), Spatial(exclude=[9])])]
 
 
-def _on_imagery(device: Device, random: np.random.Generator) -> Results:
+def _incidence(device: Device, random: Generator) -> list[Array]:
+    return [apply(_cube(device, random), [Incidence(2)])]
+
+
+def _classes(device: Device, random: Generator) -> list[Array]:
+    cube = _cube(device, random)
+    words = recode(cube, np.arange(0, 2200, 100, dtype=np.uint16))
+    changes = count_changes(cube, recode(cube, np.arange(22, dtype=np.uint8) // 2), 22, (slice(1, 18), slice(2, 35)))
+    return [distinct(cube), distinct(words), recode(words, np.arange(2200).astype(np.uint8)), changes]
+
+
+def _change(device: Device, random: Generator) -> list[Array]:
+    cube = _cube(device, random)
+    areas = device.put(np.arange(19 * 37, dtype=np.int32).reshape(19, 37))
+    groups = recode(cube, np.array([0, 0, 0, 2] + [1] * 18, np.uint8))
+    return [
+        highest(cube, _cube(device, random)),
+        code_pairs(cube, [(0, 11)], np.arange(22 * 22, dtype=np.uint16).reshape(22, 22)),
+        *cross_tabulate(cube, [3, 9, 13, 21], areas, np.array([[0, 3, 500], [1, 200, 503]]), [(2, 9)]),
+        *follow_vegetation(groups, range(12)),
+    ]
+
+
+def _composite(device: Device, random: Generator) -> list[Array]:
     numbers = device.put(random.integers(0, 6000, (11, 7, 9, 21), np.uint16))
     clear = device.put(random.integers(0, 2, (11, 9, 21), np.uint8))
-    gains = np.full((11, 7, 2), (1e-4, -0.01), np.float32)
-    wanted = [composite.Reduction(name, how, 0.004) for name in composite.VARIABLES for how in composite.REDUCERS]
-    features = composite.composite(numbers, clear, gains, wanted)
-    yield "reducers", device.get(features)
-    levels = texture.grey_levels(features[0], 5)
-    yield "texture", np.stack([device.get(own) for own in (texture.entropy(levels), *texture.cooccurrence(levels))])
+    reductions = [Reduction(variable, reducer, 0.004) for variable in VARIABLES for reducer in REDUCERS]
+    features = composite(numbers, clear, np.full((11, 7, 2), (1e-4, -0.01), np.float32), reductions)
+    blank(features, clear[0])
+    return [features, median(device.put(random.random((9, 50), np.float32)))]
+
+
+def _texture(device: Device, random: Generator) -> list[Array]:
+    levels = grey_levels(_features(device, random)[0], 5)
+    return [entropy(levels), *cooccurrence(levels)]
+
+
+def _terrain(device: Device, random: Generator) -> list[Array]:
     heights = device.put(random.uniform(0, 50, (9, 21)).astype(np.float32))
-    yield "slope", device.get(terrain.slope(heights, np.full((7, 2), 30, np.float32)))
-    spectra = device.put(random.integers(0, 200, (9, 21, meanshift.SPECTRUM), np.int16))
-    yield "mean shift", device.get(meanshift.mean_shift(spectra, 2, 200))
+    return [slope(heights, np.full((7, 2), 30, np.float32))]
 
+
+def _mean_shift(device: Device, random: Generator) -> list[Array]:
+    return [mean_shift(device.put(random.integers(0, 200, (9, 21, SPECTRUM), np.int16)), 2, 200)]
+
+
+def _segments(device: Device, random: Generator) -> list[Array]:
+    plane = _cube(device, random, years=1)[0]
+    apply_majority(plane, list_members(random.integers(-1, 90, plane.shape, np.int32), device), excluded=[9])
+    return [plane]
+
+
+def _forest(device: Device, random: Generator) -> list[Array]:
     children = np.array([[1, 2], [-1, -2], [-3, -1], [-2, -3]], np.int32)
-    splits = np.array([0, 7, 14, 21], np.int32), np.full(4, 70.5), children, np.zeros(4, bool)
-    forest = Forest(np.arange(3), len(features), np.array([0, 3, 1], np.int32), *splits)
-    yield "forest", device.get(forest.predict(features))
+    splits = np.arange(4, dtype=np.int32), np.full(4, 400.5), children, np.zeros(4, bool)
+    forest, features = Forest(np.arange(3), 4, np.array([0, 3, 1], np.int32), *splits), _features(device, random)
+    return [*forest._vote(features, "all"), forest._vote(features.astype(np.float32))[0]]
 
 
-def self_check(device: Device) -> None:
-    """Compare a GPU with the CPU, or the CPU's build with the baseline build."""
-    found = list(results(device))
-    build = CPU.build
+def _standardise(device: Device, random: Generator) -> list[Array]:
+    features, scaling = _features(device, random), np.tile([1e-4, 0.01, 0.25, 0.0625, 0.003], (4, 1))
+    return [standardise(values, scaling, 5, 150, 20) for values in (features, features.astype(np.float32))]
+
+
+EXAMPLES: dict[str, Callable[[Device, Generator], list[Array]]] = {
+    "change.cu": _change,
+    "classes.cu": _classes,
+    "composite.cu": _composite,
+    "forest.cu": _forest,
+    "incidence.cu": _incidence,
+    "meanshift.cu": _mean_shift,
+    "patches.cu": _patches,
+    "segments.cu": _segments,
+    "standardise.cu": _standardise,
+    "temporal.cu": _temporal,
+    "terrain.cu": _terrain,
+    "texture.cu": _texture,
+}
+"""For each kernel file, what it makes of a small seeded input."""
+
+
+def _results(device: Device, file: str) -> list[Array]:
+    with device.current():
+        return [device.get(result) for result in EXAMPLES[file](device, np.random.default_rng(0))]
+
+
+def check_kernel_file(device: Device, file: str) -> None:
+    """Compare a GPU with the CPU, or the CPU's build with the baseline build. Raises `DeviceError`."""
+    found, build = _results(device, file), CPU.build
     try:
         if device is CPU:
             CPU.use("baseline")
-        expected = dict(results(CPU))
+        expected = _results(CPU, file)
     finally:
         CPU.use(build)
-    if wrong := [name for name, result in found if not np.array_equal(result, expected[name])]:
-        raise SelfCheckError(f"{device.name} failed its self-check in: {', '.join(wrong)}")
+    if not all(map(np.array_equal, found, expected)):
+        raise DeviceError(f"{device.name} failed its self-check in: {file.removesuffix('.cu')}")
+
+
+def self_check(device: Device) -> None:
+    """Check every kernel file."""
+    for file in EXAMPLES:
+        check_kernel_file(device, file)

@@ -8,7 +8,7 @@ from pathlib import Path
 KERNELS = Path(__file__).parent / "kernels"
 
 _DTYPES = {"u8": "uint8", "i16": "int16", "u16": "uint16", "i32": "int32", "u32": "uint32"}
-_DTYPES |= {"i64": "int64", "u64": "uint64", "float": "float32"}
+_DTYPES |= {"i64": "int64", "u64": "uint64", "float": "float32", "double": "float64"}
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,14 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Entry:
-    """A ``__global__`` function, less the first and last parameters that the launch supplies."""
+    """A ``__global__`` function, without the parameters that the launch supplies: the items and the workspace."""
 
     name: str
     file: str
     parameters: tuple[Parameter, ...]
     has_workspace: bool
+    items_per_thread: int
+    """How many neighbouring items a GPU thread takes at a time."""
 
 
 def _parameter(declaration: str) -> Parameter:
@@ -35,14 +37,24 @@ def _parameter(declaration: str) -> Parameter:
     return Parameter(name, _DTYPES[kind], is_array, is_array and "const" not in qualifiers)
 
 
+def _items_per_thread(body: str) -> int:
+    if "CF_PACKED(" in body:
+        return constant("packed.h", "LANES")
+    spans = re.search(r"CF_SPANS\((\d+),", body)
+    return int(spans[1]) if spans else 1
+
+
 @cache
 def entries() -> dict[str, Entry]:
+    """Every kernel entry, by its name."""
     found = {}
     for path in sorted(KERNELS.glob("*.cu")):
-        for name, declarations in re.findall(r"__global__ void (\w+)\(([^)]*)\)", path.read_text()):
+        for name, declarations, body in re.findall(r"__global__ void (\w+)\(([^)]*)\)([^}]*)}", path.read_text()):
             _items, *parameters = map(_parameter, declarations.split(","))
             has_workspace = parameters[-1].name == "workspace"
-            found[name] = Entry(name, path.name, tuple(parameters[: -1 if has_workspace else None]), has_workspace)
+            if has_workspace:
+                del parameters[-2:]  # its rows and its address
+            found[name] = Entry(name, path.name, tuple(parameters), has_workspace, _items_per_thread(body))
     return found
 
 
@@ -64,3 +76,10 @@ def enum(header: str, name: str) -> tuple[str, ...]:
     """The members of a C++ enum, in order."""
     (members,) = re.findall(rf"enum (?:class )?{name} {{([^}}]*)}}", (KERNELS / header).read_text())
     return tuple(re.findall(r"\w+", members))
+
+
+@cache
+def constant(header: str, name: str) -> int:
+    """The value of a ``constexpr int`` in a header."""
+    (value,) = re.findall(rf"constexpr int {name} = (\d+);", (KERNELS / header).read_text())
+    return int(value)

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from cuda_filters.device import Array
 from cuda_filters.launch import GRAIN, device_of, launch
-from cuda_filters.sources import enum
+from cuda_filters.sources import constant, enum
 from cuda_filters.steps import Canopy, FirstYear, Frequency, GapFill, LastYear, Stabilise, Step, Window
 
 OPERATIONS = enum("temporal.h", "Operation")
+USUAL_YEARS = constant("temporal.h", "USUAL_YEARS")
 MOST_TABLES = 8
 """Each CPU thread counts changes into a table of its own."""
 
@@ -23,7 +24,7 @@ class Counting(NamedTuple):
     inner: tuple[slice, slice]
 
 
-def tables(step: Step, keep_years: Sequence[int], classes: Sequence[int] | None = ()) -> NDArray[np.uint8]:
+def step_tables(step: Step, keep_years: Sequence[int], classes: Sequence[int] | None = ()) -> NDArray[np.uint8]:
     """The kernel's ``Tables``: each class's priority, the excluded classes and the skipped years."""
     rows = np.zeros((3, 256), np.uint8)
     ordered = list(range(1, 256) if classes is None else dict.fromkeys(classes))
@@ -59,15 +60,15 @@ def run_fused(
     """Write `cube` after `steps` into `out`, which may be `cube` itself. Returns each step's changes, if counting."""
     device = device_of(cube)
     years, rows, cols = cube.shape
-    program, step_tables = [], []
+    program, tables = [], []
     for step in steps:
         operation, classes, numbers = _instruction(step, years)
-        guards = tables(step, keep_years, classes)
+        guards = step_tables(step, keep_years, classes)
         if isinstance(step, Stabilise):
             guards[0, list(step.over)] = 1  # an excluded class still belongs to a run
         program.append((OPERATIONS.index(operation), guards[1:].any(), *numbers))
-        step_tables.append(guards)
-    code = device.put(np.array(program, np.float32)), device.put(np.array(step_tables, np.uint8))
+        tables.append(guards)
+    code = device.put(np.array(program, np.float32)), device.put(np.array(tables, np.uint8))
     pixels, side = rows * cols, counting.classes if counting else 0
     counted = device.zeros((rows, cols) if counting else (1,), np.uint8)
     if counting:
@@ -76,7 +77,7 @@ def run_fused(
     part = -(-pixels // (parts * GRAIN)) * GRAIN
     counts = device.zeros((parts, len(steps), years, side, side), np.int64)
     launch(
-        "temporal",
+        "temporal" if years <= USUAL_YEARS else "temporal_long",
         pixels,
         cube,
         out,

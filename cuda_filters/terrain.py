@@ -29,6 +29,6 @@ def slope(heights: Array, spacing: NDArray[np.float32]) -> Array:
     if min(rows, cols) < 0 or spacing.shape != (rows, 2):
         raise ValueError(f"spacing {spacing.shape} does not match the inside of heights {heights.shape}")
     out = device.empty((rows, cols), np.int16)
-    tables = device.put(np.asarray(spacing, np.float32)), device.put(_limits())
+    tables = device.put(np.asarray(spacing, np.float32)), device.put_constant(_limits())
     launch("slope", rows * cols, device.put(heights), *tables, out, cols)
     return out

@@ -33,7 +33,7 @@ def entropy(levels: Array) -> Array:
     """Shannon entropy in 11 × 11 windows of `grey_levels`, as int16 thousandths of a bit."""
     device = device_of(levels)
     out = device.empty(levels.shape, np.int16)
-    launch("entropy", levels.size, levels, device.put(_entropy_terms()), out, *levels.shape)
+    launch("entropy", levels.size, levels, device.put_constant(_entropy_terms()), out, *levels.shape)
     return out
 
 
@@ -44,7 +44,8 @@ def cooccurrence(levels: Array) -> tuple[Array, Array]:
     """
     device, (rows, cols) = device_of(levels), levels.shape
     framed = device.zeros((rows + 2, cols + 2), np.uint8)
-    framed[1:-1, 1:-1] = levels
+    with device.current():
+        framed[1:-1, 1:-1] = levels
     contrast, correlation = (device.empty((rows, cols), np.int16) for _ in range(2))
     launch("cooccurrence", rows * cols, framed, contrast, correlation, cols, 1 / CONTRAST_STEP, 1 / CORRELATION_STEP)
     return contrast, correlation

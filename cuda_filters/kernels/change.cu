@@ -1,7 +1,7 @@
 #include "change.h"
 
 extern "C" __global__ void keep_highest(i64 items, const u8* a, const u8* b, u8* out) {
-  CF_EACH(keep_highest, a, b, out);
+  CF_PACKED(keep_highest, a, b, out);
 }
 
 extern "C" __global__ void code_pairs(i64 items, const u8* cube, const i64* periods, const u16* table, u16* out,
@@ -17,5 +17,5 @@ extern "C" __global__ void tabulate_runs(i64 items, const u8* cube, const u8* pl
 
 extern "C" __global__ void follow_vegetation(i64 items, const u8* groups, const u8* steps, u8* annual, u8* cumulative,
     u8* regrown, u8* ages, i64 years, i64 pixels, i64 persistence) {
-  CF_EACH(follow_vegetation, groups, steps, annual, cumulative, regrown, ages, years, pixels, persistence);
+  CF_PACKED(follow_vegetation, groups, steps, annual, cumulative, regrown, ages, years, pixels, persistence);
 }

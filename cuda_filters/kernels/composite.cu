@@ -2,9 +2,9 @@
 
 extern "C" __global__ void composite(i64 items, const u16* numbers, const u8* clear, const float* gains,
     const float* unmixing, const i32* plan, const float* storage, i16* out, i64 observations, i64 bands, i64 pixels,
-    i64 variables, i64 count_band, float* workspace) {
-  CF_SPANS(1, workspace, composite, numbers, clear, gains, unmixing, plan, storage, out, observations, bands, pixels,
-           variables, count_band);
+    i64 variables, i64 count_band, i64 workspace_rows, float* workspace) {
+  CF_EACH_WITH_WORKSPACE(composite, numbers, clear, gains, unmixing, plan, storage, out, observations, bands, pixels,
+                         variables, count_band);
 }
 
 extern "C" __global__ void blank_features(i64 items, i16* stored, const u8* keep, i64 pixels) {
@@ -12,6 +12,6 @@ extern "C" __global__ void blank_features(i64 items, i16* stored, const u8* keep
 }
 
 extern "C" __global__ void masked_median(i64 items, const float* stack, float* out, i64 dates, i64 pixels,
-    float* workspace) {
-  CF_SPANS(1, workspace, masked_median, stack, out, dates, pixels);
+    i64 workspace_rows, float* workspace) {
+  CF_EACH_WITH_WORKSPACE(masked_median, stack, out, dates, pixels);
 }

@@ -19,8 +19,7 @@ CF_FN Floats truncate(Floats value) { return (float)(i32)value; }
 CF_FN bool any_positive(Floats value) { return value > 0; }
 template <class T> CF_FN Floats load_floats(const T* from, i64) { return (float)*from; }
 template <class T> CF_FN void store_floats(T* to, Floats value, i64) { *to = (T)value; }
-// Threads interleave their workspaces, so that their accesses coalesce.
-CF_FN i64 workspace_stride() { return thread_count(); }
+CF_FN constexpr i64 workspace_stride() { return WARP; }
 #else
 constexpr int FLOAT_LANES = LANES / 4;
 template <class T> struct Narrow { typedef T type __attribute__((vector_size(FLOAT_LANES * sizeof(T)))); };

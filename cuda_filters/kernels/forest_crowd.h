@@ -54,6 +54,14 @@ class Crowd {
     if (shares) unpack(best, digits, shares, count);
   }
 
+  void store_all_votes(u16* votes, i64 pixels, i64 count) const {
+    for (int k = 0; k < forest.classes; ++k) {
+      Set number[16];
+      for (int d = 0; d < digits; ++d) number[d] = tally[k * digits + d].set;
+      unpack(number, digits, votes + k * pixels, count);
+    }
+  }
+
  private:
   static constexpr bool FROM_THE_TOP = LANES == 32 && sizeof(T) == 2;
 
@@ -200,12 +208,13 @@ class Crowd {
 };
 
 template <class T>
-void vote(Span span, const T* features, const Trees& forest, u8* winners, u16* shares, i64 pixels) {
+void vote(Span span, const T* features, const Trees& forest, u8* winners, u16* stored, Votes wanted, i64 pixels) {
   Crowd<T> crowd(forest);
   for (i64 p = span.begin; p < span.end; p += crowd.SIZE) {
     crowd.load(features + p, pixels, span.end - p);
-    crowd.vote(shares != nullptr);
-    crowd.store(winners + p, shares ? shares + p : nullptr, span.end - p);
+    crowd.vote(wanted != Votes::none);
+    crowd.store(winners + p, wanted == Votes::winner ? stored + p : nullptr, span.end - p);
+    if (wanted == Votes::all) crowd.store_all_votes(stored + p, pixels, span.end - p);
   }
 }
 

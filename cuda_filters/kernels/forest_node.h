@@ -1,10 +1,11 @@
 // A forest as the kernels see it. Only splits are nodes: a child or root below 0 is the leaf ~class.
 #pragma once
-#include "prelude.h"
+#include "missing.h"
 
 namespace cf {
 
-struct Node {
+// Aligned to its size on the GPU, where a node is then one 16-byte load.
+struct alignas(CF_GPU ? 16 : 4) Node {
   u16 band, nan_goes_left;
   union { i32 whole; float real; };  // the largest value that goes left, in the features' type
   i32 left, right;
@@ -12,11 +13,8 @@ struct Node {
   CF_FN float threshold(float) const { return real; }
 };
 
-// The lowest int16 stands where a float has NaN. For plain numbers, every split sends it left.
-template <class Lanes>
-CF_FN auto is_missing(Lanes value, i16) { return value == (i16)-32768; }
-template <class Lanes>
-CF_FN auto is_missing(Lanes value, float) { return value != value; }
+// Which vote counts are stored: none, the winner's in one plane, or a plane for each class.
+enum class Votes { none, winner, all };
 
 struct Trees {
   const Node* nodes;

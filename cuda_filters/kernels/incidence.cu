@@ -1,7 +1,7 @@
 #include "incidence.h"
 
 extern "C" __global__ void restless_mode(i64 items, const u8* cube, u8* out, i64 years, i64 pixels, i64 max_changes) {
-  CF_EACH(restless_mode, cube, out, years, pixels, max_changes);
+  CF_PACKED(restless_mode, cube, out, years, pixels, max_changes);
 }
 
 extern "C" __global__ void flag_small_years(i64 items, const u8* cube, const u8* mode, u8* flags, i64 years, i64 rows,

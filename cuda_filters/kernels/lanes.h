@@ -1,32 +1,19 @@
-// Lanes of class bytes: a vector of the ISA's own width on the CPU, one pixel on the GPU.
+// Lanes of class bytes: a vector of the ISA's own width on the CPU, a word of four pixels on the GPU.
 // Comparisons give a Mask, which combines with &, | and ~.
 #pragma once
 #include "prelude.h"
 
-#if !CF_GPU && defined(__SSE2__)
+#if CF_GPU
+#include "packed.h"
+#elif defined(__SSE2__)
 #include <immintrin.h>
-#elif !CF_GPU && defined(__aarch64__)
+#elif defined(__aarch64__)
 #include <arm_neon.h>
 #endif
 
 namespace cf {
 
-#if CF_GPU
-constexpr int LANES = 1;
-typedef u8 Bytes;
-typedef int Mask;
-CF_FN Bytes splat(int value) { return (u8)value; }
-CF_FN Bytes load(const u8* from, i64 = 1) { return *from; }
-CF_FN void store(u8* to, Bytes value, i64 = 1) { *to = value; }
-CF_FN Mask eq(Bytes a, Bytes b) { return -(a == b); }
-CF_FN Mask gt(Bytes a, Bytes b) { return -(a > b); }
-CF_FN u64 bits(Mask mask) { return mask & 1; }
-CF_FN Bytes select(Mask mask, Bytes yes, Bytes no) { return mask ? yes : no; }
-CF_FN Bytes count_if(Mask mask, Bytes count) { return (u8)(count - mask); }
-CF_FN Bytes lookup(const u8* table, Bytes index) { return table[index]; }
-CF_FN int lowest_bit(u64) { return 0; }
-#else
-
+#if !CF_GPU
 #if defined(__AVX512BW__)
 constexpr int LANES = 64;
 #elif defined(__AVX2__)
@@ -125,12 +112,13 @@ CF_FN void store(u8* to, Bytes value, i64 count = LANES) {
   if (__builtin_expect(count < LANES, 0)) return store_part(to, value, count);
   __builtin_memcpy(to, &value, LANES);
 }
-#endif
 
-CF_FN Mask ne(Bytes a, Bytes b) { return ~eq(a, b); }
 CF_FN bool any(Mask mask) { return bits(mask) != 0; }
 CF_FN Bytes max(Bytes a, Bytes b) { return a > b ? a : b; }
 CF_FN Bytes min(Bytes a, Bytes b) { return a < b ? a : b; }
+#endif
+
+CF_FN Mask ne(Bytes a, Bytes b) { return ~eq(a, b); }
 CF_FN Mask is_class(Bytes value) { return ne(value, splat(0)); }
 CF_FN Mask is_gap(Bytes value) { return eq(value, splat(0)); }
 CF_FN bool any_bit(Bytes value) {

@@ -51,16 +51,28 @@ CF_FN void for_rows(Span span, i64 cols, Body body) {
 CF_FN i64 thread_index() { return (i64)blockIdx.x * blockDim.x + threadIdx.x; }
 CF_FN i64 thread_count() { return (i64)gridDim.x * blockDim.x; }
 
+// The 32 threads of a warp interleave their workspaces, so that their accesses coalesce. The stride
+// is a constant because the compiler can then keep one address in registers, not one for each row.
+constexpr int WARP = 32;
+CF_FN float* thread_workspace(float* workspace, i64 rows) {
+  return workspace + thread_index() / WARP * WARP * rows + thread_index() % WARP;
+}
+
 // A grid-stride loop, so any grid covers any number of items.
 template <class Body>
 CF_FN void for_spans(i64 items, i64 width, float* workspace, Body body) {
-  float* own = workspace ? workspace + thread_index() : workspace;
   for (i64 i = thread_index() * width; i < items; i += thread_count() * width)
-    body(Span{i, least(i + width, items), own});
+    body(Span{i, least(i + width, items), workspace});
 }
-#define CF_SPANS(width, workspace, kernel, ...) \
-  cf::for_spans(items, width, workspace, [&](cf::Span span) { cf::kernel(span, __VA_ARGS__); })
-#define CF_EACH(kernel, ...) CF_SPANS(1, nullptr, kernel, __VA_ARGS__)
+
+// The body of an entry is one of these. Python reads from it how many items a thread takes at a time.
+#define CF_SPANS(width, kernel, ...) \
+  cf::for_spans(items, width, nullptr, [&](cf::Span span) { cf::kernel(span, __VA_ARGS__); })
+#define CF_EACH(kernel, ...) CF_SPANS(1, kernel, __VA_ARGS__)
+#define CF_PACKED(kernel, ...) CF_SPANS(cf::LANES, kernel, __VA_ARGS__)
+#define CF_EACH_WITH_WORKSPACE(kernel, ...)                                \
+  cf::for_spans(items, 1, cf::thread_workspace(workspace, workspace_rows), \
+                [&](cf::Span span) { cf::kernel(span, __VA_ARGS__); })
 
 CF_FN void atomic_add(i32* to, i32 value) { atomicAdd(to, value); }
 CF_FN void atomic_add(i64* to, i64 value) { atomicAdd((u64*)to, (u64)value); }

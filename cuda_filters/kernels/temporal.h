@@ -5,6 +5,8 @@
 
 namespace cf {
 
+constexpr int USUAL_YEARS = 64;
+
 enum Operation { gap_fill, window, first_year, last_year, frequency, canopy, stabilise };
 
 // One step's row of `program`, and its three rows of `tables`.
@@ -22,12 +24,12 @@ CF_FN void fill_gaps(Bytes* x, int years) {
 // Taking the classes in turn never makes a new window, and spoils exactly those that overlap one
 // of an earlier class. So all windows are found in one sweep, each claims its years with its
 // class's priority, and a claim wins when no overlapping one is stronger.
-template <int WIDTH>
+template <int WIDTH, int CAPACITY>
 CF_FN void close_windows(Bytes* x, int years, const u8* priority, Bytes* spare) {
   constexpr int INSIDE = WIDTH - 2;
   if (years < WIDTH) return;
   Bytes* claim = spare + INSIDE;
-  u8 open[MAX_YEARS];
+  u8 open[CAPACITY];
   int count = 0;
   const int starts = years - WIDTH + 1;
   CF_UNROLL
@@ -99,7 +101,7 @@ CF_FN void replace_rare(Bytes* x, int years, const u8* classes, int min_years, b
 }
 
 CF_FN void raise_canopy(Bytes* x, int years, const float* height, i64 count, const Instruction& step) {
-  u8 tall[LANES];
+  alignas(LANES) u8 tall[LANES];
   for (int lane = 0; lane < LANES; ++lane) tall[lane] = lane < count && height[lane] > step.a;
   const Mask above = is_class(load(tall));
   for (int t = 0; t < years; ++t)
@@ -127,8 +129,9 @@ CF_FN Bytes guard(Bytes before, Bytes after, const Tables& tables, i64 year) {
 }
 
 // Adds to counts[year][from][to] the `counted` lanes that a step has changed, and catches `before` up.
+template <int CAPACITY>
 CF_FN void count_step(Bytes* before, const Bytes* x, int years, Mask counted, i64* counts, i64 classes) {
-  u8 changed[MAX_YEARS];
+  u8 changed[CAPACITY];
   int count = 0;
   for (int t = 0; t < years; ++t) changed[count] = (u8)t, count += any(ne(before[t], x[t]));
   for (int i = 0; i < count; ++i) {
@@ -143,10 +146,11 @@ CF_FN void count_step(Bytes* before, const Bytes* x, int years, Mask counted, i6
 
 // With `classes` above 0, it also fills counts[part][step][year][from][to] for the pixels marked in
 // `counted`. A part is `part_pixels` long, and has one CPU thread.
-CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixels, const float* program,
-                    const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
-                    i64 classes, i64 part_pixels) {
-  Bytes x[MAX_YEARS], before[MAX_YEARS], spare[MAX_YEARS + 8];
+template <int CAPACITY>
+CF_FN void run_steps(Span span, const u8* cube, u8* out, i64 year_count, i64 pixels, const float* program,
+                     const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
+                     i64 classes, i64 part_pixels) {
+  Bytes x[CAPACITY], before[CAPACITY], spare[CAPACITY + 8];
   const int years = (int)year_count;
   const i64 step_cells = years * classes * classes;
   counts += span.begin / part_pixels * steps * step_cells;
@@ -162,9 +166,9 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
       switch ((int)step.operation) {
         case gap_fill: fill_gaps(x, years); break;
         case window:
-          if (a == 3) close_windows<3>(x, years, tables.classes, spare);
-          else if (a == 4) close_windows<4>(x, years, tables.classes, spare);
-          else close_windows<5>(x, years, tables.classes, spare);
+          if (a == 3) close_windows<3, CAPACITY>(x, years, tables.classes, spare);
+          else if (a == 4) close_windows<4, CAPACITY>(x, years, tables.classes, spare);
+          else close_windows<5, CAPACITY>(x, years, tables.classes, spare);
           break;
         case first_year:
           if (years >= 3) x[0] = extend(x[0], x[1], x[2], tables.classes);
@@ -178,7 +182,8 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
       }
       if (step.guarded)
         for (int t = 0; t < years; ++t) x[t] = guard(before[t], x[t], tables, t);
-      if (classes) count_step(before, x, years, is_class(load(counted + p, count)), counts + s * step_cells, classes);
+      if (classes)
+        count_step<CAPACITY>(before, x, years, is_class(load(counted + p, count)), counts + s * step_cells, classes);
     }
     for (int t = 0; t < years; ++t) {
       if (count > 4 * 64) prefetch(out + t * pixels + p + 4 * 64);
@@ -186,7 +191,24 @@ CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixe
     }
   }
 }
+
+// A GPU's driver reserves a stack frame for every resident thread, so the usual series has an entry
+// of its own, with a quarter of the frame.
+CF_FN void temporal(Span span, const u8* cube, u8* out, i64 year_count, i64 pixels, const float* program,
+                    const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
+                    i64 classes, i64 part_pixels) {
+  run_steps<USUAL_YEARS>(span, cube, out, year_count, pixels, program, step_tables, steps, height, counted, counts,
+                         classes, part_pixels);
+}
 CF_KERNEL(temporal)
+
+CF_FN void temporal_long(Span span, const u8* cube, u8* out, i64 year_count, i64 pixels, const float* program,
+                         const u8* step_tables, i64 steps, const float* height, const u8* counted, i64* counts,
+                         i64 classes, i64 part_pixels) {
+  run_steps<MAX_YEARS>(span, cube, out, year_count, pixels, program, step_tables, steps, height, counted, counts,
+                       classes, part_pixels);
+}
+CF_KERNEL(temporal_long)
 
 // The guard of a step that is not per pixel. An item is a cell.
 CF_FN void restore(Span span, const u8* before, u8* after, i64 pixels, const u8* tables) {

@@ -5,7 +5,7 @@ extern "C" __global__ void grey_levels(i64 items, const i16* band, u8* levels, i
 }
 
 extern "C" __global__ void entropy(i64 items, const u8* levels, const i64* terms, i16* out, i64 rows, i64 cols) {
-  CF_SPANS(16, nullptr, entropy, levels, terms, out, rows, cols);
+  CF_SPANS(16, entropy, levels, terms, out, rows, cols);
 }
 
 extern "C" __global__ void cooccurrence(i64 items, const u8* levels, i16* contrast, i16* correlation, i64 cols,

@@ -58,6 +58,7 @@ def resolve(command: str, layers: Sequence[Any]) -> Any:
 def call(command: str, keys: Mapping[str, Any]) -> Any:
     """Run a command with keys from the command line or from Python."""
     from lulcnet.cli.console import Console
+    from lulcnet.execution.devices import reporting_device_errors
     from lulcnet.messages import reporting_to
     from lulcnet.settings.parsing import Given, convert, from_file
 
@@ -65,7 +66,7 @@ def call(command: str, keys: Mapping[str, Any]) -> Any:
     keys = dict(keys)
     config = convert(Path | None, Given(keys.pop("config", None)), "config")
     layers = [from_file(config), Given(keys)] if config else [Given(keys)]
-    with reporting_to(Console()):
+    with reporting_to(Console()), reporting_device_errors():
         if command in ("run", "demo"):  # these resolve other commands' keys
             return import_module("lulcnet.cli.project").call_project(command, layers)
         return function(resolve(command, layers))

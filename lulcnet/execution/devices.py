@@ -1,14 +1,14 @@
 """Which device runs the kernels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 from cuda_filters.cpu import CPU
-from cuda_filters.device import Device
+from cuda_filters.device import Device, DeviceError
 from cuda_filters.launch import gpu
-from cuda_filters.selfcheck import SelfCheckError
 from lulcnet.errors import InputError
 from lulcnet.messages import notice
 
@@ -59,8 +59,9 @@ def choose_device(wanted: str) -> str:
         why = f"There are only {count}, counted from 0." if count else missing
         raise InputError(f"device={wanted} needs a usable GPU. {why} Or use device=cpu.")
     try:
-        device: Any = gpu(index)
-    except (SelfCheckError, RuntimeError) as error:
+        device = gpu(index)
+        device.check_once("classes.cu")  # the smallest file shows that the driver and the compiler work
+    except RuntimeError as error:
         raise InputError(f"cuda:{index} cannot be used: {error}. Run 'lulcnet doctor', or use device=cpu.") from None
     if is_auto:
         notice(f"device=auto chose {device.name} ({device.model()}).")
@@ -82,3 +83,12 @@ def gpu_bytes(names: Sequence[str]) -> int:
     """Free memory that tiles can use when they are spread evenly."""
     devices: list[Any] = [device_named(name) for name in names]
     return int(min(device.free_bytes() for device in devices) * len(devices))
+
+
+@contextmanager
+def reporting_device_errors() -> Iterator[None]:
+    """Kernels are compiled and checked at their first use, so a faulty GPU can show in the middle of a command."""
+    try:
+        yield
+    except DeviceError as error:
+        raise InputError(f"{str(error).rstrip('.')}. Run 'lulcnet doctor', or use device=cpu.") from None

@@ -10,7 +10,8 @@ from typing import Any
 import rasterio
 
 from cuda_filters.cpu import CPU, builds, core_count
-from cuda_filters.selfcheck import SelfCheckError, self_check
+from cuda_filters.device import DeviceError
+from cuda_filters.selfcheck import self_check
 from lulcnet import __version__
 from lulcnet.errors import InputError
 from lulcnet.execution.devices import choose_device, device_named, find_gpus
@@ -33,7 +34,7 @@ def doctor(settings: DoctorSettings) -> None:
     tell(f"CPU: {core_count()} cores; kernel build {CPU.build} (of {', '.join(builds())})")
     try:
         self_check(CPU)
-    except SelfCheckError as error:
+    except DeviceError as error:
         raise InputError(f"{error}. Set CUDA_FILTERS_BUILD=baseline, and report this.") from None
     tell("CPU self-check: passed")
     if mismatch := cuda_mismatch():
@@ -43,6 +44,7 @@ def doctor(settings: DoctorSettings) -> None:
         tell(f"GPU: none. {missing}")
     for index in range(count):
         device: Any = device_named(choose_device(f"cuda:{index}"))
+        self_check(device)
         tell(f"GPU: {device.name}, {device.model()}, {device.free_bytes() / 1e9:.1f} GB free; self-check: passed")
     if settings.device != "auto":
         choose_device(settings.device)

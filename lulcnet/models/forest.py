@@ -66,6 +66,6 @@ class ForestClassifier(PixelClassifier):
             forest = self._stored[block.bands]
         else:
             features = block.physical()
-        winners, votes = forest._vote(device.put(features), confidence)
-        shares = None if votes is None else device.get(votes) / np.float32(len(forest.roots))
+        winners, votes = forest._vote(device.put(features), "winner" if confidence else "none")
+        shares = device.get(votes) / np.float32(len(forest.roots)) if confidence else None
         return device.get(winners), shares

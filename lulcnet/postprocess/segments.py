@@ -122,18 +122,6 @@ def segment(modes: NDArray[np.int16], window: Window, min_pixels: int, reach: in
     return np.where(present, pieces, np.int32(NO_SEGMENT))
 
 
-def majority(plane: NDArray[np.uint8], segments: Segments) -> NDArray[np.uint8]:
-    """Each class becomes its segment's most frequent, the lowest of equals. Gaps (0) neither vote nor change."""
-    votes = (plane > 0) & (segments != NO_SEGMENT)
-    members = segments[votes]
-    pairs, counts = np.unique(members.astype(np.int64) << 8 | plane[votes], return_counts=True)
-    best = np.zeros(segments.max(initial=0) + 1, np.int64)
-    np.maximum.at(best, pairs >> 8, counts << 8 | 255 - (pairs & 255))
-    out = plane.copy()
-    out[votes] = 255 - (best[members] & 255)
-    return out
-
-
 def global_numbers(segments: Segments, window: Window, width: int) -> NDArray[Any]:
     """uint32 that any tile agrees on: the place of each segment's first pixel, counted from 1; 0 for none."""
     first = np.full(segments.max(initial=0) + 2, segments.size - 1)

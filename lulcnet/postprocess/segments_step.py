@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cuda_filters.meanshift import MAX_VALUE, MISSING, SPECTRUM, mean_shift
+from cuda_filters.segments import apply_majority, list_members
 from lulcnet.errors import InputError, listing
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice
-from lulcnet.postprocess.segments import RANGE, Segments, global_numbers, majority, segment, segments_halo
+from lulcnet.postprocess.segments import RANGE, Segments, global_numbers, segment, segments_halo
 from lulcnet.postprocess.steps import SegmentMajority
 from lulcnet.raster.grid import describe_bounds
 from lulcnet.raster.imagery import CLEAR_COUNT, Band, Image, StoredImage, open_imagery
@@ -150,12 +151,13 @@ class Segmenter:
 
     def apply(self, cube: Any, excluded: Sequence[int], tile: Tile, saved: NDArray[np.uint32] | None) -> Any:
         """A new cube of the padded tile. The segments of the tile's own window go into `saved`."""
-        out, last = np.array(tile.device.get(cube)), None
+        out, last = tile.device.empty(cube.shape, np.uint8), None
+        out[:] = cube
         for index, scaled in self.years.items():
             if scaled is not last:
                 last, segments = scaled, self._segments(scaled, tile)
-            new = majority(out[index], segments)
-            np.copyto(out[index], new, where=~(np.isin(new, excluded) | np.isin(out[index], excluded)))
+                members = list_members(segments, tile.device)
+            apply_majority(out[index], members, excluded)
             if saved is not None:
                 saved[index] = global_numbers(segments, tile.padded, tile.grid.width)[tile.inner]
-        return tile.device.put(out)
+        return out

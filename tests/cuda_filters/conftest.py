@@ -1,10 +1,11 @@
 import os
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from cuda_filters.cpu import CPU, builds
 from cuda_filters.launch import gpu
-from lulcnet.execution.devices import find_gpus
 
 DEVICES = [*builds(), pytest.param("cuda", marks=pytest.mark.gpu)]
 if "SHIM_CACHE" in os.environ:  # tests/shim runs these same tests again, with its stand-in for CuPy
@@ -24,6 +25,41 @@ def device(request):
         import cupy
 
         cupy.shim.backward = request.param == "shim_backward"
-    elif not find_gpus()[0]:
-        pytest.skip("needs an NVIDIA GPU and CuPy")
     yield gpu(0)
+
+
+@pytest.fixture
+def shim(device):
+    """The state of the stand-in for CuPy."""
+    if device is CPU or device.model() != "host shim":
+        pytest.skip("looks inside the host shim")
+    import cupy
+
+    capacity = cupy.shim.capacity
+    yield cupy.shim
+    cupy.shim.capacity, cupy.shim.reported = capacity, None
+
+
+@pytest.fixture
+def transfers(device, shim, monkeypatch):
+    """The shapes of the arrays that go ``up`` to the device and ``down`` from it. No copy may go round them."""
+    seen = SimpleNamespace(up=[], down=[], bytes=shim.bytes_up + shim.bytes_down)
+    put, get = type(device).put, type(device).get
+
+    def counted_put(self, array):
+        on_device = put(self, array)
+        if isinstance(array, np.ndarray):
+            seen.up.append(array.shape)
+            seen.bytes += array.nbytes
+        return on_device
+
+    def counted_get(self, array):
+        if not isinstance(array, np.ndarray):
+            seen.down.append(array.shape)
+            seen.bytes += array.nbytes
+        return get(self, array)
+
+    monkeypatch.setattr(type(device), "put", counted_put)
+    monkeypatch.setattr(type(device), "get", counted_get)
+    yield seen
+    assert seen.bytes == shim.bytes_up + shim.bytes_down

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from cuda_filters.cpu import CPU
 from tests.making import patchy_cube, read_series, run, write_raster, write_scene, write_series
 
 SHAPE = 45, 52
@@ -36,18 +35,6 @@ def keys_of(command, folder):
     }[command]
 
 
-@pytest.fixture
-def shim(device):
-    if device is CPU or device.model() != "host shim":
-        pytest.skip("looks inside the host shim")
-    import cupy
-
-    before = dict(vars(cupy.shim))
-    cupy.shim.uploads, cupy.shim.downloads = [], []
-    yield cupy.shim
-    cupy.shim.capacity, cupy.shim.reported = before["capacity"], None
-
-
 @pytest.mark.parametrize("command", ["mosaic", "infer", "filter"])
 def test_the_pixels_do_not_depend_on_the_device(device, inputs, tmp_path, command):
     out = run(command, **keys_of(command, inputs), device=device.name, tile=40, out=tmp_path)
@@ -64,19 +51,19 @@ def test_the_pixels_do_not_depend_on_the_device(device, inputs, tmp_path, comman
         ("filter", [(9, *SHAPE), SHAPE], [(9, *SHAPE)]),
     ],
 )
-def test_a_tile_crosses_to_the_device_once(inputs, shim, tmp_path, command, there, back):
+def test_a_tile_crosses_to_the_device_once(inputs, transfers, tmp_path, command, there, back):
     run(command, **keys_of(command, inputs), device="cuda", out=tmp_path)
-    assert [shape for shape in shim.uploads if shape[-2:] in (SHAPE, FRAMED)] == there
-    assert [shape for shape in shim.downloads if shape[-2:] in (SHAPE, FRAMED)] == back
+    assert [shape for shape in transfers.up if shape[-2:] in (SHAPE, FRAMED)] == there
+    assert [shape for shape in transfers.down if shape[-2:] in (SHAPE, FRAMED)] == back
 
 
-def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, tmp_path):
+def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, transfers, tmp_path):
     raw = write_series(tmp_path / "raw", patchy_cube(1, (3, 300, 290)), nodata=0, tiled=True)
     keys = {"maps": raw, "chain": "[gap_fill,spatial]", "workers": 1}
     expected = read_series(run("filter", **keys, device="cpu", out=tmp_path / "cpu"))
-    shim.capacity = shim.used + 1_000_000
+    shim.capacity = shim.used[0] + 1_000_000
     for name, reported in (("planned", None), ("surprised", 8 << 30)):
-        shim.uploads, shim.reported = [], reported
+        transfers.up, shim.reported = [], reported
         np.testing.assert_array_equal(read_series(run("filter", **keys, device="cuda", out=tmp_path / name)), expected)
-        cubes = [shape for shape in shim.uploads if len(shape) == 3 and shape[1] > 3]
+        cubes = [shape for shape in transfers.up if len(shape) == 3 and shape[1] > 3]
         assert len(cubes) > 1 and ((3, 300, 290) in cubes) == (name == "surprised")

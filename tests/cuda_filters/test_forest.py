@@ -29,7 +29,16 @@ def test_equals_the_majority_vote_of_the_trees(device, dtype, options):
     forest, values = cf.Forest.from_sklearn(fitted(**options)), features(dtype)
     classes, votes = vote(fitted(**options), values)
     np.testing.assert_array_equal(device.get(forest.predict(device.put(values))), classes)
-    np.testing.assert_array_equal(device.get(forest._vote(device.put(values), count_votes=True)[1]), votes)
+    np.testing.assert_array_equal(device.get(forest._vote(device.put(values), "winner")[1]), votes)
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_the_votes_of_every_class_are_those_of_the_trees(device, dtype):
+    values = features(dtype)
+    choices = np.array([tree.predict(values.reshape(5, -1).T.astype(np.float32)) for tree in fitted().estimators_])
+    expected = np.array([(choices == index).sum(axis=0) for index in range(4)]).reshape(4, *values.shape[1:])
+    votes = cf.Forest.from_sklearn(fitted())._vote(device.put(values), "all")[1]
+    np.testing.assert_array_equal(device.get(votes), expected)
 
 
 @pytest.mark.parametrize("shape", [(5, 1, 1), (5, 1, 513), (5, 130, 131)])

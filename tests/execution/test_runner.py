@@ -147,12 +147,11 @@ import json, pathlib, threading
 from affine import Affine
 import cupy
 from cuda_filters import launch
-from cuda_filters.cuda import Cuda
 from lulcnet.execution.runner import Runner
 from lulcnet.raster.grid import Grid
 from lulcnet.settings.keys import Settings
 
-launch._gpus.update({index: Cuda(index) for index in range(3)})  # with no self-check, nothing is compiled
+launch.first_use_checks.clear()  # with no self-check, nothing is compiled
 together = threading.Barrier(3, timeout=60)
 
 def work(tile):

@@ -16,6 +16,31 @@ inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); 
 inline float sqrtf(float value) { return __builtin_sqrtf(value); }
 inline double sqrt(double value) { return __builtin_sqrt(value); }
 
+inline int __ffs(int value) { return __builtin_ffs(value); }
+
+struct alignas(16) int4 { int x, y, z, w; };  // the sanitizer refuses a load that is not aligned, as a GPU does
+template <class T> T __ldg(const T* from) { return *from; }
+inline unsigned __funnelshift_r(unsigned low, unsigned high, unsigned shift) {
+  return (1ull * high << 32 | low) >> shift % 32;
+}
+
+// The SIMD intrinsics, which treat a word as four unsigned bytes.
+#define SHIM_BYTEWISE(name, result)                   \
+  inline unsigned name(unsigned x, unsigned y) {      \
+    unsigned word = 0;                                \
+    for (int shift = 0; shift < 32; shift += 8) {     \
+      const int a = x >> shift & 255, b = y >> shift & 255; \
+      word |= (unsigned)((result) & 255) << shift;    \
+    }                                                 \
+    return word;                                      \
+  }
+SHIM_BYTEWISE(__vadd4, a + b)
+SHIM_BYTEWISE(__vsub4, a - b)
+SHIM_BYTEWISE(__vmaxu4, a > b ? a : b)
+SHIM_BYTEWISE(__vminu4, a < b ? a : b)
+SHIM_BYTEWISE(__vcmpeq4, -(a == b))
+SHIM_BYTEWISE(__vcmpgtu4, -(a > b))
+
 namespace shim {
 
 template <int...> struct Indices {};
