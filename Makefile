@@ -8,7 +8,7 @@ EXTRAS ?= dev$(shell nvidia-smi -L >/dev/null 2>&1 && echo ,cuda13)
 BUILD_TOOLS := scikit-build-core nanobind cmake ninja 'setuptools>=70.1'
 KERNELS := CMakeLists.txt $(wildcard cuda_filters/kernels/* cuda_filters/binding/*)
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench api gpu-kit
 
 install: .venv/kernels
 
@@ -26,6 +26,12 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+gpu-kit: install
+	$(BIN)/python -m gpu_check.kit
+
+api: install
+	$(BIN)/python tools/generate_api.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lulcnet needs Python 3.11 or newer: make PYTHON=python3.11")'

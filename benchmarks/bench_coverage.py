@@ -12,9 +12,10 @@ import rasterio
 from affine import Affine
 
 from benchmarks.timing import print_table, real_data
-from lulcnet.accuracy.assess import assess
-from lulcnet.accuracy.design import design
-from lulcnet.accuracy.settings import AssessSettings, DesignSettings
+from lulcnet.accuracy.assess.command import assess
+from lulcnet.accuracy.assess.settings import AssessSettings
+from lulcnet.accuracy.design.command import design
+from lulcnet.accuracy.design.settings import DesignSettings
 from lulcnet.messages import Reporter, reporting_to
 from tests.making import patchy_cube, write_raster
 

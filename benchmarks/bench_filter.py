@@ -10,11 +10,12 @@ import rasterio
 from benchmarks import files, peers
 from benchmarks.inputs import clean_cube, noisy_cube
 from benchmarks.timing import print_table
-from lulcnet.cli.commands import resolve, stage
-from lulcnet.raster.legend import load_legend
-from lulcnet.raster.maps import map_profile
-from lulcnet.raster.writing import cog_options
-from lulcnet.settings.parsing import Given
+from lulcnet.commands.call import resolve
+from lulcnet.commands.table import command_function
+from lulcnet.io.raster_writing import cog_options
+from lulcnet.legends.legend import load_legend
+from lulcnet.series.maps import map_profile
+from lulcnet.settings.parsing import ConfigValue
 from tests.making import CRS, TRANSFORM, read_series, year_files
 
 LIKE = {"crs": CRS, "transform": TRANSFORM, "nodata": 0}
@@ -47,7 +48,9 @@ def row(name, cube, folder):
     chain = partial(
         peers.theme_chain, classes=classes, vegetation=LEGEND.group("vegetation"), anthropic=LEGEND.group("anthropic")
     )
-    ours = partial(stage("filter"), resolve("filter", [Given({"maps": raw, "legend": LEGEND.name, "out": out})]))
+    ours = partial(
+        command_function("filter"), resolve("filter", [ConfigValue({"maps": raw, "legend": LEGEND.name, "out": out})])
+    )
     clean = read_series(ours())
     np.testing.assert_array_equal(clean, chain(cube))
 

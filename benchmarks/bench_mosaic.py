@@ -12,9 +12,10 @@ from benchmarks import files, plain_mosaic
 from benchmarks.inputs import SIDE, repeated, small_scenes
 from benchmarks.peers import in_threads
 from benchmarks.timing import print_table
-from lulcnet.cli.commands import resolve, stage
-from lulcnet.raster.writing import Profile, tile_options
-from lulcnet.settings.parsing import Given
+from lulcnet.commands.call import resolve
+from lulcnet.commands.table import command_function
+from lulcnet.io.raster_writing import Profile, tile_options
+from lulcnet.settings.parsing import ConfigValue
 from tests.making import read_series
 
 TILE = 1024
@@ -65,8 +66,10 @@ def rows(scenes, folder):
         like = dataset.profile | {"nodata": -32768}
     for bands in ("basic", "full"):
         keys = {"scenes": scenes[0].parent, "bands": bands, "device": "auto"}
-        result = read_series(stage("mosaic")(resolve("mosaic", [Given(keys | {"out": folder / bands})])))
-        ours = partial(stage("mosaic"), resolve("mosaic", [Given(keys | {"out": out})]))
+        result = read_series(
+            command_function("mosaic")(resolve("mosaic", [ConfigValue(keys | {"out": folder / bands})]))
+        )
+        ours = partial(command_function("mosaic"), resolve("mosaic", [ConfigValue(keys | {"out": out})]))
 
         def bare(result=result):
             in_threads(read_all, scenes)

@@ -29,7 +29,7 @@ SIDE, VILLAGES = 1024, 80_000
 MEASURED = """
 import re, sys, time
 from pathlib import Path
-from lulcnet.cli.commands import stage
+from lulcnet.commands.table import command_function
 from lulcnet.cli.main import main
 
 stage(sys.argv[1])

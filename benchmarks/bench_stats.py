@@ -15,9 +15,9 @@ from exactextract import exact_extract
 from exactextract.raster import NumPyRasterSource
 
 from benchmarks.timing import alternate, print_table, real_data
-from lulcnet.analysis.periods import Periods
-from lulcnet.analysis.stats import StatsSettings, stats
 from lulcnet.settings.values import Name
+from lulcnet.zonal.periods import Periods
+from lulcnet.zonal.stats import StatsSettings, stats
 from tests.making import patchy_cube, write_raster
 
 YEARS = range(1985, 2023)

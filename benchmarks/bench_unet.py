@@ -1,4 +1,4 @@
-"""U-Net speed on the CPU: inference from file to file against a plain eager loop, and the loading of chips."""
+"""U-Net speed, on a GPU if there is one: inference beside a plain eager loop, and the loading of chips."""
 
 import shutil
 import sys
@@ -17,30 +17,35 @@ from rasterio.windows import Window
 
 import lulcnet
 from benchmarks.timing import alternate, print_table, real_data
-from lulcnet.data.cutter import Cutter
-from lulcnet.data.datasets import Augmentation, TrainingChips
-from lulcnet.data.sample import SampleSettings
-from lulcnet.data.scaling import Scaling
-from lulcnet.data.sources import open_source
+from lulcnet.datasets.chip_reader import ChipReader
+from lulcnet.datasets.chips import Augmentation, TrainingChips
+from lulcnet.datasets.scaling import Scaling
+from lulcnet.execution.devices import choose_device
 from lulcnet.execution.runner import Runner
+from lulcnet.models.networks.torch_devices import TorchGpus
+from lulcnet.sampling.sample import SampleSettings
+from lulcnet.sampling.training_data import open_training_data
 
 SIDE, CHIP, MARGIN, CHIPS = 2048, 320, 32, 300
 ROOMS = {"kept in memory": (10**9, 0), "kept in the scratch file": (0, 10**9), "decoded for each chip": (0, 0)}
 
 
-def _inputs(work):
-    """Six bands and dense labels: a real image mirrored out to `SIDE`, or else a simulated one."""
+def write_inputs(work, side=SIDE):
+    """Six bands and dense labels: a real image mirrored out to `side`, or else a simulated one."""
     if real_data():
         folder = real_data() / "labelled" / "landsat7-gewata-2001"
         with rasterio.open(folder / "landsat7_2001.tif") as image, rasterio.open(folder / "lulc_2011.tif") as labels:
             arrays = [own.read() for own in (image, labels)]
-        arrays = [np.pad(own, [(0, 0), *((0, SIDE - size) for size in own.shape[1:])], "reflect") for own in arrays]
+        arrays = [array[:, :side, :side] for array in arrays]
+        arrays = [
+            np.pad(array, [(0, 0), *((0, side - size) for size in array.shape[1:])], "reflect") for array in arrays
+        ]
     else:
         random = np.random.default_rng(0)
-        labels = np.kron(random.integers(1, 7, (1, SIDE // 32, SIDE // 32)), np.ones((32, 32))).astype(np.uint8)
-        arrays = [(500.0 * labels + random.normal(0, 200, (6, SIDE, SIDE))).astype(np.int16), labels]
-    profile = {"width": SIDE, "height": SIDE, "crs": "EPSG:32636", "transform": Affine(30, 0, 8e5, 0, -30, 8e5)}
-    profile |= {"tiled": True, "compress": "deflate"}
+        labels = np.kron(random.integers(1, 7, (1, side // 32, side // 32)), np.ones((32, 32))).astype(np.uint8)
+        arrays = [(500.0 * labels + 200 * random.standard_normal((6, side, side), np.float32)).astype(np.int16), labels]
+    profile = {"width": side, "height": side, "crs": "EPSG:32636", "transform": Affine(30, 0, 8e5, 0, -30, 8e5)}
+    profile |= {"tiled": True, "compress": "deflate", "num_threads": "all_cpus"}
     for name, array, nodata in zip(("image", "labels"), arrays, (None, 0), strict=True):
         with rasterio.open(
             work / f"{name}.tif", "w", count=len(array), dtype=array.dtype, nodata=nodata, **profile
@@ -49,16 +54,18 @@ def _inputs(work):
     return work / "image.tif", work / "labels.tif"
 
 
-def plain_loop(model, image, out):
+def plain_loop(model, image, out, device):
     """What one writes first: eager float32, in batches, over the same chips."""
     weights = safetensors.torch.load_file(model / "weights.safetensors")
     network = smp.Unet("tu-resnet18", 3, None, decoder_channels=(64, 32, 16), in_channels=6, classes=6).eval()
     network.load_state_dict({name[10:]: own for name, own in weights.items() if name.startswith("0/network.")})
     with rasterio.open(image) as source:
         values, profile = torch.from_numpy(source.read(out_dtype="float32")), source.profile
+    side, network, values = values.shape[-1], network.to(device), values.to(device)
+    weights = {name: weights[name].to(device) for name in ("0/mean", "0/spread")}
     values = ((values - weights["0/mean"][:, None, None]) / weights["0/spread"][:, None, None]).clamp(-20, 20)
-    stride, classes = CHIP - 2 * MARGIN, np.zeros((SIDE, SIDE), np.uint8)
-    starts = {middle: max(0, min(middle - MARGIN, SIDE - CHIP)) for middle in range(0, SIDE, stride)}
+    stride, classes = CHIP - 2 * MARGIN, np.zeros((side, side), np.uint8)
+    starts = {middle: max(0, min(middle - MARGIN, side - CHIP)) for middle in range(0, side, stride)}
     places = list(product(starts.items(), repeat=2))
     with torch.no_grad():
         for first in range(0, len(places), 4):
@@ -66,29 +73,32 @@ def plain_loop(model, image, out):
             logits = network(torch.stack([values[:, y : y + CHIP, x : x + CHIP] for (_, y), (_, x) in own]))
             for ((row, y), (col, x)), chip in zip(own, logits, strict=True):
                 middle = chip[:, row - y : row - y + stride, col - x : col - x + stride]
-                classes[row : row + stride, col : col + stride] = middle.max(dim=0).indices.numpy() + 1
+                classes[row : row + stride, col : col + stride] = middle.max(dim=0).indices.cpu().numpy() + 1
     with rasterio.open(out, "w", **profile | {"count": 1, "dtype": "uint8"}) as to:
         to.write(classes, 1)
     return out
 
 
+def train_briefly(work, image, labels, device):
+    keys = {"validation": 0, "trainer": {"max_epochs": 1, "limit_train_batches": 20}, "logger": "csv"}
+    return lulcnet.train(model="unet", features=image, labels=labels, **keys, device=device, out=work / "model")
+
+
 def _inference(work, image, labels):
-    short = {"max_epochs": 1, "limit_train_batches": 20}
-    model = lulcnet.train(
-        model="unet", features=image, labels=labels, validation=0, trainer=short, logger="csv", out=work / "model"
-    )
+    device = choose_device("auto", TorchGpus())
+    model = train_briefly(work, image, labels, device)
 
     def ours(precision):
         shutil.rmtree(work / "maps", ignore_errors=True)
-        return lulcnet.infer(checkpoint=model, features=image, precision=precision, device="cpu", out=work / "maps")
+        return lulcnet.infer(checkpoint=model, features=image, precision=precision, device=device, out=work / "maps")
 
-    with rasterio.open(plain_loop(model, image, work / "plain.tif")) as plain:
+    with rasterio.open(plain_loop(model, image, work / "plain.tif", device)) as plain:
         expected, equal = plain.read(), {"plain": 1.0}
     for precision, least in (("32", 0.9999), ("auto", 0.99)):
         with rasterio.open(ours(precision) / "map.tif") as own:
             equal[precision] = (own.read() == expected).mean()
         assert equal[precision] > least, equal
-    contenders = {"plain": lambda: plain_loop(model, image, work / "plain.tif")}
+    contenders = {"plain": lambda: plain_loop(model, image, work / "plain.tif", device)}
     times = alternate(contenders | {own: lambda own=own: ours(own) for own in ("32", "auto")})
     names = {"plain": "plain eager float32 loop", "32": "infer precision=32", "auto": "infer"}
     return [[names[own], times[own], times["plain"].over(times[own]), f"{equal[own]:.3%}"] for own in times]
@@ -96,10 +106,10 @@ def _inference(work, image, labels):
 
 def _loading(work, image, labels):
     settings = SampleSettings(features=(image,), labels=(labels,), out=Path())
-    part = open_source(settings, None, Runner(settings)).draw()
+    part = open_training_data(settings, None, Runner(settings)).draw()
     classes, scaling, rows = np.unique(part.samples.codes), Scaling.of(part.samples.values), []
     for side in (64, 256):
-        cutters = (Cutter(part, classes, scaling).keep(side, memory, work, disk) for memory, disk in ROOMS.values())
+        cutters = (ChipReader(part, classes, scaling).keep(side, memory, work, disk) for memory, disk in ROOMS.values())
         kept, filed, read = (TrainingChips(own, side, CHIPS, 0, 0.25, Augmentation(jitter=0.1)) for own in cutters)
         assert all(torch.equal(own[at]["image"], read[at]["image"]) for own in (kept, filed) for at in range(CHIPS))
 
@@ -119,7 +129,7 @@ def _loading(work, image, labels):
 def main():
     print(f"{SIDE} × {SIDE} pixels of six {'real Landsat' if real_data() else 'simulated'} bands, the default U-Net\n")
     with tempfile.TemporaryDirectory() as work, redirect_stdout(sys.stderr):
-        image, labels = _inputs(Path(work))
+        image, labels = write_inputs(Path(work))
         inference, loading = _inference(Path(work), image, labels), _loading(Path(work), image, labels)
     print_table(["file to file", "time", "speed-up", "pixels equal"], inference)
     print_table(["chip", "loading in one process", "chips a second"], loading)

@@ -19,7 +19,7 @@ from cuda_filters.meanshift import SPECTRUM, mean_shift
 from cuda_filters.segments import apply_majority, list_members
 from cuda_filters.standardise import standardise
 from cuda_filters.steps import FirstYear, Frequency, GapFill, Incidence, MinTransition, Spatial, Stabilise, Window
-from cuda_filters.terrain import slope
+from cuda_filters.terrain import gradient, slope
 from cuda_filters.texture import cooccurrence, entropy, grey_levels
 
 
@@ -79,7 +79,8 @@ def _texture(device: Device, random: Generator) -> list[Array]:
 
 def _terrain(device: Device, random: Generator) -> list[Array]:
     heights = device.put(random.uniform(0, 50, (9, 21)).astype(np.float32))
-    return [slope(heights, np.full((7, 2), 30, np.float32))]
+    spacing = np.full((7, 2), 30, np.float32)
+    return [slope(heights, spacing), *gradient(heights, spacing)]
 
 
 def _mean_shift(device: Device, random: Generator) -> list[Array]:

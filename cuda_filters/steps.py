@@ -5,48 +5,60 @@ class in one year. A pixel's *mode* is its most frequent class. Ties go to the l
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Integral
+from typing import Any, Literal
 
 MAX_YEARS = 255
 MAX_PATCH = 10_000
 
-# Both ends are allowed.
-_RANGES = {
-    "years": (3, 5),
-    "min_years": (1, MAX_YEARS),
-    "max_years": (1, MAX_YEARS - 1),
-    "max_changes": (0, MAX_YEARS),
-    "min_pixels": (1, MAX_PATCH),
-    "skip_years": (0, MAX_YEARS - 1),
-}
-CLASS_FIELDS = ("exclude", "classes", "over", "vegetation", "anthropic", "class_", "from_", "to")
-_RANGES |= dict.fromkeys(CLASS_FIELDS, (1, 255))
+Role = Literal["number", "class", "classes", "years"]
+"""What a parameter holds. A caller with class codes or calendar years of its own translates by it."""
+_ROLE_RANGES = {"class": (1, 255), "classes": (1, 255), "years": (0, MAX_YEARS - 1)}
+
+
+def parameter(
+    help: str,
+    default: Any,
+    role: Role = "number",
+    *,
+    within: tuple[int, int] | None = None,
+    choices: tuple[int, ...] = (),
+) -> Any:
+    """Declare a step's parameter. ``lulcnet filter`` makes its keys and their help from these declarations."""
+    within = (min(choices), max(choices)) if choices else within or _ROLE_RANGES.get(role)
+    metadata = {"help": help, "role": role, "within": within, "choices": choices}
+    return field(default=default, metadata=metadata)
+
+
+def _classes() -> Any:
+    return parameter("The classes that the step acts on, in turn; by default all.", None, "classes")
+
+
+def _min_pixels(default: int) -> Any:
+    return parameter("The smallest patch that is kept, in pixels.", default, within=(1, MAX_PATCH))
 
 
 @dataclass(frozen=True)
 class Step:
-    """After any step, a cell gets its old value back if it is guarded.
+    """After any step, a cell gets its old value back if `skip_years` (as indices) or `exclude` guards it."""
 
-    Attributes:
-        skip_years: Indices of years that the step leaves as they were.
-        exclude: Classes that the step neither removes nor adds.
-    """
-
-    skip_years: Sequence[int] = field(default=(), kw_only=True)
-    exclude: Sequence[int] = field(default=(), kw_only=True)
+    _: KW_ONLY
+    skip_years: Sequence[int] = parameter("Years that the step leaves as they were.", (), "years")
+    exclude: Sequence[int] = parameter("Classes that the step neither removes nor adds.", (), "classes")
 
     def __post_init__(self) -> None:
         for item in fields(self):
             name, value = item.name, getattr(self, item.name)
-            if name == "connectivity" and value not in (4, 8):
-                raise ValueError(f"connectivity must be 4 or 8, not {value!r}")
-            if name not in _RANGES or (value is None and item.default is None):
+            within, choices = item.metadata.get("within"), item.metadata.get("choices")
+            if within is None or (value is None and item.default is None):
                 continue
-            if "Sequence" in str(item.type):
+            if item.metadata["role"] in ("classes", "years"):
                 value = tuple(value)
                 object.__setattr__(self, name, value)
-            low, high = _RANGES[name]
+            low, high = within
+            if choices and len(choices) <= high - low and value not in choices:
+                raise ValueError(f"{name} must be {' or '.join(map(str, choices))}, not {value!r}")
             for number in value if isinstance(value, tuple) else (value,):
                 if not isinstance(number, Integral) or not low <= int(number) <= high:
                     raise ValueError(f"{name} takes whole numbers from {low} to {high}, not {number!r}")
@@ -68,66 +80,71 @@ class Window(Step):
     Without `classes`, all classes take their turn in ascending order.
     """
 
-    years: int
-    classes: Sequence[int] | None = None
+    years: int = parameter("The length of the window, including both ends.", 3, choices=(3, 4, 5))
+    classes: Sequence[int] | None = _classes()
 
 
 @dataclass(frozen=True)
 class FirstYear(Step):
     """If the second and third years have one of `classes`, the first takes it."""
 
-    classes: Sequence[int] | None = None
+    classes: Sequence[int] | None = _classes()
 
 
 @dataclass(frozen=True)
 class LastYear(Step):
     """If the two years before the last have one of `classes`, the last takes it."""
 
-    classes: Sequence[int] | None = None
+    classes: Sequence[int] | None = _classes()
 
 
 @dataclass(frozen=True)
 class Frequency(Step):
-    """A class seen in fewer than `min_years` years becomes the mode.
+    """A class seen in fewer than `min_years` years becomes the mode."""
 
-    `min_years` defaults to a tenth of the series, rounded up. `keep_ends` spares the runs that
-    touch the first and the last year.
-    """
-
-    min_years: int | None = None
-    classes: Sequence[int] | None = None
-    keep_ends: bool = True
+    min_years: int | None = parameter(
+        "A class seen in fewer years is replaced; by default a tenth of the series, rounded up.",
+        None,
+        within=(1, MAX_YEARS),
+    )
+    classes: Sequence[int] | None = _classes()
+    keep_ends: bool = parameter("Spare the runs that touch the first and the last year.", True)
 
 
 @dataclass(frozen=True)
 class Canopy(Step):
     """Where the canopy is higher than `above` metres, class `from_` becomes `to`."""
 
-    above: float = 15
-    from_: int = 13
-    to: int = 3
+    above: float = parameter("The canopy height, in metres, above which the class changes.", 15)
+    from_: int = parameter("The class that may really be forest.", 13, "class")
+    to: int = parameter("The class that it becomes.", 3, "class")
 
 
 @dataclass(frozen=True)
 class Stabilise(Step):
     """Up to `max_years` years in `over`, between two years of `class_`, become `class_`."""
 
-    class_: int = 9
-    over: Sequence[int] = (3, 13, 21, 25)
-    max_years: int = 6
+    class_: int = parameter("The class of the plantation.", 9, "class")
+    over: Sequence[int] = parameter(
+        "The classes that harvest and regrowth are mistaken for.", (3, 13, 21, 25), "classes"
+    )
+    max_years: int = parameter("The longest run of years that is bridged.", 6, within=(1, MAX_YEARS - 1))
 
 
 @dataclass(frozen=True)
 class PatchStep(Step):
-    connectivity: int = field(default=8, kw_only=True)
+    _: KW_ONLY
+    connectivity: int = parameter(
+        "Whether pixels that touch at a corner are connected (8) or not (4).", 8, choices=(4, 8)
+    )
 
 
 @dataclass(frozen=True)
 class Incidence(PatchStep):
     """Where a pixel changes more than `max_changes` times, its years in small patches become the mode."""
 
-    max_changes: int = 8
-    min_pixels: int = 6
+    max_changes: int = parameter("Only pixels with more changes than this are filtered.", 8, within=(0, MAX_YEARS))
+    min_pixels: int = _min_pixels(6)
 
     def halo(self, years: int) -> int:
         return self.min_pixels - 1
@@ -137,7 +154,7 @@ class Incidence(PatchStep):
 class Spatial(PatchStep):
     """A pixel of a small patch takes the commonest class of its neighbours in large patches."""
 
-    min_pixels: int = 5
+    min_pixels: int = _min_pixels(5)
 
     def halo(self, years: int) -> int:
         return self.min_pixels
@@ -147,9 +164,11 @@ class Spatial(PatchStep):
 class MinTransition(PatchStep):
     """Year by year, small groups of changes between vegetation and anthropic classes are undone."""
 
-    min_pixels: int = 6
-    vegetation: Sequence[int] = (3, 5, 76)
-    anthropic: Sequence[int] = (13, 21, 35, 9, 40, 24, 30, 25, 31)
+    min_pixels: int = _min_pixels(6)
+    vegetation: Sequence[int] = parameter("The classes of natural vegetation.", (3, 5, 76), "classes")
+    anthropic: Sequence[int] = parameter(
+        "The classes of human land use.", (13, 21, 35, 9, 40, 24, 30, 25, 31), "classes"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -158,3 +177,17 @@ class MinTransition(PatchStep):
 
     def halo(self, years: int) -> int:
         return (self.min_pixels - 1) * (years - 1)
+
+
+STEP_TYPES: tuple[type[Step], ...] = (
+    GapFill,
+    Window,
+    FirstYear,
+    LastYear,
+    Frequency,
+    Incidence,
+    Spatial,
+    MinTransition,
+    Canopy,
+    Stabilise,
+)

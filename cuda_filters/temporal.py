@@ -13,7 +13,7 @@ from cuda_filters.steps import Canopy, FirstYear, Frequency, GapFill, LastYear, 
 
 OPERATIONS = enum("temporal.h", "Operation")
 USUAL_YEARS = constant("temporal.h", "USUAL_YEARS")
-MOST_TABLES = 8
+MAX_TABLES = 8
 """Each CPU thread counts changes into a table of its own."""
 
 
@@ -73,7 +73,7 @@ def run_fused(
     counted = device.zeros((rows, cols) if counting else (1,), np.uint8)
     if counting:
         counted[counting.inner] = 1
-    parts = min(device.threads, MOST_TABLES) if counting else device.threads
+    parts = min(device.threads, MAX_TABLES) if counting else device.threads
     part = -(-pixels // (parts * GRAIN)) * GRAIN
     counts = device.zeros((parts, len(steps), years, side, side), np.int64)
     launch(

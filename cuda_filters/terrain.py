@@ -25,10 +25,25 @@ def slope(heights: Array, spacing: NDArray[np.float32]) -> Array:
         heights: float32 (rows + 2, cols + 2), NaN where missing.
         spacing: (rows, 2) on the host: the width and height of each row's pixels, in the heights' unit.
     """
-    device, (rows, cols) = device_of(heights), (side - 2 for side in heights.shape)
-    if min(rows, cols) < 0 or spacing.shape != (rows, 2):
-        raise ValueError(f"spacing {spacing.shape} does not match the inside of heights {heights.shape}")
+    device, (rows, cols) = device_of(heights), _inner_shape(heights, spacing)
     out = device.empty((rows, cols), np.int16)
     tables = device.put(np.asarray(spacing, np.float32)), device.put_constant(_limits())
     launch("slope", rows * cols, device.put(heights), *tables, out, cols)
     return out
+
+
+def gradient(heights: Array, spacing: NDArray[np.float32]) -> tuple[Array, Array]:
+    """The float32 rise per unit of distance along the rows and down the columns. It takes what `slope` takes."""
+    device, (rows, cols) = device_of(heights), _inner_shape(heights, spacing)
+    across, down = device.empty((rows, cols), np.float32), device.empty((rows, cols), np.float32)
+    launch(
+        "gradient", rows * cols, device.put(heights), device.put(np.asarray(spacing, np.float32)), across, down, cols
+    )
+    return across, down
+
+
+def _inner_shape(heights: Array, spacing: NDArray[np.float32]) -> tuple[int, int]:
+    rows, cols = (side - 2 for side in heights.shape)
+    if min(rows, cols) < 0 or spacing.shape != (rows, 2):
+        raise ValueError(f"spacing {spacing.shape} does not match the inside of heights {heights.shape}")
+    return rows, cols

@@ -1,31 +1,56 @@
 """Annual land-cover maps from Landsat.
 
-Each command is a function here, with the command's name and keys::
+Each command is a function here, with the command's name and keys. It returns its output folder::
 
     lulcnet.mosaic(scenes="downloads", years="2000-2005", out="features")
 
-It returns its output folder. ``help(lulcnet.mosaic)`` lists the keys.
+``open_maps``, ``open_features``, ``load_model`` and ``estimate_accuracy`` work with the results in memory.
+Summaries and warnings go to the ``lulcnet`` logger.
 """
 
-from collections.abc import Callable
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from lulcnet.api.commands import (
+    assess,
+    deforestation,
+    demo,
+    design,
+    doctor,
+    fetch,
+    filter,
+    fire,
+    infer,
+    integrate,
+    mosaic,
+    report,
+    run,
+    sample,
+    stats,
+    train,
+    transitions,
+)
 from lulcnet.errors import InputError
+from lulcnet.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Legend",
     "assess",
     "deforestation",
     "demo",
     "design",
     "doctor",
+    "estimate_accuracy",
     "fetch",
     "filter",
     "fire",
     "infer",
     "integrate",
+    "load_model",
     "mosaic",
+    "open_features",
+    "open_maps",
     "report",
     "run",
     "sample",
@@ -34,14 +59,26 @@ __all__ = [
     "transitions",
 ]
 
+# These need NumPy, GDAL and more, so each is imported when it is first used.
+_MODULE_OF = {
+    "Legend": "lulcnet.legends.legend",
+    "estimate_accuracy": "lulcnet.api.accuracy",
+    "load_model": "lulcnet.api.trained_model",
+    "open_features": "lulcnet.api.arrays",
+    "open_maps": "lulcnet.api.arrays",
+}
 
-def __getattr__(name: str) -> Callable[..., Any]:
-    # A stage's libraries load when it is first asked for.
-    if name not in __all__:
-        raise AttributeError(f"module 'lulcnet' has no attribute {name!r}")
-    from lulcnet.cli.commands import public_function
+if TYPE_CHECKING:
+    from lulcnet.api.accuracy import estimate_accuracy
+    from lulcnet.api.arrays import open_features, open_maps
+    from lulcnet.api.trained_model import load_model
+    from lulcnet.legends.legend import Legend
+else:  # hidden from type checkers, which would accept any misspelt name
 
-    return public_function(name)
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'lulcnet' has no attribute {name!r}")
+        return getattr(import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -8,13 +8,13 @@ class InputError(ValueError):
     """Something that the user can mend. The message names the file, the cause and the remedy."""
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def join_names(items: Iterable[object], most: int = 12) -> str:
     """Items for a message, cut short if they are many."""
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def counted(count: int, noun: str) -> str:
+def count_of(count: int, noun: str) -> str:
     """``1 map``, ``2 maps``."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -23,4 +23,10 @@ def suggestion(name: object, choices: Iterable[object]) -> str:
     """A sentence with the nearest right name, or with all of them."""
     names = {str(choice).casefold(): choice for choice in choices}
     nearest = get_close_matches(str(name).casefold(), names, n=1)
-    return f"Did you mean {names[nearest[0]]}?" if nearest else f"Choose from: {listing(names.values(), 40)}."
+    return f"Did you mean {names[nearest[0]]}?" if nearest else f"Choose from: {join_names(names.values(), 40)}."
+
+
+def first_line(error: Exception) -> str:
+    """The start of a library's error, as a sentence."""
+    line = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+    return line if line.endswith((".", "?")) else f"{line}."

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from typing import Self
 
 _log = logging.getLogger("lulcnet")
 
@@ -11,10 +12,28 @@ _log = logging.getLogger("lulcnet")
 class Reporter:
     """Sends everything to the ``lulcnet`` logger."""
 
+    def __init__(self) -> None:
+        self._noticed: set[str] | None = set()
+
+    @classmethod
+    def repeating(cls) -> Self:
+        """One that gives a notice each time, for use outside any command."""
+        reporter = cls()
+        reporter._noticed = None
+        return reporter
+
     def notice(self, text: str) -> None:
+        """Within a command each notice is given once, however many tiles or years raise it."""
+        if self._noticed is not None:
+            if text in self._noticed:
+                return
+            self._noticed.add(text)
+        self.show_notice(text)
+
+    def show_notice(self, text: str) -> None:
         _log.warning(text)
 
-    def tell(self, text: str) -> None:
+    def inform(self, text: str) -> None:
         _log.info(text)
 
     def table(self, title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -24,7 +43,7 @@ class Reporter:
         return nullcontext(lambda: None)
 
 
-_reporters = [Reporter()]
+_reporters = [Reporter.repeating()]
 _collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
@@ -35,6 +54,11 @@ def reporting_to(reporter: Reporter) -> Iterator[None]:
         yield
     finally:
         _reporters.remove(reporter)
+
+
+def reporting_once() -> AbstractContextManager[None]:
+    """For the length of one command from Python, unless the caller has chosen a reporter."""
+    return reporting_to(Reporter()) if len(_reporters) == 1 else nullcontext()
 
 
 @contextmanager
@@ -56,12 +80,12 @@ def notice(text: str) -> None:
         notices.append(text)
 
 
-def tell(text: str) -> None:
+def inform(text: str) -> None:
     """A result."""
-    _reporters[-1].tell(text)
+    _reporters[-1].inform(text)
 
 
-def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def show_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     _reporters[-1].table(title, columns, rows)
 
 

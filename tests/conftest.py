@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lulcnet.cli.main import main
-from lulcnet.execution.devices import find_gpus
+
+pytest_plugins = ["tests.devices", "tests.real_cubes", "tests.tiled_commands", "tests.worlds"]
 
 # No test may reach a real service, or ask a cloud's metadata address for credentials.
 os.environ.update(
@@ -55,13 +56,3 @@ def refused(capsys):
         return errors[0]
 
     return run
-
-
-def pytest_runtest_setup(item):
-    """``-m gpu`` asks for a GPU, so there a missing or broken one is a failure, and not a reason to skip."""
-    if item.get_closest_marker("gpu"):
-        count, reason = find_gpus()
-        if not count and item.config.getoption("markexpr") == "gpu":
-            pytest.fail(f"There is no usable GPU. {reason}", pytrace=False)
-        if not count:
-            pytest.skip("needs an NVIDIA GPU and CuPy")

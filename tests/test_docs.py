@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 import shapely
 
-import lulcnet
-from lulcnet.cli.commands import COMMANDS, resolve, settings_class
 from lulcnet.cli.main import keys_of, main
+from lulcnet.commands.call import resolve
+from lulcnet.commands.table import COMMANDS, settings_class
 from lulcnet.postprocess.steps import STEPS
-from lulcnet.settings.parsing import Given, alternatives
+from lulcnet.settings.parsing import ConfigValue, alternatives
 from tests.making import CRS, TRANSFORM, patchy_cube, read_series, write_scene, write_series
 
 ROOT = Path(__file__).parents[1]
@@ -54,7 +54,7 @@ def test_the_readmes_commands_map_an_area(tmp_path, monkeypatch):
     assert len(shown) >= 7
     for command, *arguments in shown:
         if command == "fetch":  # its own tests run it, against a local catalogue
-            resolve(command, [Given(keys_of(arguments))])
+            resolve(command, [ConfigValue(keys_of(arguments))])
         else:
             assert main([command, *arguments]) == 0
     assert (read_series("maps") == truth).all()
@@ -83,7 +83,7 @@ def test_the_table_of_commands_is_whole_and_its_keys_exist():
     rows = re.findall(
         r"^\| `(\w+)` \|.*?\|(.*?)\| \[", (ROOT / "docs" / "commands.md").read_text("utf-8"), re.MULTILINE
     )
-    assert {command for command, _ in rows} == set(COMMANDS) == set(lulcnet.__all__) - {"InputError"}
+    assert {command for command, _ in rows} == set(COMMANDS)
     for command, keys in rows:
         assert set(re.findall(r"`(\w+)`", keys)) <= {*keys_in(settings_class(command)), *GROUPS}, command
 

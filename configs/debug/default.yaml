@@ -8,4 +8,4 @@ trainer:
   max_epochs: 1
   limit_train_batches: 2
   limit_val_batches: 1
-  loaders: 0
+  num_workers: 0

@@ -9,5 +9,5 @@ learning_rate: 0.002
 weight_decay: 0.01
 batch_size: 16
 balance: 0.0
-turns: true
+augment: true
 jitter: 0.1

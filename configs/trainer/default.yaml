@@ -9,6 +9,7 @@ precision: auto
 accelerator: auto
 devices: 1
 strategy: auto
-loaders: null
+num_workers: null
+deterministic: true
 gradient_clip_val: 1.0
 accumulate_grad_batches: 1

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Z95 = 1.96
-UNVARYING = "the samples do not vary, so the standard error of 0 understates the uncertainty"
+NO_VARIATION_NOTE = "the samples do not vary, so the standard error of 0 understates the uncertainty"
 OUTSIDE = -1
 """The class of a unit that was drawn, but lies outside the map or the region."""
 
@@ -98,16 +98,16 @@ class Estimate:
 def estimate(sample: Sample) -> list[Estimate]:
     """Every measure of a sample that has at least one unit inside."""
     found = [*_whole_map(sample), *(one for index in range(sample.classes) for one in _one_class(sample, index))]
-    return found if (sample.sizes >= sample.pixels).all() else [_qualified(one) for one in found]
+    return found if (sample.sizes >= sample.pixels).all() else [_with_caveat(one) for one in found]
 
 
-def _qualified(one: Estimate) -> Estimate:
+def _with_caveat(one: Estimate) -> Estimate:
     """Says why, where a sample would claim to be certain."""
     if one.value is None or one.error is None or one.error > 1e-12 * max(abs(one.value), 1):
         return one
     if one.samples <= 1 and not one.note:
         return Estimate(one.measure, one.index, one.value, None, one.samples, "one sample gives no standard error")
-    note = one.note or UNVARYING
+    note = one.note or NO_VARIATION_NOTE
     return Estimate(one.measure, one.index, one.value, 0.0, one.samples, note)
 
 
@@ -148,3 +148,8 @@ def _one_class(sample: Sample, index: int) -> Iterator[Estimate]:
     if error > 1e-12 * area and size > 1 and size == sample.counts[index, index]:
         note = "no sample shows the map missing this class, so the interval may be too narrow"
     yield Estimate("area", index, area, error, size, note)
+
+
+def uncertainty(one: Estimate) -> float | None:
+    """Half the width of the 95 % interval, as a share of the estimate."""
+    return Z95 * one.error / one.value if one.value and one.error is not None else None

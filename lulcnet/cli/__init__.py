@@ -1,1 +1,1 @@
-"""Arguments, help, progress, messages and exit codes. No science."""
+"""The shell's way in: arguments, help and exit codes."""

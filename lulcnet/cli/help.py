@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from dataclasses import MISSING, Field, fields, is_dataclass
 from typing import Any, get_type_hints
 
-from lulcnet.cli.commands import COMMANDS, settings_class, stage
+from lulcnet.commands.table import COMMANDS, command_function, settings_class
+
+CONFIG_HELP = "A YAML file with any of these keys; its paths are relative to it."
 
 
 def overview() -> str:
@@ -25,22 +27,28 @@ def command_help(command: str) -> str:
     shared = [item for item in fields(cls) if item in fields(Settings) and item.name != "out"]
     own = [item for item in fields(cls) if item not in shared]
     own.sort(key=lambda item: item.name == "out")
-    config = _entry("config", "A YAML file with any of these keys; its paths are relative to it.")
-    sections = [inspect.getdoc(stage(command)) or "", "Keys:\n" + "\n".join(_entries(cls, own))]
+    config = _entry("config", CONFIG_HELP)
+    sections = [inspect.getdoc(command_function(command)) or "", "Keys:\n" + "\n".join(_entries(cls, own))]
     return "\n\n".join([*sections, "Where they apply:\n" + "\n".join([*_entries(cls, shared), config])])
 
 
 def _entries(cls: Any, items: list[Field[Any]], prefix: str = "") -> Iterator[str]:
-    from lulcnet.settings.parsing import alternatives
+    from lulcnet.settings.parsing import alternatives, is_section
 
     for item in items:
         name = prefix + item.name.rstrip("_")
-        yield _entry(name, f"{item.metadata.get('help', '')} {_default(item)}")
-        sections = [option for option in alternatives(get_type_hints(cls)[item.name]) if is_dataclass(option)]
+        yield _entry(name, describe_key(item))
+        sections = [option for option in alternatives(get_type_hints(cls)[item.name]) if is_section(option)]
         for section in sections:
             if len(sections) > 1:
-                yield f"   with {name}={section.kind}:"  # type: ignore[union-attr]
+                yield f"   with {name}={section.kind}:"
             yield from _entries(section, [part for part in fields(section) if part.name != "kind"], f"{name}.")
+
+
+def describe_key(item: Field[Any]) -> str:
+    """A key's help, with its default and its alias."""
+    alias = item.metadata.get("stored_as")
+    return " ".join(filter(None, [item.metadata.get("help"), _default(item), alias and f"Alias: {alias}."]))
 
 
 def _default(item: Field[Any]) -> str:

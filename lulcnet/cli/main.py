@@ -5,10 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from lulcnet import __version__
-from lulcnet.cli.commands import call, stage
 from lulcnet.cli.help import command_help, overview
+from lulcnet.commands.table import command_function
 from lulcnet.errors import InputError
+from lulcnet.messages import reporting_to
+from lulcnet.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
 MULTIRUN = {"-m", "--multirun"}
@@ -34,13 +35,22 @@ def _dispatch(arguments: Sequence[str]) -> None:
         print(f"lulcnet {__version__}")
     elif {"-h", "--help"} & set(arguments):
         print(command_help(arguments[0]))
-    elif arguments[0] == "train" and MULTIRUN & set(arguments):
-        from lulcnet.cli.sweep import sweep
-
-        sweep(keys_of([argument for argument in arguments[1:] if argument not in MULTIRUN]))
     else:
-        stage(arguments[0])
-        call(arguments[0], keys_of(arguments[1:]))
+        _run(arguments[0], arguments[1:])
+
+
+def _run(command: str, arguments: Sequence[str]) -> None:
+    from lulcnet.commands.call import call
+    from lulcnet.commands.console import Console
+
+    command_function(command)  # an unknown command is named before its arguments are looked at
+    with reporting_to(Console()):
+        if command == "train" and MULTIRUN & set(arguments):
+            from lulcnet.cli.sweep import sweep
+
+            sweep(keys_of([argument for argument in arguments if argument not in MULTIRUN]))
+        else:
+            call(command, keys_of(arguments))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,1 +1,1 @@
-"""The one tile runner, and the output folders that it resumes."""
+"""The tile runner: tiles, threads, Dask, memory and devices."""

@@ -23,24 +23,24 @@ from distributed import Client, KilledWorker, get_worker
 from distributed.comm.core import CommClosedError
 from rasterio.env import set_gdal_config
 
-from lulcnet import __version__
-from lulcnet.errors import InputError, listing
-from lulcnet.execution.devices import choose_devices, gpu_bytes
-from lulcnet.execution.memory import Room, gdal_cache, release_freed, used_memory
-from lulcnet.execution.pools import AHEAD, Again, Pool, Seats, Session, usual_memory
+from lulcnet.errors import InputError, join_names
+from lulcnet.execution.devices import GpuLibrary, choose_devices, gpu_bytes
+from lulcnet.execution.memory import MemoryBudget, gdal_cache, release_freed, used_memory
+from lulcnet.execution.pools import QUEUED_PER_WORKER, DeviceAssigner, Pool, Resubmit, Session, default_memory
 from lulcnet.messages import collected_notices, notice
 from lulcnet.settings.keys import Settings, input_paths
+from lulcnet.version import __version__
 
 CONNECT_SECONDS = 10
 WORKER_SHARE = 0.7
 """Of a worker's ``--memory-limit``. Dask pauses a worker at 0.8."""
-_GO_ON = "Run the same command again to go on from here."
+_RESUME_HINT = "Run the same command again to go on from here."
 
-MOST_PARCELS = 8
+MAX_DELIVERED_WORK = 8
 """On one worker. A command that is killed leaves its own behind."""
 
 _clients: dict[str, Any] = {}
-_parcels: dict[str, "Parcel"] = {}
+_delivered_work: dict[str, "PickledWork"] = {}
 
 
 @atexit.register
@@ -78,60 +78,62 @@ class _Worker:
 def _describe(paths: list[Path], dask_worker: Any) -> _Worker:
     release_freed()
     limit = dask_worker.memory_manager.memory_limit
-    memory = int(limit * WORKER_SHARE) if limit else usual_memory()
+    memory = int(limit * WORKER_SHARE) if limit else default_memory()
     unseen = [path for path in paths if not path.exists()]
     return _Worker(__version__, dask_worker.state.nthreads, memory, used_memory(), unseen)
 
 
-def _gpu_room(wanted: str) -> int | str:
+def _free_gpu_bytes(wanted: str, library: GpuLibrary) -> int | str:
     """Free bytes on a worker's GPUs; 0 if it is to use the CPU, or why it cannot have what is wanted."""
     try:
         with collected_notices():
-            devices = choose_devices(wanted)
+            devices = choose_devices(wanted, library)
     except InputError as error:
         return str(error)
-    return 0 if devices == ["cpu"] else gpu_bytes(devices)
+    return 0 if devices == ["cpu"] else gpu_bytes(devices, library)
 
 
-class Parcel:
+class PickledWork:
     """Pickled work, which each worker unpacks once for all its threads."""
 
-    def __init__(self, packed: bytes, device: str, at_once: int, memory: int) -> None:
-        self._parts = packed, device, at_once, memory
+    def __init__(self, packed: bytes, device: str, library: GpuLibrary, at_once: int, memory: int) -> None:
+        self._parts = packed, device, library, at_once, memory
         self._unpacking, self._gate = threading.Lock(), threading.Semaphore(at_once)
-        self._ready: tuple[Seats, Any] | None = None
+        self._ready: tuple[DeviceAssigner, Any] | None = None
 
     def run(self, item: bytes) -> tuple[bytes, list[str]]:
         """The pickled result, and the notices that the work gave."""
-        packed, device, at_once, memory = self._parts
+        packed, device, library, at_once, memory = self._parts
         with self._unpacking, collected_notices():
             if self._ready is None:
                 set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, memory))
                 threads = max(1, get_worker().state.nthreads // at_once)
-                self._ready = Seats(choose_devices(device), threads), pickle.loads(packed)
-        seats, work = self._ready
+                self._ready = DeviceAssigner(choose_devices(device, library), threads), pickle.loads(packed)
+        assigner, work = self._ready
         with self._gate, collected_notices() as notices:
-            return pickle.dumps(seats.run(work, pickle.loads(item))), notices
+            return pickle.dumps(assigner.run(work, pickle.loads(item))), notices
 
 
 def _deliver(token: str, *parts: Any) -> None:
-    _parcels[token] = Parcel(*parts)
-    for stale in list(_parcels)[:-MOST_PARCELS]:
-        del _parcels[stale]
+    _delivered_work[token] = PickledWork(*parts)
+    for stale in list(_delivered_work)[:-MAX_DELIVERED_WORK]:
+        del _delivered_work[stale]
 
 
-def _forget(token: str) -> None:
-    _parcels.pop(token, None)
+def _forget(token: str, library: GpuLibrary) -> None:
+    _delivered_work.pop(token, None)
+    library.release_memory()
 
 
 def _run(token: str, item: bytes) -> tuple[bytes, list[str]] | str:
-    """What `Parcel.run` returns, or the address of this worker if it lacks the work."""
-    parcel = _parcels.get(token)
-    return parcel.run(item) if parcel else str(get_worker().address)
+    """What `PickledWork.run` returns, or the address of this worker if it lacks the work."""
+    pickled = _delivered_work.get(token)
+    return pickled.run(item) if pickled else str(get_worker().address)
 
 
-class Cluster(Pool):
-    def __init__(self, settings: Settings) -> None:
+class DaskPool(Pool):
+    def __init__(self, settings: Settings, library: GpuLibrary) -> None:
+        self._library = library
         self._settings, self._name = settings, f"scheduler={settings.scheduler}"
         self._client = _connect(settings.scheduler)
         self._counted = 0.0, 0
@@ -143,13 +145,13 @@ class Cluster(Pool):
         except KilledWorker as error:
             raise InputError(
                 f"{error.allowed_failures + 1} workers of {self._name} died on one tile, most likely short of memory. "
-                f"Lower memory= or tile=. {_GO_ON}"
+                f"Lower memory= or tile=. {_RESUME_HINT}"
             ) from None
         except Exception as error:  # a client that is closing raises errors of any kind
             is_cut_off = isinstance(error, CancelledError | ConnectionError | CommClosedError)
             if self._client.status == "running" and not is_cut_off:
                 raise
-            raise InputError(f"The connection to {self._name} was lost. {_GO_ON}") from None
+            raise InputError(f"The connection to {self._name} was lost. {_RESUME_HINT}") from None
 
     def _threads(self) -> int:
         """Of all the workers. They may come and go."""
@@ -183,14 +185,14 @@ class Cluster(Pool):
             if worker.version != __version__:
                 raise InputError(f"The worker {address} has lulcnet {worker.version}. Install {__version__} there.")
             if worker.unseen:
-                raise InputError(f"The worker {address} does not see {listing(worker.unseen)}. Use a shared folder.")
+                raise InputError(f"The worker {address} does not see {join_names(worker.unseen)}. Use a shared folder.")
         return list(workers.values())
 
     @cached_property
     def _gpu_bytes(self) -> int:
         """0 unless every worker has a GPU: a network's results must not depend on which worker gets a tile."""
         wanted = self._settings.device
-        answers = self._ask(_gpu_room, wanted)
+        answers = self._ask(_free_gpu_bytes, wanted, self._library)
         for address, answer in answers.items():
             if isinstance(answer, str):
                 raise InputError(f"On the worker {address}: {answer}")
@@ -204,19 +206,21 @@ class Cluster(Pool):
     def device(self) -> str:
         return "cuda:0" if self._gpu_bytes else "cpu"
 
-    def room(self, on_gpu: bool) -> Room:
+    def budget(self, on_gpu: bool) -> MemoryBudget:
         gpu = self._gpu_bytes if on_gpu else None
-        rooms = [Room(own.threads, self._settings.memory or own.memory, own.used, gpu) for own in self._workers]
-        return min(rooms, key=lambda room: room.budget / room.workers)
+        budgets = [
+            MemoryBudget(own.threads, self._settings.memory or own.memory, own.used, gpu) for own in self._workers
+        ]
+        return min(budgets, key=lambda budget: budget.tile_bytes / budget.workers)
 
     @contextmanager
     def session(self, work: Callable[[Any], Any], items: int, at_once: int, on_gpu: bool) -> Iterator[Session]:
-        room, token = self.room(on_gpu), uuid.uuid4().hex
-        if at_once == room.workers:  # memory holds nobody back, so larger workers may use all their threads
+        budget, token = self.budget(on_gpu), uuid.uuid4().hex
+        if at_once == budget.workers:  # memory holds nobody back, so larger workers may use all their threads
             at_once = max(worker.threads for worker in self._workers)
         # A worker that joins later must not choose another kind of device.
         device = self._settings.device.lower().replace("auto", "cuda") if on_gpu else "cpu"
-        parts = pickle.dumps(work), device, at_once, room.memory
+        parts = pickle.dumps(work), device, self._library, at_once, budget.memory
         clock = itertools.count()
         submitted: dict[Any, int] = {}
         delivered: dict[str, int] = {}
@@ -235,15 +239,15 @@ class Cluster(Pool):
                     self._client.run(_deliver, token, *parts, workers=[answer], on_error="return")
                     delivered[answer] = next(clock)
             if isinstance(answer, str):
-                raise Again
+                raise Resubmit
             for text in answer[1]:
                 notice(text)
             return pickle.loads(answer[0])
 
         try:
-            yield Session(submit, result, lambda: self._settings.workers or AHEAD * max(1, self._threads()))
+            yield Session(submit, result, lambda: self._settings.workers or QUEUED_PER_WORKER * max(1, self._threads()))
         finally:
             for future in submitted:
                 future.release()
         with suppress(OSError):
-            self._client.run(_forget, token, on_error="ignore")
+            self._client.run(_forget, token, self._library, on_error="ignore")

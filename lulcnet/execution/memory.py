@@ -8,12 +8,14 @@ from pathlib import Path
 
 import psutil
 
+from cuda_filters.device import PINNED_BYTES
+
 SIDES = (2048, 1536, 1024, 768, 512, 384, 256, 128, 64)
-USUAL_SIDE, GOOD_SIDE, LEAST_SIDE = 1024, 256, 64
-"""Below `GOOD_SIDE`, opening files costs more than reading them, so workers are dropped first."""
-SLACK = 0.25
+DEFAULT_SIDE, EFFICIENT_SIDE, MIN_SIDE = 1024, 256, 64
+"""Below `EFFICIENT_SIDE`, opening files costs more than reading them, so workers are dropped first."""
+RESERVED_SHARE = 0.25
 """The share of the budget that is kept for the allocator, the codecs and results under way."""
-LEAST_BUDGET = 32_000_000
+MIN_BUDGET = 32_000_000
 
 _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "inactive_file"),
@@ -21,7 +23,7 @@ _CGROUP_FILES = (
 )
 
 
-def _cgroup_room(root: Path) -> Iterator[int]:
+def _cgroup_free_bytes(root: Path) -> Iterator[int]:
     """What is left under each limit of this process's control group and of those above it."""
     listed = root / "proc/self/cgroup"
     lines = [line.split(":", 2) for line in listed.read_text().splitlines()] if listed.exists() else []
@@ -29,14 +31,14 @@ def _cgroup_room(root: Path) -> Iterator[int]:
         for group in (Path(path.lstrip("/")) for _, names, path in lines if controller in names.split(",")):
             for folder in (root / "sys/fs/cgroup" / controller / part for part in (group, *group.parents)):
                 with suppress(OSError, ValueError):  # no such level inside a container, or no limit
-                    room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                    budget = int((folder / limit).read_text()) - int((folder / usage).read_text())
                     counters = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                    yield room + int(counters.get(cache, 0))
+                    yield budget + int(counters.get(cache, 0))
 
 
 def free_memory(root: Path = Path("/")) -> int:
     """Bytes that this process could still take, in a container or a SLURM job too."""
-    return int(max(0, min([psutil.virtual_memory().available, *_cgroup_room(root)])))
+    return int(max(0, min([psutil.virtual_memory().available, *_cgroup_free_bytes(root)])))
 
 
 def used_memory() -> int:
@@ -55,7 +57,7 @@ def gdal_cache(workers: int, memory: int) -> int:
 
 
 @dataclass(frozen=True)
-class Room:
+class MemoryBudget:
     """What one process has for tiles."""
 
     workers: int
@@ -67,20 +69,21 @@ class Room:
     """Free on its GPUs, if the work goes there."""
 
     @property
-    def budget(self) -> int:
+    def tile_bytes(self) -> int:
         cache = gdal_cache(self.workers, self.memory)
-        host = max(int((self.memory - self.used - cache) * (1 - SLACK)), LEAST_BUDGET)
+        pinned = 0 if self.gpu_bytes is None else self.workers * PINNED_BYTES
+        host = max(int((self.memory - self.used - cache - pinned) * (1 - RESERVED_SHARE)), MIN_BUDGET)
         return host if self.gpu_bytes is None else min(host, int(0.8 * self.gpu_bytes))
 
     def at_once(self, peak_bytes: int) -> int:
         """How many tiles of this size fit side by side."""
-        return max(1, min(self.workers, self.budget // max(peak_bytes, 1)))
+        return max(1, min(self.workers, self.tile_bytes // max(peak_bytes, 1)))
 
     def side(self, halo: int, bytes_per_pixel: float, fixed_bytes: int = 0) -> int:
         """The largest side with which every worker's tile fits or, if that would be tiny, as many as can."""
-        for side in (side for side in SIDES if side <= USUAL_SIDE or halo >= USUAL_SIDE // 16):
-            workers = self.workers if side > max(GOOD_SIDE, 4 * halo) else 1
-            if ((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.budget:
+        for side in (side for side in SIDES if side <= DEFAULT_SIDE or halo >= DEFAULT_SIDE // 16):
+            workers = self.workers if side > max(EFFICIENT_SIDE, 4 * halo) else 1
+            if ((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.tile_bytes:
                 return side
         # If what does not shrink with the tile is itself too much, tiny tiles would only be slow.
-        return LEAST_SIDE if fixed_bytes < self.budget else GOOD_SIDE
+        return MIN_SIDE if fixed_bytes < self.tile_bytes else EFFICIENT_SIDE

@@ -11,11 +11,12 @@ from rasterio.windows import Window
 
 from cuda_filters.cpu import core_count
 from lulcnet.errors import InputError
-from lulcnet.execution.memory import Room, release_freed
-from lulcnet.execution.pools import Again, Pool, Threads, usual_memory
+from lulcnet.execution.devices import CUPY, GpuLibrary
+from lulcnet.execution.memory import MemoryBudget, release_freed
+from lulcnet.execution.pools import Pool, Resubmit, ThreadPool, default_memory
 from lulcnet.execution.tiles import Tile
+from lulcnet.geo.grid import Grid, check_size
 from lulcnet.messages import notice, progress
-from lulcnet.raster.grid import Grid, check_size
 from lulcnet.settings.keys import Settings
 from lulcnet.settings.limits import MAX_TILES, check_limit
 
@@ -37,32 +38,32 @@ class Runner:
     An item's ``peak_bytes`` and ``device_name``, which a `Tile` has, say how many run at once, and where.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, library: GpuLibrary = CUPY) -> None:
+        self.settings, self._library = settings, library
         self.workers = settings.workers or core_count()
         """Threads for work in this process."""
-        self.memory = settings.memory or usual_memory()
+        self.memory = settings.memory or default_memory()
         release_freed()
 
     @cached_property
     def _pool(self) -> Pool:
         if self.settings.scheduler.lower() == "local":
-            return Threads(self.settings, self.memory)
-        from lulcnet.execution.cluster import Cluster
+            return ThreadPool(self.settings, self.memory, self._library)
+        from lulcnet.execution.cluster import DaskPool
 
-        return Cluster(self.settings)
+        return DaskPool(self.settings, self._library)
 
     @property
     def device(self) -> str:
         """``cpu`` or ``cuda:N``, on the workers. Of several GPUs, a tile's own is its ``device_name``."""
         return self._pool.device
 
-    def room(self, device: str = "cpu") -> Room:
-        return self._pool.room(device != "cpu")
+    def budget(self, device: str = "cpu") -> MemoryBudget:
+        return self._pool.budget(device != "cpu")
 
     def side(self, halo: int = 0, bytes_per_pixel: float = 1, device: str = "cpu", fixed_bytes: int = 0) -> int:
         """``tile=``, or a side with which the workers' tiles fit in memory."""
-        return self.settings.tile or self.room(device).side(halo, bytes_per_pixel, fixed_bytes)
+        return self.settings.tile or self.budget(device).side(halo, bytes_per_pixel, fixed_bytes)
 
     def tiles(
         self,
@@ -95,12 +96,12 @@ class Runner:
         whole = Tile(grid, grid.whole, halo, device, bytes_per_pixel, fixed_bytes)
         height = width = self.side(halo, bytes_per_pixel, device, fixed_bytes)
         if not self.settings.tile:
-            room, even = self.room(device), (_evened(height, grid.height), _evened(width, grid.width))
-            if earlier and whole.first(*earlier).peak_bytes <= room.budget:
+            budget, even = self.budget(device), (_even_side(height, grid.height), _even_side(width, grid.width))
+            if earlier and whole.first(*earlier).peak_bytes <= budget.tile_bytes:
                 height, width = earlier
             elif striped and grid.width > width:
-                height, width = _strip(height, halo, grid.width)
-            elif any_side and whole.first(*even).peak_bytes * room.workers <= room.budget:
+                height, width = _strip_shape(height, halo, grid.width)
+            elif any_side and whole.first(*even).peak_bytes * budget.workers <= budget.tile_bytes:
                 height, width = even
         count = math.ceil(grid.height / height) * math.ceil(grid.width / width)
         check_limit(f"In tiles of {height} × {width}, the area", count, MAX_TILES, "tiles", "Raise tile= or memory=.")
@@ -124,13 +125,13 @@ class Runner:
 
     def _at_once(self, items: Sequence[Any], on_gpu: bool) -> int:
         release_freed()
-        room, peak = self._pool.room(on_gpu), max(getattr(item, "peak_bytes", 0) for item in items)
-        if room.used + peak > room.memory:
+        budget, peak = self._pool.budget(on_gpu), max(getattr(item, "peak_bytes", 0) for item in items)
+        if budget.used + peak > budget.memory:
             notice(
-                f"One tile at a time will pass the {room.memory / 1e9:.2g} GB of memory allowed. "
+                f"One tile at a time will pass the {budget.memory / 1e9:.2g} GB of memory allowed. "
                 f"Raise memory={', or lower tile=' if self.settings.tile else ''}."
             )
-        return room.at_once(peak)
+        return budget.at_once(peak)
 
     def _results(self, work: Callable[[T], R], items: Sequence[T], label: str, in_order: bool) -> Iterator[tuple[T, R]]:
         if not items:
@@ -160,7 +161,7 @@ class Runner:
                     continue
                 try:
                     ready[position] = session.result(future)
-                except Again:
+                except Resubmit:
                     submit(position)
                     continue
                 except InputError as error:
@@ -175,7 +176,7 @@ class Runner:
                     yield items[position], result
 
 
-def _strip(side: int, halo: int, length: int) -> tuple[int, int]:
+def _strip_shape(side: int, halo: int, length: int) -> tuple[int, int]:
     """A tile as large as a square one, but as wide as can be: each tile across decodes the whole strips again."""
     pixels, least = (side + 2 * halo) ** 2, min(max(4 * halo, 16), side)
     if (rows := pixels // length - 2 * halo) >= least:
@@ -183,7 +184,7 @@ def _strip(side: int, halo: int, length: int) -> tuple[int, int]:
     return least, math.ceil(length / math.ceil(length / (pixels // (least + 2 * halo) - 2 * halo)))
 
 
-def _evened(side: int, length: int) -> int:
+def _even_side(side: int, length: int) -> int:
     """A side near this one that divides the length evenly, if possible into one tile fewer.
 
     A tile that lies exactly on a file's blocks has its halo in the next ones on both sides, and so decodes

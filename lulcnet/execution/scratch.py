@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 _lent: ContextVar[list[NDArray[np.uint8]] | None] = ContextVar("scratch", default=None)
 
 
-class Scratches:
+class ScratchPool:
     """One buffer for each item under way. They go when this does."""
 
     def __init__(self) -> None:

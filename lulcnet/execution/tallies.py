@@ -50,12 +50,12 @@ def save_tally(path: Path, tally: Tally) -> None:
 
 
 def load_tally(path: Path) -> Tally:
-    """A long one stays in its file, and is best read by `pieces`."""
+    """A long one stays in its file, and is best read by `tally_chunks`."""
     tally: Tally = np.load(path, "r" if path.stat().st_size > 32 * ROWS_AT_ONCE else None)
     return tally
 
 
-def pieces(tally: Tally, rows: int) -> Iterator[Tally]:
+def tally_chunks(tally: Tally, rows: int) -> Iterator[Tally]:
     """A sorted tally, about so many rows at a time. Rows with one first key stay together."""
     start = 0
     while start < len(tally):

@@ -7,7 +7,7 @@ from rasterio.windows import Window
 
 from cuda_filters.device import Device
 from lulcnet.execution.devices import device_named
-from lulcnet.raster.grid import Grid, padded, slices
+from lulcnet.geo.grid import Grid, pad_window, window_slices
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class Tile:
 
     @property
     def padded(self) -> Window:
-        return padded(self.window, self.halo, self.grid)
+        return pad_window(self.window, self.halo, self.grid)
 
     @property
     def inner(self) -> tuple[slice, slice]:
-        """The tile's own rows and columns in an array of `padded`."""
-        return slices(self.window, self.padded)
+        """The tile's own rows and columns in an array of `pad_window`."""
+        return window_slices(self.window, self.padded)
 
     @property
     def device(self) -> Device:
@@ -67,7 +67,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class OnTile:
+class TileItem:
     """An item for the runner that is a tile and something more. The runner places it as it would the tile."""
 
     tile: Tile

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from cuda_filters import terrain, texture
 from cuda_filters.composite import REDUCERS, VARIABLES, Reduction
 from lulcnet.errors import InputError, suggestion
-from lulcnet.landsat.products import THERMAL
-from lulcnet.raster.imagery import CLEAR_COUNT, Band
-from lulcnet.settings.parsing import Given, convert
+from lulcnet.io.band import Band
+from lulcnet.sensors.bands import THERMAL
+from lulcnet.series.imagery import CLEAR_COUNT
+from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.settings.presets import preset_names, preset_path
 from lulcnet.settings.yaml_files import read_yaml
+from lulcnet.storage.locations import Location
 
 FINEST_STEP = 0.0001
 STEPS = dict.fromkeys(("evi", "cai", "gcvi", "hall_cover"), 0.001)
@@ -47,7 +48,7 @@ BANDS |= {name: Band(name, _TEXTURE_STEPS[measure]) for name, (_, measure) in TE
 BANDS |= {SLOPE: Band(SLOPE, terrain.SLOPE_STEP), CLEAR_COUNT: Band(CLEAR_COUNT)}
 
 
-def band_names(choices: Sequence[str | Path], available: Collection[str] | None = None) -> list[str]:
+def band_names(choices: Sequence[str | Location], available: Collection[str] | None = None) -> list[str]:
     """Names of bands, with presets and files of names written out.
 
     Of a preset, the bands that need a DEM or a thermal band count only if they are `available`. Without
@@ -56,11 +57,11 @@ def band_names(choices: Sequence[str | Path], available: Collection[str] | None 
     absent = {SLOPE} if available is None else {name for name in (SLOPE, *TEMPERATURES) if name not in available}
     names: list[str] = []
     for choice in choices:
-        if isinstance(choice, Path) or choice in preset_names("bands"):
+        if isinstance(choice, Location) or choice in preset_names("bands"):
             path = preset_path("bands", choice)
-            listed = convert(tuple[str, ...], Given(read_yaml(path), path), "bands")
+            listed = convert(tuple[str, ...], ConfigValue(read_yaml(path), path), "bands")
             own = [name for pattern in listed for name in _matching(pattern)]
-            names += own if isinstance(choice, Path) else [name for name in own if name not in absent]
+            names += own if isinstance(choice, Location) else [name for name in own if name not in absent]
         else:
             names.append(str(choice))
     return list(dict.fromkeys(names))

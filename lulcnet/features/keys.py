@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from lulcnet.landsat.keys import SceneFilters, Season
-from lulcnet.landsat.quality import Flag
+from lulcnet.sensors.bands import Flag
+from lulcnet.sensors.keys import SceneFilters, Season
 from lulcnet.settings.keys import key
 from lulcnet.settings.values import Sources
 

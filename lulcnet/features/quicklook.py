@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.execution.pictures import read_shrunk
 from lulcnet.features.bands import BANDS
-from lulcnet.raster.imagery import CLEAR_COUNT
-from lulcnet.raster.pictures import imagery_rgba, picture_bands
+from lulcnet.outputs.quicklooks import read_downsampled
+from lulcnet.series.imagery import CLEAR_COUNT
+from lulcnet.series.rgba import imagery_rgba, picture_bands
 
 
 def quicklook_name(year: int) -> str:
@@ -20,6 +20,6 @@ def quicklook(names: Sequence[str], year: int, folder: Path) -> NDArray[np.uint8
     """Of a year's mosaic, whose bands have these names."""
     shown = picture_bands([name for name in names if name != CLEAR_COUNT] or names)
     path = tiled if (tiled := folder / f"{year}.vrt").exists() else folder / f"{year}.tif"
-    stored = read_shrunk(path, [names.index(name) + 1 for name in shown])
+    stored = read_downsampled(path, [names.index(name) + 1 for name in shown])
     values = np.stack([BANDS[name].physical(plane) for name, plane in zip(shown, stored, strict=True)])
     return imagery_rgba(values, shown)

@@ -1,1 +1,1 @@
-"""Model folders, training and prediction."""
+"""The model protocol, the kinds of model, and the model folder."""

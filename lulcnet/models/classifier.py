@@ -1,10 +1,10 @@
-"""What ``infer`` needs from a fitted model of any kind."""
+"""What ``infer`` needs from a fitted model of any kind: class probabilities for a block of features."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,98 +12,90 @@ from rasterio.windows import Window
 from threadpoolctl import threadpool_limits
 
 from cuda_filters.device import Array, Device
-from lulcnet.data.scaling import Scaling
 from lulcnet.execution.tiles import Tile
-from lulcnet.models.folder import Member
-from lulcnet.raster.imagery import Block
+from lulcnet.geo.grid import pad_window
+from lulcnet.series.imagery import Block
 
-Votes: TypeAlias = tuple[NDArray[np.uint8], NDArray[np.float32] | None]
-"""Each pixel's index in the member's classes and, if asked for, the winner's share."""
+DENSE_SHARE = 0.8
+"""Where more of a tile's pixels are wanted, picking them out would cost more than classifying all."""
+
+
+class Winners(NamedTuple):
+    """The most probable class of each pixel, on the host."""
+
+    indices: NDArray[np.uint8]
+    """Into the member's classes."""
+    confidence: NDArray[np.float32] | None
+    """The winner's probability, if it was asked for."""
 
 
 class Classifier(ABC):
+    """Applies one member. Only `probabilities` is required; a kind overrides `classify` where it has a faster way."""
+
     halo = 0
+    """How many pixels round a tile its classes depend on."""
     bytes_per_pixel = 16
-    """Beside the features themselves."""
+    """The memory that it needs beside the features themselves."""
     fixed_bytes = 0
-    """Memory that does not grow with the tile."""
-
-    def reach(self, tile: Tile) -> Window:
-        """The window of features that a tile's classes depend on."""
-        return tile.window
-
-    def settle(self, device_name: str) -> Any:
-        """Fix what depends on the hardware, so that every worker computes alike. Returns it, for fingerprints."""
-        return None
+    """More memory, which does not grow with the tile."""
 
     @abstractmethod
-    def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Votes:
-        """For the tile's window, from a block of `reach`. Pixels that are not `wanted` may hold any index."""
+    def probabilities(self, block: Block, tile: Tile) -> Array:
+        """float32 (classes, rows, cols) of the tile's window, on its device, from a block of `input_window`."""
+
+    def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Winners:
+        """The winners of the tile's window. Pixels that are not `wanted` may hold any index."""
+        return winners_of(self.to_host(self.probabilities(block, tile), tile), confidence)
+
+    def input_window(self, tile: Tile) -> Window:
+        """The window of features that a tile's classes depend on."""
+        return pad_window(tile.window, self.halo, tile.grid)
+
+    def to_device(self, block: Block, tile: Tile) -> Block:
+        """Send a block to the tile's device, once for all the members that will classify it."""
+        return block
+
+    def to_host(self, array: Array, tile: Tile) -> NDArray[Any]:
+        return tile.device.get(array)
+
+    def prepare(self, device_name: str) -> Any:
+        """Fix what depends on the hardware, so that every worker computes alike. Returns that, for fingerprints."""
+        return None
+
+    def learning_curve(self) -> Iterator[tuple[dict[str, float], "Classifier"]]:
+        """Smaller versions of the model, each with its size, such as ``{"trees": 4}``."""
+        return iter(())
+
+
+def winners_of(probabilities: NDArray[Any], confidence: bool) -> Winners:
+    index = probabilities.argmax(axis=0).astype(np.uint8)
+    return Winners(index, probabilities.max(axis=0).astype(np.float32) if confidence else None)
 
 
 class PixelClassifier(Classifier):
-    """Looks at one pixel at a time."""
+    """Looks at one pixel at a time, so it also classifies a table of samples."""
 
     @abstractmethod
-    def predict(self, block: Block, device: Device, confidence: bool) -> Votes: ...
+    def predict_proba(self, block: Block, device: Device) -> Array:
+        """float32 (classes, rows, cols), on the device or on the host. ``block.physical()`` gives the values."""
 
-    def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Votes:
-        if np.count_nonzero(wanted) > 0.8 * wanted.size:  # picking them out would cost more than it saves
+    def predict(self, block: Block, device: Device, confidence: bool) -> Winners:
+        return winners_of(device.get(self.predict_proba(block, device)), confidence)
+
+    def probabilities(self, block: Block, tile: Tile) -> Array:
+        return self.predict_proba(block, tile.device)
+
+    def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Winners:
+        is_on_gpu = not isinstance(block.stored, np.ndarray)
+        if is_on_gpu or np.count_nonzero(wanted) > DENSE_SHARE * wanted.size:
             return self.predict(block, tile.device, confidence)
-        picked = block.on_host().reshape(len(block.bands), 1, -1).take(np.flatnonzero(wanted), axis=2)
-        own_winners, own_shares = self.predict(replace(block, stored=picked), tile.device, confidence)
-        winners, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
-        winners[wanted] = own_winners[0]
-        if own_shares is not None:
-            shares[wanted] = own_shares[0]
-        return winners, shares if confidence else None
-
-
-class MatrixClassifier(PixelClassifier):
-    """A model of matrix products, which NumPy and CuPy spell alike."""
-
-    dtype: Any = np.float64
-    width: int
-    """The most numbers that it holds for one pixel at a time."""
-
-    def __init__(self, member: Member, arrays: dict[str, NDArray[Any]]) -> None:
-        self._scaling = Scaling.from_weights(member.weights)
-        self._arrays = {name: array.astype(self.dtype) for name, array in arrays.items()}
-
-    def settle(self, device_name: str) -> Any:
-        return device_name.partition(":")[0]
-
-    @abstractmethod
-    def decide(self, xp: Any, arrays: dict[str, Array], values: Array, confidence: bool) -> tuple[Array, Array | None]:
-        """`Votes` for standardised values (pixels, bands). `xp` is NumPy or CuPy."""
-
-    def predict(self, block: Block, device: Device, confidence: bool) -> Votes:
-        xp = np if device.name == "cpu" else import_module("cupy")
-        stored = block.on_host()
-        flat = stored.reshape(len(stored), -1)
-        arrays = {name: device.put(array) for name, array in self._arrays.items()}
-        cells = 1 << 19 if device.name == "cpu" else 1 << 25  # the cache's worth, or enough to fill a GPU
-        batch = 1 << max(6, (cells // self.width).bit_length() - 1)
-        winners, shares = np.empty(flat.shape[1], np.uint8), np.empty(flat.shape[1], np.float32)
-
-        def work(begin: int, end: int) -> None:
-            for start in range(begin, end, batch):
-                own = self._scaling.standard(replace(block, stored=flat[:, start : start + batch]).physical()).T
-                # Every batch has one shape, so that rounding cannot depend on the tiles.
-                values = np.zeros((batch, len(flat)), self.dtype)
-                values[: len(own)] = own
-                best, share = self.decide(xp, arrays, device.put(values), confidence)
-                winners[start : start + batch] = device.get(best)[: len(own)]
-                if share is not None:
-                    shares[start : start + batch] = device.get(share)[: len(own)]
-
-        device.share(len(winners), work, batch)
-        return winners.reshape(stored.shape[1:]), shares.reshape(stored.shape[1:]) if confidence else None
-
-
-def softmax_winner(xp: Any, logits: Array, confidence: bool) -> tuple[Array, Array | None]:
-    share = 1 / xp.exp(logits - logits.max(axis=1, keepdims=True)).sum(axis=1) if confidence else None
-    return logits.argmax(axis=1), share
+        picked = block.stored.reshape(len(block.bands), 1, -1).take(np.flatnonzero(wanted), axis=2)
+        found = self.predict(replace(block, stored=picked), tile.device, confidence)
+        index, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
+        index[wanted] = found.indices[0]
+        if found.confidence is not None:
+            shares[wanted] = found.confidence[0]
+        return Winners(index, shares if confidence else None)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -1,47 +1,48 @@
 """Reads chains: YAML lists of steps."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
+from cuda_filters.steps import Canopy, MinTransition
 from lulcnet.errors import InputError, suggestion
+from lulcnet.legends.legend import Legend
 from lulcnet.messages import notice
-from lulcnet.postprocess.steps import STEPS, Canopy, MinTransition, StepKeys, codes_in
-from lulcnet.raster.legend import Legend
-from lulcnet.settings.parsing import Given, parse
+from lulcnet.postprocess.steps import STEPS, StepKeys, codes_in
+from lulcnet.settings.parsing import ConfigValue, parse
 from lulcnet.settings.presets import preset_names, preset_path
 from lulcnet.settings.values import Name
 from lulcnet.settings.yaml_files import read_yaml
+from lulcnet.storage.locations import Location
 
 MAX_STEPS = 200
 
-Chain: TypeAlias = tuple[Name | Path | dict[str, Any], ...]
+Chain: TypeAlias = tuple[Name | Location | dict[str, Any], ...]
 """The type of ``chain=``: shipped chains, files and steps, to run one after another."""
 
 
 def load_chain(chain: Chain) -> list[StepKeys]:
     steps = []
     for part in chain:
-        if isinstance(part, Path) or (isinstance(part, str) and part in preset_names("chain")):
+        if isinstance(part, Location) or (isinstance(part, str) and part in preset_names("chain")):
             path = preset_path("chain", part)
             items = read_yaml(path)
             if not isinstance(items, list):
                 raise InputError(
                     f"{path} is not a list of steps. Start each step's line with '- ', as in '- gap_fill'."
                 )
-            steps += [_step(Given(item, path)) for item in items]
+            steps += [_step(ConfigValue(item, path)) for item in items]
         elif isinstance(part, str) and part not in STEPS:
             raise InputError(
                 f"There is no chain or step named {part}. {suggestion(part, [*preset_names('chain'), *STEPS])}"
             )
         else:
-            steps.append(_step(Given(part)))
+            steps.append(_step(ConfigValue(part)))
     if len(steps) > MAX_STEPS:
         raise InputError(f"The chain has {len(steps)} steps, over the limit of {MAX_STEPS}. Shorten it.")
     return steps
 
 
-def _step(given: Given) -> StepKeys:
+def _step(given: ConfigValue) -> StepKeys:
     item = {given.value: None} if isinstance(given.value, str) else given.value
     if not isinstance(item, Mapping) or len(item) != 1:
         raise given.error(
@@ -50,23 +51,21 @@ def _step(given: Given) -> StepKeys:
     ((name, keys),) = item.items()
     if name not in STEPS:
         raise given.error(f"There is no step {name}. {suggestion(name, STEPS)}")
-    return parse(STEPS[name], [Given(keys, given.file)], f"{name}.")
+    return parse(STEPS[name], [ConfigValue(keys, given.file)], f"{name}.")
 
 
 def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[StepKeys]:
     """The steps that can run, with a notice for each that cannot do what it says."""
     kept = []
     for step in steps:
-        if isinstance(step, Canopy) and not has_height:
+        if step.kernel is Canopy and not has_height:
             notice("canopy is skipped, since no canopy_height= is given.")
             continue
         if gaps := set(step.named_codes) & set(legend.group("not_observed")):
             raise InputError(
                 f"{step.name} names {min(gaps)}, which is a gap in the legend {legend.name}. Name a class."
             )
-        lists = (
-            [step.vegetation, step.anthropic] if isinstance(step, MinTransition) else [getattr(step, "classes", None)]
-        )
+        lists = [step.vegetation, step.anthropic] if step.kernel is MinTransition else [getattr(step, "classes", None)]
         found = [set(codes_in(classes, legend)) for classes in lists if classes]
         if not all(found) and legend.theme is None:
             notice(

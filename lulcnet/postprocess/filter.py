@@ -14,23 +14,24 @@ from cuda_filters.classes import count_changes
 from cuda_filters.device import Array
 from cuda_filters.steps import MAX_YEARS
 from cuda_filters.temporal import Counting
-from lulcnet.errors import InputError, counted
-from lulcnet.execution.cubes import Coding
-from lulcnet.execution.jobs import Job, Product, Result, run_jobs
-from lulcnet.execution.output import open_output
+from lulcnet.errors import InputError, count_of
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
-from lulcnet.messages import notice, table
+from lulcnet.io.raster_reading import Layer, read_layers
+from lulcnet.io.tables import write_csv
+from lulcnet.messages import notice, show_table
+from lulcnet.outputs.folder import open_output
+from lulcnet.outputs.jobs import run_jobs
+from lulcnet.outputs.tile_tasks import Job, Product, Result
 from lulcnet.postprocess.chains import Chain, applicable, load_chain
-from lulcnet.postprocess.segments_step import BYTES_PER_PIXEL, SEGMENTS_PROFILE, Segmenter, images_for
+from lulcnet.postprocess.segment_majority import BYTES_PER_PIXEL, SEGMENTS_PROFILE, Segmenter, images_for
 from lulcnet.postprocess.steps import SegmentMajority, StepKeys, codes_in
-from lulcnet.raster.maps import Maps, map_profile
-from lulcnet.raster.reading import Layer, read_layers
-from lulcnet.raster.series import open_series, stem_of
-from lulcnet.raster.tables import write_csv
-from lulcnet.settings.keys import SeriesSettings, key, merge_key, plain
+from lulcnet.series.class_index import ClassIndex
+from lulcnet.series.maps import Maps, map_profile
+from lulcnet.series.open_maps import open_maps
+from lulcnet.series.years import open_series, stem_of
+from lulcnet.settings.keys import SeriesSettings, key, merge_key, to_json
 from lulcnet.settings.values import Name, Sources, Years
 
 CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position")
@@ -61,7 +62,7 @@ class _Work:
         maps, halo = self.maps, sum(segmenter.halo for segmenter in self.segmenters.values())
         for at, step in enumerate(self.steps):
             if at not in self.segmenters:
-                halo += step.for_kernels(Coding(step.named_codes), maps.legend, maps.years).halo(len(maps.years))
+                halo += step.for_kernels(ClassIndex(step.named_codes), maps.legend, maps.years).halo(len(maps.years))
         return halo
 
     @property
@@ -73,31 +74,33 @@ class _Work:
         maps, device = self.maps, tile.device
         codes = maps.read(tile.padded)
         on_device = device.put(codes)
-        coding = Coding.of(on_device, maps.gaps, [code for step in self.steps for code in step.named_codes])
+        class_index = ClassIndex.of(on_device, maps.gaps, [code for step in self.steps for code in step.named_codes])
         shape = len(maps.years), tile.window.height, tile.window.width
         segments = np.zeros(shape, np.uint32) if self.save_segments else None
-        cube, counts = self._filter(coding.pack(on_device), coding, tile, segments)
+        cube, counts = self._filter(class_index.pack(on_device), class_index, tile, segments)
         step, year, old, new = np.nonzero(counts)
-        names = coding.table(maps.nodata)
+        names = class_index.table(maps.nodata)
         changes = np.column_stack([step, year, names[old], names[new], counts[step, year, old, new]])
-        out = device.get(coding.unpack(cube, maps.nodata, maps.dtype))[:, *tile.inner]
-        if set(maps.gaps[1:]) & set(coding.gaps):  # a gap that is left keeps its own code
+        out = device.get(class_index.unpack(cube, maps.nodata, maps.dtype))[:, *tile.inner]
+        if set(maps.gaps[1:]) & set(class_index.gaps):  # a gap that is left keeps its own code
             np.copyto(out, codes[:, *tile.inner], where=out == maps.nodata)
         return Result([out] if segments is None else [out, segments], changes)
 
-    def _filter(self, cube: Array, coding: Coding, tile: Tile, segments: Any) -> tuple[Array, NDArray[np.int64]]:
+    def _filter(
+        self, cube: Array, class_index: ClassIndex, tile: Tile, segments: Any
+    ) -> tuple[Array, NDArray[np.int64]]:
         """The cube after the chain, and its changes by step, year and the two bytes."""
         legend, years = self.maps.legend, self.maps.years
         height = None if self.height is None else self._read_height(self.height, tile)
-        counting, counts = Counting(len(coding.codes) + 1, tile.inner), []
+        counting, counts = Counting(len(class_index.codes) + 1, tile.inner), []
         for at, run in groupby(enumerate(self.steps), lambda item: item[0] if item[0] in self.segmenters else -1):
             steps = [step for _, step in run]
             if segmenter := self.segmenters.get(at):
-                excluded = coding.bytes_of(codes_in(steps[0].exclude, legend))
+                excluded = class_index.bytes_of(codes_in(steps[0].exclude, legend))
                 before, cube = cube, segmenter.apply(cube, excluded, tile, segments)
                 counts.append(count_changes(before, cube, *counting))
             else:
-                kernels = [step.for_kernels(coding, legend, years) for step in steps]
+                kernels = [step.for_kernels(class_index, legend, years) for step in steps]
                 cube, own = apply_counting(cube, kernels, counting, self.keep_years, height)
                 counts += own
         return cube, np.array(counts, np.int64).reshape(-1, len(years), counting.classes, counting.classes)
@@ -122,11 +125,11 @@ def filter(settings: FilterSettings) -> Path:
     maps = maps.able_to_hold({code for step in steps for code in step.named_codes})
     job = _job(steps, maps, settings, runner)
     with open_output(settings, "filter") as output:
-        output.details["steps"] = [{"step": step.name, **plain(step)} for step in steps]
+        output.details["steps"] = [{"step": step.name, **to_json(step)} for step in steps]
         changes = run_jobs(output, runner, [job], "Filtering")[job.name]
-        with output.file("changes.csv") as draft:
+        with output.file("changes.csv") as staged:
             rows = [(steps[at].name, maps.years[year], *rest, at + 1) for at, year, *rest in changes.tolist()]
-            write_csv(draft, CHANGE_COLUMNS, rows)
+            write_csv(staged, CHANGE_COLUMNS, rows)
     _show(changes, steps, maps, settings.out)
     return settings.out
 
@@ -188,4 +191,4 @@ def _show(changes: Tally, steps: Sequence[StepKeys], maps: Maps, out: Path) -> N
         [f"{step.name} {getattr(step, 'years', '')}", f"{totals.get(at, 0):,}", f"{totals.get(at, 0) / cells:.2%}"]
         for at, step in enumerate(steps)
     ]
-    table(f"Wrote {counted(len(maps.years), 'filtered map')} to {out}", ["step", "pixels changed", "share"], rows)
+    show_table(f"Wrote {count_of(len(maps.years), 'filtered map')} to {out}", ["step", "pixels changed", "share"], rows)

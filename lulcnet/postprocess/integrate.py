@@ -9,22 +9,24 @@ import numpy as np
 
 from cuda_filters.change import highest
 from cuda_filters.classes import recode
-from lulcnet.errors import InputError, counted, listing
-from lulcnet.execution.census import classes_found
-from lulcnet.execution.cubes import Coding
-from lulcnet.execution.jobs import Job, Product, Result, run_jobs
-from lulcnet.execution.output import open_output
+from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.survey import open_maps
 from lulcnet.execution.tiles import Tile
-from lulcnet.messages import collected_notices, notice, tell
-from lulcnet.raster.grid import Grid
-from lulcnet.raster.legend import MAX_CODE, NEUTRAL, OTHER, Legend
-from lulcnet.raster.maps import Maps, map_profile, storage_for
-from lulcnet.raster.reading import Layer
-from lulcnet.raster.series import Series, Year, common_grid, open_series, stem_of
+from lulcnet.geo.grid import may_overlap
+from lulcnet.io.raster_reading import Layer
+from lulcnet.legends.legend import MAX_CODE, NEUTRAL, OTHER, Legend
+from lulcnet.messages import collected_notices, inform, notice
+from lulcnet.outputs.folder import open_output
+from lulcnet.outputs.jobs import run_jobs
+from lulcnet.outputs.tile_tasks import Job, Product, Result
+from lulcnet.series.class_counts import classes_found
+from lulcnet.series.class_index import ClassIndex
+from lulcnet.series.maps import Maps, map_profile, storage_for
+from lulcnet.series.open_maps import open_maps
+from lulcnet.series.years import Series, Year, common_grid, open_series, stem_of
 from lulcnet.settings.keys import SeriesSettings, key, merge_key
 from lulcnet.settings.values import Sources, Years
+from lulcnet.storage.locations import Location
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,16 +55,16 @@ class _Work:
     def __call__(self, tile: Tile) -> Result:
         basic, device = self.basic, tile.device
         codes = device.put(basic.read(tile.window))
-        found = Coding.of(codes, [basic.nodata], [code for theme in self.themes for code in theme.classes]).codes
+        found = ClassIndex.of(codes, [basic.nodata], [code for theme in self.themes for code in theme.classes]).codes
         # With bytes that ascend in prevalence, the highest byte wins.
         weak = [code for code in found if code not in self.prevalence]
-        coding = Coding((*weak, *(code for code in reversed(self.prevalence) if code in found)))
-        cube = coding.pack(codes)
+        class_index = ClassIndex((*weak, *(code for code in reversed(self.prevalence) if code in found)))
+        cube = class_index.pack(codes)
         for theme in self.themes:
             ranks = np.zeros(MAX_CODE + 1, np.uint8)
-            ranks[list(theme.classes)] = coding.bytes_of(theme.classes)
+            ranks[list(theme.classes)] = class_index.bytes_of(theme.classes)
             cube = highest(cube, recode(device.put(theme.maps.read(tile.window, theme.years, basic.grid)), ranks))
-        return Result([device.get(coding.unpack(cube, basic.nodata, basic.dtype))])
+        return Result([device.get(class_index.unpack(cube, basic.nodata, basic.dtype))])
 
 
 def integrate(settings: IntegrateSettings) -> Path:
@@ -77,7 +79,9 @@ def integrate(settings: IntegrateSettings) -> Path:
     themes = [_open_theme(source, basic, prevalence, settings) for source in settings.themes]
     classes = list(dict.fromkeys(code for theme in themes for code in theme.classes))
     if unranked := [code for code in classes if code not in prevalence]:
-        notice(f"prevalence= lacks {listing(unranked)}: ranked last, in the order of themes=, above the basic theme.")
+        notice(
+            f"prevalence= lacks {join_names(unranked)}: ranked last, in the order of themes=, above the basic theme."
+        )
         prevalence += unranked
     basic = replace(basic, legend=_joint_legend(basic.legend, themes)).able_to_hold(classes)
     profile = map_profile(basic.legend, basic.dtype, basic.nodata)
@@ -95,7 +99,7 @@ def integrate(settings: IntegrateSettings) -> Path:
     with open_output(settings, "integrate") as output:
         run_jobs(output, runner, [job], "Integrating")
     order = " > ".join([*(basic.legend.name_of(code) for code in prevalence if code in classes), "the basic theme"])
-    tell(f"Wrote {counted(len(basic.years), 'integrated map')} to {settings.out}: {order}.")
+    inform(f"Wrote {count_of(len(basic.years), 'integrated map')} to {settings.out}: {order}.")
     return settings.out
 
 
@@ -106,7 +110,9 @@ def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
     regions = [open_maps((source,), runner, years=settings.years) for source in settings.maps]
     years = sorted({year for region in regions for year in region.years}, key=lambda year: year or 0)
     if None in years and len(years) > 1:
-        raise InputError(f"Only some of maps={listing(settings.maps, 3)} have years. Put the year in each file's name.")
+        raise InputError(
+            f"Only some of maps={join_names(settings.maps, 3)} have years. Put the year in each file's name."
+        )
     layers = {}
     for year in years:
         pieces = (piece for region in regions if year in region.years for piece in region.series.layers[year].pieces)
@@ -122,7 +128,7 @@ def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
     return Maps(Series(grid, layers), legend, *storage_for(set(legend.by_code)))
 
 
-def _open_theme(source: Path, basic: Maps, prevalence: Sequence[int], settings: IntegrateSettings) -> _Theme:
+def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settings: IntegrateSettings) -> _Theme:
     # legend= is for the result: a theme's own legend says which class it maps, and its other classes are dropped.
     runner, labels = Runner(replace(settings, legend=None)), settings.years
     with collected_notices():
@@ -140,18 +146,19 @@ def _open_theme(source: Path, basic: Maps, prevalence: Sequence[int], settings: 
         notice(f"The theme {source} has no class in any year, and adds nothing.")
         return _Theme(maps, years, [])
     raise InputError(
-        f"The theme {source} holds {listing(found)}, and prevalence= has none of them ({listing(prevalence)}). "
+        f"The theme {source} holds {join_names(found)}, and prevalence= has none of them ({join_names(prevalence)}). "
         "Give the theme's pixels the code of their class, or add that code to prevalence=."
     )
 
 
-def _align(theme: Maps, basic: Maps, source: Path, sources: Sources) -> list[Year]:
+def _align(theme: Maps, basic: Maps, source: Location, sources: Sources) -> list[Year]:
     """The theme's year for each of the basic theme's, if both can be aligned in space and time."""
-    both = f"The theme {source} ({_describe(theme)}) and maps={listing(sources, 3)} ({_describe(basic)})"
+    both = f"The theme {source} ({_describe(theme)}) and maps={join_names(sources, 3)} ({_describe(basic)})"
     on_lattice = basic.grid.place(theme.grid) is not None
     if not on_lattice and (theme.grid.crs is None or basic.grid.crs is None):
         raise InputError(f"{both} are on different grids, and cannot be aligned without a CRS. Give both one.")
-    if not _meet(theme.grid, basic.grid):
+    # A wide extent may have no sound bounds in a local CRS, so each grid's CRS is tried.
+    if not (may_overlap(theme.grid, basic.grid) or may_overlap(basic.grid, theme.grid)):
         raise InputError(f"{both} do not overlap. Check that they are of one area, and that each CRS is right.")
     if theme.years == [None]:
         years: list[Year] = [None] * len(basic.years)
@@ -169,15 +176,6 @@ def _align(theme: Maps, basic: Maps, source: Path, sources: Sources) -> list[Yea
 
 def _describe(maps: Maps) -> str:
     return f"{Years.among(maps.years) or 'no year'}; {maps.grid}"
-
-
-def _meet(theme: Grid, basic: Grid) -> bool:
-    def overlap(crs_of: Grid) -> bool:
-        (left, bottom, right, top), (a, b, c, d) = theme.bounds(crs_of.crs), basic.bounds(crs_of.crs)
-        return left < c and a < right and bottom < d and b < top
-
-    # A wide extent may have no sound bounds in a local CRS.
-    return overlap(theme) or overlap(basic)
 
 
 def _joint_legend(legend: Legend, themes: Sequence[_Theme]) -> Legend:

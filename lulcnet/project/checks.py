@@ -1,29 +1,29 @@
 """Finds what is wrong with a project before any work starts: each input is opened, but no pixel is read."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from affine import Affine
 
-from lulcnet.analysis.zones import open_zones
-from lulcnet.data.classes import load_remap, resolve_classes
-from lulcnet.data.labels import is_vector, label_column
-from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.devices import choose_device
 from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
-from lulcnet.models.folder import load_model
-from lulcnet.models.themes import theme_of
+from lulcnet.geo.grid import Grid
+from lulcnet.io.manifest import manifest_of
+from lulcnet.io.raster_files import expand_paths, find_rasters, read_header
+from lulcnet.io.regions import read_regions
+from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
+from lulcnet.legends.legend import load_legend
+from lulcnet.legends.remapping import load_remap, resolve_classes
+from lulcnet.legends.themes import theme_of
+from lulcnet.models.folder import read_model
 from lulcnet.postprocess.chains import load_chain
-from lulcnet.project.plan import Stage, blaming
-from lulcnet.raster.files import expand, find_rasters, inspect
-from lulcnet.raster.grid import Grid
-from lulcnet.raster.imagery import CLEAR_COUNT
-from lulcnet.raster.legend import load_legend
-from lulcnet.raster.manifests import manifest_of
-from lulcnet.raster.regions import read_regions
-from lulcnet.raster.series import open_series
-from lulcnet.raster.tables import TABLE_SUFFIXES, find_column, read_table
+from lulcnet.project.plan import Stage, naming_section
+from lulcnet.sampling.labels import is_vector, label_column
+from lulcnet.series.imagery import CLEAR_COUNT
+from lulcnet.series.years import open_series
+from lulcnet.storage.locations import Location, is_within
+from lulcnet.zonal.zones import open_zones
 
 _ANY_GRID = Grid(None, Affine.identity(), 1, 1)
 """Only polygons need the maps' grid to be opened."""
@@ -34,11 +34,11 @@ class _Checks:
         self._years = next((stage.settings.years for stage in stages if stage.command == "filter"), None)
         self._makers = {stage.settings.out.resolve(): stage for stage in stages}
 
-    def _maker(self, path: Path) -> Stage | None:
+    def _maker(self, path: Location) -> Stage | None:
         """The stage that writes a path, which therefore need not exist yet."""
-        return next((stage for out, stage in self._makers.items() if path.resolve().is_relative_to(out)), None)
+        return next((stage for out, stage in self._makers.items() if is_within(path, out)), None)
 
-    def _users(self, sources: Sequence[Path]) -> bool:
+    def _users(self, sources: Sequence[Location]) -> bool:
         return bool(sources) and not any(map(self._maker, sources))
 
     def check(self, stage: Stage, earlier: Sequence[Stage]) -> None:
@@ -46,14 +46,14 @@ class _Checks:
         _check_folder(stage)
         for name, path in stage.inputs:
             if (maker := self._maker(path)) is None:
-                expand([path], name)
+                expand_paths([path], name)
             elif not any(maker is own for own in earlier):
                 raise InputError(f"{name}={path} is in {maker.folder}/, which the project writes later. Move it.")
         if settings.legend:
             load_legend(settings.legend)
         if settings.scheduler == "local" and settings.device != "auto":
             choose_device(settings.device)
-        if isinstance(area := getattr(settings, "area", None), Path):
+        if isinstance(area := getattr(settings, "area", None), Location):
             _vectors(area)
         if getattr(settings, "regions", None):
             read_regions(settings.regions, settings.region_field)
@@ -71,7 +71,7 @@ class _Checks:
         check_bands(band_names(settings.bands, BANDS))
         if missing := set(self._made_by(settings)) - self._possible(settings):
             remedy = "Give the mosaic a dem, or fetch 'dem: true'" if SLOPE in missing else "Give fetch 'thermal: true'"
-            raise InputError(f"The band {listing(sorted(missing))} cannot be made. {remedy}.")
+            raise InputError(f"The band {join_names(sorted(missing))} cannot be made. {remedy}.")
 
     def _possible(self, mosaic: Any) -> set[str]:
         fetch = self._maker(mosaic.scenes[0])
@@ -81,15 +81,15 @@ class _Checks:
     def _made_by(self, mosaic: Any) -> list[str]:
         return [*band_names(mosaic.bands, self._possible(mosaic)), CLEAR_COUNT]
 
-    def _need_bands(self, choices: Sequence[str | Path], features: Sequence[Path]) -> None:
+    def _need_bands(self, choices: Sequence[str | Location], features: Sequence[Location]) -> None:
         if self._users(features):
-            inspect(find_rasters(features, "features")[0])
+            read_header(find_rasters(features, "features")[0])
         elif features and (mosaic := self._maker(features[0])) and mosaic.command == "mosaic":
             made = self._made_by(mosaic.settings)
             names = band_names(choices, made)
             if missing := [name for name in names if name not in made]:
                 raise InputError(
-                    f"The mosaic will not have the band {listing(missing)}. {suggestion(missing[0], made)} "
+                    f"The mosaic will not have the band {join_names(missing)}. {suggestion(missing[0], made)} "
                     "Or add it to the mosaic's bands."
                 )
 
@@ -108,7 +108,7 @@ class _Checks:
 
     def _infer(self, settings: Any) -> None:
         if self._users([settings.checkpoint]):
-            self._need_bands(load_model(settings.checkpoint).band_names, settings.features)
+            self._need_bands(read_model(settings.checkpoint).band_names, settings.features)
 
     def _filter(self, settings: Any) -> None:
         load_chain(settings.chain)
@@ -139,16 +139,16 @@ class _Checks:
             open_series(settings.reference, "reference", settings.reference_years)
 
 
-def _vectors(path: Path) -> Any:
-    from lulcnet.raster.vectors import read_vectors
+def _vectors(path: Location) -> Any:
+    from lulcnet.io.vectors import read_vectors
 
     return read_vectors(path)
 
 
-def _check_labels(sources: Sequence[Path], settings: Any) -> None:
-    paths = expand(sources, "labels")
+def _check_labels(sources: Sequence[Location], settings: Any) -> None:
+    paths = expand_paths(sources, "labels")
     if not is_vector(paths):
-        inspect(find_rasters(sources, "labels")[0])
+        read_header(find_rasters(sources, "labels")[0])
         return
     frame = _vectors(paths[0])
     values = frame[label_column(frame, settings.label_field, paths[0])].dropna().unique()
@@ -170,8 +170,8 @@ def _check_folder(stage: Stage) -> None:
         raise InputError(f"{folder} holds the results of 'lulcnet {owner}'. Move it, or choose another out.")
 
 
-def check_stages(stages: Sequence[Stage], file: Path | None) -> None:
+def check_stages(stages: Sequence[Stage], file: Location | None) -> None:
     checks = _Checks(stages)
     for index, stage in enumerate(stages):
-        with blaming(stage.section, file):
+        with naming_section(stage.section, file):
             checks.check(stage, stages[:index])

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.parsing import Given, convert
+from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.settings.values import Sources, Years
 from lulcnet.settings.yaml_files import parse_yaml
+from lulcnet.storage.locations import Location
 
 FORMAT = 1
 DEFAULT_OUT = "results"
@@ -25,7 +26,7 @@ class RunSettings(Settings):
     years: Years | None = key("The collection's years.", None)
     scenes: Sources = key("Landsat scenes that you have, instead of a fetch section.", ())
     features: Sources = key("Mosaics or other imagery that you have, instead of scenes.", ())
-    regions: Path | None = key("Polygons of regions, for each theme that names none of its own.", None)
+    regions: Location | None = key("Polygons of regions, for each theme that names none of its own.", None)
     region_field: str | None = key("The column that names the regions.", None)
     fetch: Any = key("Section: where the scenes come from.", None)
     mosaic: Any = key("Section: how the scenes become features.", None)
@@ -51,7 +52,7 @@ class Section:
 
     name: str
     """Its dotted name, for messages."""
-    layers: tuple[Given, ...]
+    layers: tuple[ConfigValue, ...]
     is_off: bool = False
 
     @property
@@ -67,7 +68,7 @@ class Section:
         values = [value for layer in self.pick(name) for value in layer.value.values()]
         return bool(values) and values[-1] not in (None, "null")
 
-    def pick(self, *names: str) -> list[Given]:
+    def pick(self, *names: str) -> list[ConfigValue]:
         """Just these keys, to hand on."""
         picked = ({k: v for k, v in layer.value.items() if _first(k) in names} for layer in self.layers)
         return [replace(layer, value=own) for layer, own in zip(self.layers, picked, strict=True) if own]
@@ -80,7 +81,7 @@ class Section:
                 inner = inner._with(replace(layer, value={rest: value} if rest else value))
         return inner
 
-    def _with(self, given: Given) -> Self:
+    def _with(self, given: ConfigValue) -> Self:
         value = given.value
         if isinstance(value, str) and value.lstrip().startswith("{"):
             value = parse_yaml(value, f"{self.name}=")
@@ -94,18 +95,18 @@ class Section:
         return replace(self, layers=(*self.layers, replace(given, value=value)), is_off=False)
 
     def error(self, text: str) -> Exception:
-        given = next((layer for layer in self.layers if layer.file), Given(None))
+        given = next((layer for layer in self.layers if layer.file), ConfigValue(None))
         return given.error(f"in {self.name}: {text}" if self.name else text)
 
 
-def check_version(layers: Sequence[Given]) -> None:
+def check_version(layers: Sequence[ConfigValue]) -> None:
     """Comes first, since a newer file's keys would be called misspelt."""
-    for layer in whole(layers).pick("version"):
+    for layer in root_section(layers).pick("version"):
         if (version := convert(int, replace(layer, value=layer.value.get("version")), "version")) > FORMAT:
             raise layer.error(f"The project has format version {version}, from a newer lulcnet. Upgrade lulcnet.")
 
 
-def whole(layers: Sequence[Given]) -> Section:
+def root_section(layers: Sequence[ConfigValue]) -> Section:
     return Section("", tuple(layers))
 
 

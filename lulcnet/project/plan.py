@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from lulcnet.errors import InputError, listing, suggestion
+from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.project.keys import RunSettings, Section
 from lulcnet.settings.keys import input_paths
-from lulcnet.settings.parsing import Given
+from lulcnet.settings.parsing import ConfigValue
+from lulcnet.storage.locations import Location
 
 BASIC = "basic"
 THEME_KEYS = ("mosaic", "features", "sample", "train", "infer", "filter", "maps")
@@ -20,7 +21,7 @@ _FOR_USERS_MAPS = ("legend", "nodata")
 _NARROWING = ("months", "buffer", "sensors", "path_rows", "tiers", "max_cloud", "level")
 """Keys of both ``fetch`` and ``mosaic``. Given in one of the two sections, they hold for the other too."""
 
-Resolve: TypeAlias = Callable[[str, Sequence[Given]], Any]
+Resolve: TypeAlias = Callable[[str, Sequence[ConfigValue]], Any]
 """Builds a command's settings. The command line supplies it, since only it may compose config groups."""
 
 
@@ -37,23 +38,23 @@ class Stage:
     also_reads: tuple[Path, ...] = ()
 
     @property
-    def inputs(self) -> list[tuple[str, Path]]:
+    def inputs(self) -> list[tuple[str, Location]]:
         own = [(name, path) for name, path in input_paths(self.settings) if name != "project"]
         return [*own, *(("project", path) for path in self.also_reads)]
 
 
 @contextmanager
-def blaming(section: str, file: Path | None) -> Iterator[None]:
+def naming_section(section: str, file: Location | None) -> Iterator[None]:
     """Says which part of the project file an error is about."""
     try:
         yield
     except InputError as error:
         text = str(error).removeprefix(f"{file}: ")
-        raise Given(None, file).error(f"in {section}: {text}") from None
+        raise ConfigValue(None, file).error(f"in {section}: {text}") from None
 
 
 class Planner:
-    def __init__(self, settings: RunSettings, keys: Section, file: Path | None, resolve: Resolve) -> None:
+    def __init__(self, settings: RunSettings, keys: Section, file: Location | None, resolve: Resolve) -> None:
         self._settings, self._keys, self._file, self._resolve = settings, keys, file, resolve
         self._stages: list[Stage] = []
 
@@ -89,19 +90,19 @@ class Planner:
         folder: str,
         section: Section,
         wired: dict[str, Any],
-        defaults: Sequence[Given] = (),
+        defaults: Sequence[ConfigValue] = (),
         also_reads: tuple[Path, ...] = (),
     ) -> Path:
         """Plan a stage, once, and give its folder. `wired` keys join it to the others, so users cannot set them."""
         out = self._settings.out / folder
         if any(stage.folder == folder for stage in self._stages):
             return out
-        with blaming(section.name, self._file):
+        with naming_section(section.name, self._file):
             if section.is_off:
                 raise InputError("The project needs this stage, so it cannot be false.")
             if taken := [name for name in section.names if name == "out" or name in wired]:
-                raise InputError(f"run sets {listing(taken)} itself. Remove it from this section.")
-            layers = [*self._keys.pick(*_FOR_ALL), *defaults, *section.layers, Given(wired | {"out": out})]
+                raise InputError(f"run sets {join_names(taken)} itself. Remove it from this section.")
+            layers = [*self._keys.pick(*_FOR_ALL), *defaults, *section.layers, ConfigValue(wired | {"out": out})]
             settings = self._resolve(command, layers)
         self._stages.append(Stage(command, folder, section.name, settings, section.is_given, also_reads))
         return out
@@ -121,14 +122,14 @@ class Planner:
                 defaults += self._keys["mosaic"].pick(name)
         return self._add("fetch", "scenes", self._keys["fetch"], {"dry_run": False}, defaults)
 
-    def _mosaic(self, folder: str, section: Section, user: Section, shared: Sequence[Given] = ()) -> Path:
+    def _mosaic(self, folder: str, section: Section, user: Section, shared: Sequence[ConfigValue] = ()) -> Path:
         scenes, defaults = self._scenes(user), self._keys.pick("area", "years")
         if fetch := next((stage for stage in self._stages if stage.command == "fetch"), None):
             defaults += self._keys["fetch"].pick("area", "years", *_NARROWING)
-            defaults += [Given({"dem": scenes / "dem"})] if fetch.settings.dem else []
+            defaults += [ConfigValue({"dem": scenes / "dem"})] if fetch.settings.dem else []
         return self._add("mosaic", folder, section, {"scenes": scenes}, [*defaults, *shared])
 
-    def _features(self, theme: Section, folder: str) -> list[Given]:
+    def _features(self, theme: Section, folder: str) -> list[ConfigValue]:
         """The key ``features``, for the stages of a theme."""
         if theme.has("features") and theme["mosaic"].is_given:
             raise theme.error("There are both features and mosaic. Keep one: features are finished mosaics.")
@@ -141,7 +142,7 @@ class Planner:
             return self._keys.pick("features")
         else:
             out = self._mosaic("features", shared, theme)
-        return [Given({"features": out})]
+        return [ConfigValue({"features": out})]
 
     def _themes(self) -> tuple[Path, list[Path]]:
         themes = self._keys["themes"]
@@ -149,7 +150,9 @@ class Planner:
         if not names or themes.is_off:
             raise self._keys.error("There are no themes. Add one, such as 'themes: {basic: {train: {labels: FILE}}}'.")
         if len(names) > 1 and BASIC not in names:
-            raise themes.error(f"None of {listing(names)} is named basic. Give that name to the one under the others.")
+            raise themes.error(
+                f"None of {join_names(names)} is named basic. Give that name to the one under the others."
+            )
         for name in names:
             # A theme's name is a folder's, on any file system.
             if (
@@ -173,7 +176,7 @@ class Planner:
         folder, years = f"themes/{name}", self._keys.pick("years")
         if theme.has("maps"):
             if unused := [own for own in theme.names if own not in ("maps", "filter")]:
-                raise theme.error(f"Finished maps need no {listing(unused)}. Remove it.")
+                raise theme.error(f"Finished maps need no {join_names(unused)}. Remove it.")
             own = [*years, *self._keys.pick(*_FOR_USERS_MAPS), *theme.pick("maps")]
             return self._filter(f"{folder}/maps", theme["filter"], None, ["theme"], own)
         features = self._features(theme, folder)
@@ -182,7 +185,7 @@ class Planner:
         raw = self._add("infer", f"{folder}/raw", theme["infer"], wired, [*years, *frame, *features])
         return self._filter(f"{folder}/maps", theme["filter"], raw, ["theme"], years)
 
-    def _train(self, theme: Section, folder: str, features: list[Given]) -> Path:
+    def _train(self, theme: Section, folder: str, features: list[ConfigValue]) -> Path:
         defaults = self._keys.pick("years", *_FOR_USERS_MAPS, "regions")
         if not {"regions"} & {*theme["train"].names, *theme["sample"].names}:
             defaults += self._keys.pick("region_field")
@@ -190,16 +193,16 @@ class Planner:
         return self._add("train", f"{folder}/model", theme["train"], {}, [*defaults, *theme["sample"].layers])
 
     def _filter(
-        self, folder: str, section: Section, maps: Path | None, chain: list[str], defaults: Sequence[Given] = ()
+        self, folder: str, section: Section, maps: Path | None, chain: list[str], defaults: Sequence[ConfigValue] = ()
     ) -> Path:
         if section.is_off:  # the folder is still made, since later stages and users look for it
             section, chain = Section(section.name, ()), []
         return self._add(
-            "filter", folder, section, {"maps": maps} if maps else {}, [Given({"chain": chain}), *defaults]
+            "filter", folder, section, {"maps": maps} if maps else {}, [ConfigValue({"chain": chain}), *defaults]
         )
 
     def _report(self) -> None:
         earlier = tuple(stage.settings.out for stage in self._stages if stage.command != "fetch")
         imagery = [stage.settings.features for stage in self._stages if stage.command == "infer"]
-        shown = [Given({"features": imagery[0]})] if imagery else self._keys.pick("features")
+        shown = [ConfigValue({"features": imagery[0]})] if imagery else self._keys.pick("features")
         self._add("report", "report", self._keys["report"], {"project": self._settings.out}, shown, earlier)

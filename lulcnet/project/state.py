@@ -6,69 +6,61 @@ folder, such as the other years' mosaics.
 
 import datetime
 import json
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lulcnet.errors import InputError
-from lulcnet.execution.output import WORK, Output, fingerprint
+from lulcnet.io.raster_files import expand_paths
 from lulcnet.messages import notice
+from lulcnet.outputs.atomic import WORK_FOLDER
+from lulcnet.outputs.folder import OutputFolder
 from lulcnet.project.plan import Stage
-from lulcnet.raster.files import Stamp, expand, inspect, stamp
-from lulcnet.raster.manifests import MANIFEST
-from lulcnet.settings.keys import EXECUTION_KEYS, plain
+from lulcnet.provenance.fingerprints import fingerprint_of
+from lulcnet.provenance.identity import MANIFEST, Stamp, input_identity
+from lulcnet.settings.keys import EXECUTION_KEYS, to_json
+from lulcnet.storage.locations import Location, is_within
 
 FORMAT = 1
-FILE = f"{WORK}/stages.json"
+FILE = f"{WORK_FOLDER}/stages.json"
 UNUSED = "unused"
 
 
-def _files(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        # A shapefile, or a raster with a world file, is several files of one stem.
-        yield from (own for own in path.parent.iterdir() if own.name.startswith(f"{path.stem}.") or own == path)
-        return
-    seen = set()
-    for folder, folders, names in os.walk(path, followlinks=True):
-        is_new = (real := Path(folder).resolve()) not in seen
-        seen.add(real)
-        folders[:] = [name for name in folders if is_new and not name.startswith(".")]
-        yield from (Path(folder, name) for name in names if name != MANIFEST and not name.startswith("."))
-
-
-def _stamps(paths: Sequence[Path]) -> list[Stamp]:
+def _stamps(paths: Sequence[Location]) -> list[Stamp]:
     found: set[Stamp] = set()
     for path in paths:
         with suppress(InputError):  # what is missing or broken is for the stage to report
-            for file in (file for match in expand([path], "") for file in _files(match) if file.is_file()):
-                found.update([stamp(file), *(inspect(file).stamps if file.suffix.lower() == ".vrt" else ())])
+            for match in expand_paths([path], ""):
+                found.update(input_identity(match))
     return sorted(found)
 
 
-def _settings_mark(stage: Stage) -> str:
+def _settings_fingerprint(stage: Stage) -> str:
     """Alike from any working directory. Which files the paths name is in the mark of the inputs."""
-    keys = {name: value for name, value in plain(stage.settings).items() if name not in (*EXECUTION_KEYS, "project")}
+    keys = {name: value for name, value in to_json(stage.settings).items() if name not in (*EXECUTION_KEYS, "project")}
     for name, _ in stage.inputs:
         if name in keys:
             value = getattr(stage.settings, name)
-            keys[name] = [own.resolve() if isinstance(own, Path) else own for own in _each(value)]
+            keys[name] = [own.resolve() if isinstance(own, Location) else own for own in _each(value)]
     today = datetime.date.today()
     is_growing = stage.command == "fetch" and max(stage.settings.years or [today.year]) >= today.year
-    return fingerprint(keys, is_growing and today.isoformat())
+    return fingerprint_of(keys, is_growing and today.isoformat())
 
 
 def _each(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
-def marks(stage: Stage) -> dict[str, str]:
-    return {"settings": _settings_mark(stage), "inputs": fingerprint(_stamps([path for _, path in stage.inputs]))}
+def stage_fingerprints(stage: Stage) -> dict[str, str]:
+    return {
+        "settings": _settings_fingerprint(stage),
+        "inputs": fingerprint_of(_stamps([path for _, path in stage.inputs])),
+    }
 
 
 def _results(stage: Stage) -> str:
-    return fingerprint(_stamps([stage.settings.out]), (stage.settings.out / MANIFEST).exists())
+    return fingerprint_of(_stamps([stage.settings.out]), (stage.settings.out / MANIFEST).exists())
 
 
 class State:
@@ -90,24 +82,24 @@ class State:
                 return f"its {part} changed"
         return None
 
-    def note(self, output: Output, stage: Stage, now: dict[str, str] | None) -> None:
+    def note(self, output: OutputFolder, stage: Stage, now: dict[str, str] | None) -> None:
         """That a stage has finished with these marks or, with None, that it has begun."""
         self._stages[stage.folder] = now | {"results": _results(stage)} if now else {}
         self.save(output)
 
-    def save(self, output: Output) -> None:
-        with output.file(FILE) as draft:
-            draft.write_text(json.dumps({"format": FORMAT, "stages": self._stages}, indent=1), "utf-8")
+    def save(self, output: OutputFolder) -> None:
+        with output.file(FILE) as staged:
+            staged.write_text(json.dumps({"format": FORMAT, "stages": self._stages}, indent=1), "utf-8")
 
     def tidy(self, stages: Sequence[Stage]) -> None:
         """Set aside what is no longer asked for, lest it pass for current, and bring back what is asked for again."""
         planned = {stage.folder for stage in stages}
-        read = [path.resolve() for stage in stages for _, path in stage.inputs]
+        read = [path for stage in stages for _, path in stage.inputs]
         for name in self._stages:
             here = self._project / name
             if name in planned:
                 _move(self._project / UNUSED / name, here, self._project)
-            elif not any(path.is_relative_to(here.resolve()) for path in read):
+            elif not any(is_within(path, here) for path in read):
                 self.set_aside(name)
 
     def set_aside(self, name: str) -> None:

@@ -7,11 +7,22 @@ from typing import Any, Literal
 
 from lulcnet.settings.presets import preset_names
 from lulcnet.settings.values import Memory, Name, Sources, Years
+from lulcnet.storage.locations import Location
 
 
-def key(help: str, default: Any = MISSING, *, low: float | None = None, high: float | None = None) -> Any:
-    """A field of a settings class. Its annotation says how it is parsed; `low` and `high` are allowed."""
-    metadata = {"help": help, "low": low, "high": high}
+def key(
+    help: str, default: Any = MISSING, *, low: float | None = None, high: float | None = None, stored_as: str = ""
+) -> Any:
+    """Declare a key, as a field of a settings class. The field's annotation says how its value is parsed.
+
+    Args:
+        help: What ``--help`` and the Python function's docstring say of it.
+        default: Without one, the key is required.
+        low: The smallest value allowed.
+        high: The largest value allowed.
+        stored_as: The name under which the key was first released. It stays an alias, and stored files keep it.
+    """
+    metadata = {"help": help, "low": low, "high": high, "stored_as": stored_as}
     if isinstance(default, dict):
         return field(default_factory=lambda: dict(default), metadata=metadata)
     return field(default=default, metadata=metadata)
@@ -28,7 +39,7 @@ class Settings:
     memory: Memory | None = key("Memory to stay under, such as 2GB; by default half of what is free.", None)
     scheduler: str = key("local, or a Dask scheduler's address or scheduler file.", "local")
     seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
-    legend: Name | Path | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
+    legend: Name | Location | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
 
 
@@ -60,23 +71,24 @@ def shared_keys(settings: Settings) -> dict[str, Any]:
     return {item.name: getattr(settings, item.name) for item in fields(Settings)}
 
 
-def plain(value: Any, absolute: bool = False) -> Any:
+def to_json(value: Any, absolute: bool = False) -> Any:
     """Settings, or any part of them, as JSON values."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return {item.name: plain(getattr(value, item.name), absolute) for item in fields(value)}
-    if isinstance(value, Mapping):
-        return {str(name): plain(item, absolute) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, absolute) for item in value]
-    if isinstance(value, Path):
+    if isinstance(value, Location):
         return str(value.absolute() if absolute else value)
+    if is_dataclass(value) and not isinstance(value, type):
+        names = {item.name: item.metadata.get("stored_as") or item.name for item in fields(value)}
+        return {stored: to_json(getattr(value, name), absolute) for name, stored in names.items()}
+    if isinstance(value, Mapping):
+        return {str(name): to_json(item, absolute) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item, absolute) for item in value]
     return str(value) if isinstance(value, str) else value
 
 
-def input_paths(settings: Settings) -> Iterator[tuple[str, Path]]:
+def input_paths(settings: Settings) -> Iterator[tuple[str, Location]]:
     """Each key that names something to read, with its path."""
     for item in fields(settings):
         value = getattr(settings, item.name)
         for path in value if isinstance(value, tuple) else (value,):
-            if isinstance(path, Path) and item.name != "out":
+            if isinstance(path, Location) and item.name != "out":
                 yield item.name, path

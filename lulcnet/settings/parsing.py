@@ -11,46 +11,53 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 from lulcnet.errors import InputError, suggestion
 from lulcnet.settings.values import split_list
 from lulcnet.settings.yaml_files import parse_yaml, read_yaml
+from lulcnet.storage.locations import Location, Url, parse_url
 
 T = TypeVar("T")
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 
 
 @dataclass(frozen=True)
-class Given:
+class ConfigValue:
     """A value, and the file that it came from, to which its paths are relative."""
 
     value: Any
-    file: Path | None = None
+    file: Location | None = None
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.file}: {text}" if self.file else text)
 
-    def path(self, text: str | os.PathLike[str]) -> Path:
+    def path(self, text: str | os.PathLike[str]) -> Location:
+        """The location that a path or URL in this value names."""
+        url = parse_url(text) if isinstance(text, str) else None
+        if url is not None:
+            return url
         path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser fails on a name like ~x)
-        return self.file.parent / path if self.file else path
+        return self.file.parent / str(path) if self.file and not path.is_absolute() else path
 
 
-def from_file(path: Path) -> Given:
+def read_config(path: Location) -> ConfigValue:
     """The keys in a YAML file."""
     keys = read_yaml(path)
     if not isinstance(keys, dict):
         raise InputError(f"{path} holds no keys. Write one 'key: value' on each line.")
-    return Given(keys, path)
+    return ConfigValue(keys, path)
 
 
-def parse(cls: type[T], layers: Sequence[Given], prefix: str = "") -> T:
+def parse(cls: type[T], layers: Sequence[ConfigValue], prefix: str = "") -> T:
     """Build a settings class from mappings of keys, of which later ones override earlier ones.
 
     A field that is itself a settings class takes a mapping or dotted keys. In a union of such
     classes, the default of ``kind`` tells them apart, and a bare name stands for ``{kind: name}``.
     """
     declared = {item.name.rstrip("_"): item for item in fields(cls)}  # type: ignore[arg-type]
-    given: dict[str, list[Given]] = {}
+    aliases = {item.metadata["stored_as"]: name for name, item in declared.items() if item.metadata.get("stored_as")}
+    given: dict[str, list[ConfigValue]] = {}
     for layer in layers:
         for dotted, value in _mapping(layer, prefix.rstrip(".")).items():
             name, _, rest = str(dotted).strip().partition(".")
             name = name if name in declared else name.lower().replace("-", "_").replace(" ", "_")
+            name = aliases.get(name, name)
             if name not in declared:
                 raise layer.error(f"There is no key {prefix}{name}. {suggestion(name, declared)}")
             given.setdefault(name, []).append(replace(layer, value={rest: value} if rest else value))
@@ -60,7 +67,7 @@ def parse(cls: type[T], layers: Sequence[Given], prefix: str = "") -> T:
         if name in given:
             values[item.name] = _field(item, types[item.name], given[name], prefix + name)
         elif item.default is MISSING and item.default_factory is MISSING:
-            where = next((layer for layer in layers if layer.file), Given(None))
+            where = next((layer for layer in layers if layer.file), ConfigValue(None))
             raise where.error(f"{prefix}{name}= is missing. {item.metadata.get('help', '')}".strip())
     if values.get("scheduler", "local") != "local":  # its workers run in folders of their own
         values = {name: _absolute(value) for name, value in values.items()}
@@ -74,10 +81,18 @@ def _absolute(value: Any) -> Any:
 
 
 def alternatives(kind: Any) -> tuple[Any, ...]:
+    """The types that a key may have: the members of a union, or the registered cases of a seam."""
+    if hasattr(kind, "registered_kinds"):
+        return tuple(kind.registered_kinds())
     return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
 
 
-def _mapping(given: Given, name: str) -> Mapping[Any, Any]:
+def is_section(kind: Any) -> bool:
+    """Whether a type is a settings class, whose keys are given with dots."""
+    return isinstance(kind, type) and is_dataclass(kind) and kind is not Url
+
+
+def _mapping(given: ConfigValue, name: str) -> Mapping[Any, Any]:
     value = given.value
     if isinstance(value, str) and value.lstrip().startswith("{"):
         value = parse_yaml(value, f"{name}=")
@@ -86,9 +101,9 @@ def _mapping(given: Given, name: str) -> Mapping[Any, Any]:
     return value or {}
 
 
-def _field(item: Field[Any], kind: Any, layers: list[Given], name: str) -> Any:
+def _field(item: Field[Any], kind: Any, layers: list[ConfigValue], name: str) -> Any:
     last = layers[-1]
-    sections = [option for option in alternatives(kind) if isinstance(option, type) and is_dataclass(option)]
+    sections = [option for option in alternatives(kind) if is_section(option)]
     if sections and not isinstance(last.value, tuple(sections)) and not _is_null(last.value):
         return _section(sections, item.default, layers, name)
     if get_origin(kind) is dict:
@@ -103,7 +118,7 @@ def _field(item: Field[Any], kind: Any, layers: list[Given], name: str) -> Any:
     return value
 
 
-def _section(options: list[Any], default: Any, layers: list[Given], name: str) -> Any:
+def _section(options: list[Any], default: Any, layers: list[ConfigValue], name: str) -> Any:
     kinds = {option.kind: option for option in options if hasattr(option, "kind")}
     chosen = type(default) if type(default) in options else options[0]
     for index, layer in enumerate(layers):
@@ -120,7 +135,7 @@ def _is_null(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value.strip() == "null")
 
 
-def convert(kind: Any, given: Given, name: str) -> Any:
+def convert(kind: Any, given: ConfigValue, name: str) -> Any:
     """One value as the type `kind`; of a union, the first alternative that fits."""
     options = alternatives(kind)
     if NoneType in options and _is_null(given.value):
@@ -135,10 +150,10 @@ def convert(kind: Any, given: Given, name: str) -> Any:
         except ValueError as error:
             expected.append(str(error))
     shown = "nothing" if given.value in (None, "") else repr(given.value)
-    raise given.error(f"{name}= takes {' or '.join(expected)}, not {shown}.")
+    raise given.error(f"{name}= takes {' or '.join(filter(None, expected))}, not {shown}.")
 
 
-def _convert(kind: Any, given: Given, name: str) -> Any:
+def _convert(kind: Any, given: ConfigValue, name: str) -> Any:
     value, origin, arguments = given.value, get_origin(kind), get_args(kind)
     is_scalar = value is not None and (isinstance(value, str) or not isinstance(value, Iterable))
     text = str(value).strip() if is_scalar else ""
@@ -146,7 +161,9 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
         return value
     if hasattr(kind, "parse"):
         return kind.parse(value)
-    if isinstance(kind, type) and is_dataclass(kind):
+    if kind in (Path, Url):
+        return _location(kind, given, text)
+    if is_section(kind):
         return value if isinstance(value, kind) else parse(kind, [given], f"{name}.")
     if origin is tuple:
         items = _items(given, alternatives(arguments[0]))
@@ -161,10 +178,6 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
             if text.casefold() == str(choice).casefold():
                 return choice
         raise ValueError(" or ".join(map(str, arguments)))
-    if kind is Path:
-        if not text or not isinstance(value, str | os.PathLike) or text.startswith("{") or "\0" in text:
-            raise ValueError("a path")
-        return given.path(value)
     if kind is bool:
         if text.lower() not in _BOOLEANS:
             raise ValueError("true or false")
@@ -176,6 +189,16 @@ def _convert(kind: Any, given: Given, name: str) -> Any:
             raise ValueError("text")
         return text
     raise TypeError(f"settings cannot have the type {kind}")
+
+
+def _location(kind: type, given: ConfigValue, text: str) -> Location:
+    """A path or a URL, whichever `kind` is. The error for a URL is empty, so that messages say only "a path"."""
+    location = given.value
+    if isinstance(location, str | os.PathLike) and text and not text.startswith("{") and "\0" not in text:
+        location = given.path(location)
+    if not isinstance(location, Location) or not isinstance(location, kind):
+        raise ValueError("" if kind is Url else "a local path" if isinstance(location, Url) else "a path")
+    return location
 
 
 def _number(kind: type, text: str) -> float:
@@ -190,12 +213,20 @@ def _number(kind: type, text: str) -> float:
     return int(number) if kind is int else number
 
 
-def _items(given: Given, kinds: tuple[Any, ...]) -> Iterable[Any]:
+def _items(given: ConfigValue, kinds: tuple[Any, ...]) -> Iterable[Any]:
     value = given.value
     if not isinstance(value, str):
         return value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
     bracketed = value.strip().startswith("[") and value.strip().endswith("]")
     # A path may itself have commas and brackets. Where names serve too, one that is not there is a list.
-    if Path in kinds and (os.path.exists(given.path(value)) or (kinds == (Path,) and not bracketed)):  # noqa: PTH110
+    only_locations = set(kinds) <= {Path, Url}
+    if Path in kinds and ((only_locations and not bracketed) or _exists(given.path(value))):
         return [value]
     return split_list(value)
+
+
+def _exists(location: Location) -> bool:
+    try:
+        return location.exists()
+    except OSError:  # such as a list that is too long to be a file's name
+        return False

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-Sources: TypeAlias = tuple[Path, ...]
+from lulcnet.storage.locations import Location
+
+Sources: TypeAlias = tuple[Location, ...]
 """A file, folder or glob, or a list of them."""
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
@@ -28,7 +29,7 @@ def split_list(text: str) -> list[str]:
     return [item[1:-1] if len(item) > 1 and item[0] == item[-1] in "\"'" else item for item in stripped]
 
 
-def ranges(value: Any, expected: str) -> list[tuple[int, int]]:
+def parse_ranges(value: Any, expected: str) -> list[tuple[int, int]]:
     """The first and last number of each item in ``7``, ``4-9`` or ``[1, 4-9]``."""
     items = split_list(value) if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
     matches = [_RANGE.fullmatch(str(item).strip()) for item in items]
@@ -43,7 +44,7 @@ class Years(tuple[int, ...]):
     @classmethod
     def parse(cls, value: Any) -> Self:
         expected = "years such as 2005, 2000-2005 or [2000,2003]"
-        spans = ranges(value, expected)
+        spans = parse_ranges(value, expected)
         if not all(FIRST_YEAR <= first <= last <= LAST_YEAR for first, last in spans):
             raise ValueError(f"{expected}, from {FIRST_YEAR} to {LAST_YEAR}, the earlier first")
         return cls(sorted({year for first, last in spans for year in range(first, last + 1)}))

@@ -2,12 +2,12 @@
 
 import codecs
 import re
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from lulcnet.errors import InputError
+from lulcnet.storage.locations import Location
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 32
@@ -15,7 +15,7 @@ MAX_VALUES = 200_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
@@ -28,12 +28,12 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
-def unfenced(text: str) -> str:
+def strip_code_fence(text: str) -> str:
     """Without the code fence that came along from a web page. Lines keep their numbers."""
     return re.sub(r"(?m)^```\w*[ \t]*(?=\r?$)", "", text) if text.lstrip().startswith("```") else text
 
 
-def read_yaml(path: Path) -> Any:
+def read_yaml(path: Location) -> Any:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -41,12 +41,12 @@ def read_yaml(path: Path) -> Any:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES:,} bytes for YAML. Is it the right file?")
-    return parse_yaml(decode(data), str(path))
+    return parse_yaml(decode_text(data), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:
     """Lists, mappings, None and text. The settings' types say what the text means, not YAML's guesses."""
-    root = _compose(unfenced(text).replace("\u00a0", " "), source)
+    root = _compose(strip_code_fence(text).replace("\u00a0", " "), source)
     count = 0
 
     def value_of(node: yaml.Node, depth: int) -> Any:

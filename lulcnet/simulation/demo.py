@@ -7,19 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from lulcnet.errors import InputError
-from lulcnet.execution.output import WORK, atomic, open_output
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.survey import open_maps
-from lulcnet.messages import tell
-from lulcnet.raster.legend import DEFAULT, load_legend
+from lulcnet.legends.legend import DEFAULT, load_legend
+from lulcnet.messages import inform
+from lulcnet.outputs.atomic import WORK_FOLDER, atomic
+from lulcnet.outputs.folder import open_output
+from lulcnet.series.open_maps import open_maps
 from lulcnet.settings.keys import Settings, key, shared_keys
-from lulcnet.settings.parsing import Given, from_file
+from lulcnet.settings.parsing import ConfigValue, read_config
 from lulcnet.simulation import landscape as land
 from lulcnet.simulation.inputs import simulate
 from lulcnet.simulation.landscape import GRID, Landscape, make_landscape
 
 PROJECT = "project.yaml"
-_AS_SHIPPED = f"{WORK}/{PROJECT}"
+_AS_SHIPPED = f"{WORK_FOLDER}/{PROJECT}"
 """A copy, which tells an earlier release's file from one that the user has edited."""
 THEMES = {"oil_palm": land.OIL_PALM, "pulpwood": land.PULPWOOD, "mangrove": land.MANGROVE}
 """The project's cross-cut themes, weakest first."""
@@ -30,7 +31,7 @@ class DemoSettings(Settings):
     out: Path = key("Folder for the simulated scenes and all that is made of them.", Path("demo"))
 
 
-def demo(settings: DemoSettings, run: Callable[[Sequence[Given]], Path]) -> Path:
+def demo(settings: DemoSettings, run: Callable[[Sequence[ConfigValue]], Path]) -> Path:
     """Simulate cloudy Landsat scenes of an Indonesian landscape, and make a whole collection of them with 'run'.
 
     It leaves report.html, and a project.yaml to copy for your own area.
@@ -42,16 +43,16 @@ def demo(settings: DemoSettings, run: Callable[[Sequence[Given]], Path]) -> Path
     out, runner, landscape = settings.out, Runner(settings), make_landscape(settings.seed)
     text = Path(__file__).with_name(PROJECT).read_bytes()
     _check_folder(out, text)
-    tell("The demo's scenes are simulated. Its figures say nothing about accuracy on real imagery.")
+    inform("The demo's scenes are simulated. Its figures say nothing about accuracy on real imagery.")
     with open_output(replace(settings, out=out / "simulated"), "demo") as output:
         simulate(landscape, settings.seed, output, runner)
     for name in (PROJECT, _AS_SHIPPED):
         if not _holds(out / name, text):
-            with atomic(out, name) as draft:
-                draft.write_bytes(text)
-    run([from_file(out / PROJECT), Given(shared_keys(settings))])
+            with atomic(out, name) as staged:
+                staged.write_bytes(text)
+    run([read_config(out / PROJECT), ConfigValue(shared_keys(settings))])
     _show_accuracy(landscape, out, runner)
-    tell(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
+    inform(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
     return out
 
 
@@ -76,7 +77,9 @@ def _show_accuracy(landscape: Landscape, out: Path, runner: Runner) -> None:
     seen = np.isin(before, list(load_legend(DEFAULT).by_code))
     for name, code in THEMES.items():
         before = np.where(read(f"themes/{name}/raw") == code, code, before)
-    tell(f"Over all years, and leaving out the {1 - seen.mean():.1%} of pixels that cloud hid for a whole year:")
+    inform(f"Over all years, and leaving out the {1 - seen.mean():.1%} of pixels that cloud hid for a whole year:")
     for when, maps in (("before", before), ("after", after)):
-        tell(f"Accuracy against the simulated truth {when} filtering: {np.mean((maps == landscape.truth)[seen]):.1%}")
-    tell(f"The filters also filled the hidden pixels, and got {np.mean((after == landscape.truth)[~seen]):.1%} right.")
+        inform(f"Accuracy against the simulated truth {when} filtering: {np.mean((maps == landscape.truth)[seen]):.1%}")
+    inform(
+        f"The filters also filled the hidden pixels, and got {np.mean((after == landscape.truth)[~seen]):.1%} right."
+    )

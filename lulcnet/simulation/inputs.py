@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from lulcnet.execution.drafts import DRAFTS
-from lulcnet.execution.output import Output, fingerprint
 from lulcnet.execution.runner import Runner
-from lulcnet.raster.imagery import Band
-from lulcnet.raster.legend import DEFAULT, load_legend
-from lulcnet.raster.maps import map_profile
-from lulcnet.raster.shapes import transformed
-from lulcnet.raster.writing import Profile, write_cog
+from lulcnet.geo.geometry import transform_shapes
+from lulcnet.io.band import Band
+from lulcnet.io.raster_writing import Profile, write_cog
+from lulcnet.legends.legend import DEFAULT, load_legend
+from lulcnet.outputs.atomic import STAGING_FOLDER
+from lulcnet.outputs.folder import OutputFolder
+from lulcnet.provenance.fingerprints import fingerprint_of
+from lulcnet.series.maps import map_profile
 from lulcnet.simulation import landscape as land
 from lulcnet.simulation.landscape import GRID, SIDE, YEARS, Landscape, smooth_noise
 from lulcnet.simulation.scenes import write_year
@@ -28,18 +29,18 @@ HEIGHTS = {land.FOREST: 27, land.MANGROVE: 16, land.PULPWOOD: 12, land.OIL_PALM:
 REGROWTH_HEIGHT = 10
 
 
-def simulate(landscape: Landscape, seed: int, output: Output, runner: Runner) -> None:
+def simulate(landscape: Landscape, seed: int, output: OutputFolder, runner: Runner) -> None:
     """Fill the output folder, unless it holds this landscape already."""
-    mark = fingerprint(seed)
+    fingerprint = fingerprint_of(seed)
     parts: dict[str, Callable[[Path], None]] = {str(year): partial(_year, landscape, seed, year) for year in YEARS}
     parts["others"] = partial(_others, landscape, seed)
-    wanted = {job: write for job, write in parts.items() if not output.keep(job, mark)}
-    drafts = [(write, output.folder / DRAFTS / job) for job, write in wanted.items()]
-    for job, folder in zip(wanted, runner.map(_drafted, drafts, "Simulating scenes"), strict=True):
+    wanted = {job: write for job, write in parts.items() if not output.keep(job, fingerprint)}
+    staged_files = [(write, output.folder / STAGING_FOLDER / job) for job, write in wanted.items()]
+    for job, folder in zip(wanted, runner.map(_drafted, staged_files, "Simulating scenes"), strict=True):
         names = [path.relative_to(folder).as_posix() for path in sorted(folder.rglob("*")) if path.is_file()]
         for name in names:
-            with output.file(name, mark, job) as draft:
-                (folder / name).replace(draft)
+            with output.file(name, fingerprint, job) as staged:
+                (folder / name).replace(staged)
         output.finish(job, names)
 
 
@@ -96,5 +97,5 @@ def _others(landscape: Landscape, seed: int, folder: Path) -> None:
 def _write_shapes(path: Path, in_pixels: Any, **columns: Any) -> None:
     import geopandas as gpd
 
-    shapes = transformed(in_pixels, GRID.transform)
+    shapes = transform_shapes(in_pixels, GRID.transform)
     gpd.GeoDataFrame(columns, geometry=shapes, crs=GRID.crs).to_file(path)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rasterio.crs import CRS
 from scipy import ndimage
 
-from lulcnet.raster.grid import Grid
+from lulcnet.geo.grid import Grid
 
 FOREST, MANGROVE, PULPWOOD, SHRUB, FARMLAND, BARE, WATER, OIL_PALM = 3, 5, 9, 13, 21, 25, 33, 35
 YEARS = range(2013, 2025)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from lulcnet.raster.imagery import Band
-from lulcnet.raster.writing import Profile, write_cog
+from lulcnet.io.band import Band
+from lulcnet.io.raster_writing import Profile, write_cog
 from lulcnet.simulation import landscape as land
 from lulcnet.simulation.landscape import GRID, YEARS, Field, Landscape, smooth_noise
 

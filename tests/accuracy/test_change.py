@@ -13,12 +13,12 @@ from rasterio.crs import CRS
 from rasterio.windows import Window
 from scipy.spatial.distance import pdist
 
-from lulcnet.accuracy.change import DEFORESTATION, DEGRADATION, STABLE_FOREST, STABLE_NON_FOREST
-from lulcnet.accuracy.ground import radius_of
-from lulcnet.accuracy.points import Point
-from lulcnet.accuracy.shifting import KEPT, Field, interval, systematic
-from lulcnet.accuracy.units import unit_class
-from lulcnet.raster.grid import Grid
+from lulcnet.accuracy.change_classes import DEFORESTATION, DEGRADATION, STABLE_FOREST, STABLE_NON_FOREST
+from lulcnet.accuracy.design.points import Point
+from lulcnet.accuracy.design.shifting import KEPT, CirclePlacer, interval, systematic
+from lulcnet.accuracy.sample_units import unit_class
+from lulcnet.geo.grid import Grid
+from lulcnet.geo.ground import radius_of
 from tests.accuracy.helpers import figures, pixels_of, points
 from tests.making import run, write_series
 
@@ -102,7 +102,7 @@ class Painted:
 
 
 def field_of(groups):
-    return Field(Painted(groups), Grid(CRS.from_epsg(32648), HUNDRED_METRES, *groups.shape[::-1]), 141)
+    return CirclePlacer(Painted(groups), Grid(CRS.from_epsg(32648), HUNDRED_METRES, *groups.shape[::-1]), 141)
 
 
 def test_shifts_come_in_the_manuals_order():

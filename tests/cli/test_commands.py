@@ -6,16 +6,17 @@ from dataclasses import fields
 import pytest
 
 import lulcnet
-from lulcnet.cli.commands import COMMANDS, settings_class
-from lulcnet.cli.console import Console
 from lulcnet.cli.main import main
+from lulcnet.commands.console import Console
+from lulcnet.commands.table import COMMANDS, settings_class
 from tests.making import patchy_cube, read_series, run, write_series
 
 
 def test_overview_and_public_functions_name_every_command(capsys):
     assert main([]) == 0
     assert set(COMMANDS) <= set(capsys.readouterr().out.split())
-    assert set(lulcnet.__all__) == {*COMMANDS, "InputError"}
+    library = {"InputError", "Legend", "estimate_accuracy", "load_model", "open_features", "open_maps"}
+    assert set(lulcnet.__all__) == {*COMMANDS, *library} and all(hasattr(lulcnet, name) for name in library)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -29,8 +30,8 @@ def test_help_explains_each_key_and_shows_an_example(command, capsys):
 
 def test_commands_without_a_network_do_not_import_torch_or_dask():
     code = (
-        "import sys; from lulcnet.cli.commands import stage\n"
-        "for name in ('mosaic', 'infer', 'filter', 'stats', 'train'): stage(name)\n"
+        "import sys; from lulcnet.commands.table import command_function\n"
+        "for name in ('mosaic', 'infer', 'filter', 'stats', 'train'): command_function(name)\n"
         "print(*{'torch', 'distributed'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

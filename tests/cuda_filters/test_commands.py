@@ -24,6 +24,7 @@ def inputs(tmp_path_factory):
     run("train", features=features, labels=labels, per_class=40, **{"model.trees": 9}, out=folder / "model")
     for command in ("infer", "filter"):
         run(command, **keys_of(command, folder), device="cpu", out=folder / command)
+    write_series(folder / "one_year", patchy_cube(2, (1, *SHAPE)), first_year=2020, nodata=0)
     return folder
 
 
@@ -55,6 +56,14 @@ def test_a_tile_crosses_to_the_device_once(inputs, transfers, tmp_path, command,
     run(command, **keys_of(command, inputs), device="cuda", out=tmp_path)
     assert [shape for shape in transfers.up if shape[-2:] in (SHAPE, FRAMED)] == there
     assert [shape for shape in transfers.down if shape[-2:] in (SHAPE, FRAMED)] == back
+
+
+def test_the_segment_filter_keeps_its_maps_on_the_device(inputs, transfers, tmp_path):
+    keys = {"maps": inputs / "one_year", "features": inputs / "mosaic", "chain": "[spatial,segment_majority,spatial]"}
+    expected = read_series(run("filter", **keys, device="cpu", out=tmp_path / "cpu"))
+    np.testing.assert_array_equal(read_series(run("filter", **keys, device="cuda", out=tmp_path / "gpu")), expected)
+    assert [shape for shape in transfers.up if shape[-2:] == SHAPE] == [(1, *SHAPE), (6, *SHAPE)]
+    assert [shape for shape in transfers.down if shape[-2:] == SHAPE] == [(1, *SHAPE)]
 
 
 def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, transfers, tmp_path):

@@ -15,13 +15,13 @@ from distributed.comm.core import CommClosedError
 
 from lulcnet.errors import InputError
 from lulcnet.execution import cluster as dask_pool
-from lulcnet.execution.output import Output
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import collected_notices
+from lulcnet.outputs.folder import OutputFolder
 from lulcnet.settings.keys import Settings
 from tests.execution import works
-from tests.execution.conftest import contents
 from tests.making import run
+from tests.tiled_commands import contents
 
 ROOT = Path(__file__).parents[2]
 
@@ -110,7 +110,7 @@ def test_a_connection_is_reported_as_lost_at_any_moment(cluster, monkeypatch, fa
 
 
 def test_killed_workers_lose_nothing(cluster, commands, clean, tmp_path, monkeypatch):
-    expected, accept, accepted = clean("filter"), Output.accept, []
+    expected, accept, accepted = clean("filter"), OutputFolder.accept, []
 
     def accept_and_kill(*arguments):
         accepted.append(accept(*arguments))
@@ -119,7 +119,7 @@ def test_killed_workers_lose_nothing(cluster, commands, clean, tmp_path, monkeyp
         if len(accepted) == 10:
             cluster.start("worker", "--nthreads", "2", "--no-nanny")
 
-    monkeypatch.setattr(Output, "accept", accept_and_kill)
+    monkeypatch.setattr(OutputFolder, "accept", accept_and_kill)
     assert contents(run("filter", **commands["filter"], tile=24, scheduler=cluster.address, out=tmp_path)) == expected
     assert [process.wait(60) for process in cluster.processes[1:3]] == [-9, -9]
 

@@ -9,10 +9,10 @@ from rasterio.env import get_gdal_config
 
 from lulcnet.errors import InputError
 from lulcnet.execution import pools
-from lulcnet.execution.memory import Room, free_memory
+from lulcnet.execution.memory import MemoryBudget, free_memory
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.scratch import scratch
-from lulcnet.raster.grid import Grid
+from lulcnet.geo.grid import Grid
 from lulcnet.settings.keys import Settings
 from tests.making import TRANSFORM
 from tests.shim.running import with_shim
@@ -55,12 +55,12 @@ def test_too_many_tiles_are_refused_before_they_are_made():
 @pytest.mark.parametrize("workers", [1, 8, 128])
 @pytest.mark.parametrize("bytes_per_pixel", [10, 300, 3000, 30_000])
 def test_workers_are_dropped_before_tiles_get_tiny(workers, bytes_per_pixel):
-    room = Room(workers, 2 * 10**9, 400 * 10**6)
-    side = room.side(8, bytes_per_pixel)
+    budget = MemoryBudget(workers, 2 * 10**9, 400 * 10**6)
+    side = budget.side(8, bytes_per_pixel)
     peak = (side + 16) ** 2 * bytes_per_pixel
-    assert room.used + room.at_once(peak) * peak < room.memory
-    assert side >= 256 or 272**2 * bytes_per_pixel > room.budget
-    assert side <= 256 or room.at_once(peak) == workers
+    assert budget.used + budget.at_once(peak) * peak < budget.memory
+    assert side >= 256 or 272**2 * bytes_per_pixel > budget.tile_bytes
+    assert side <= 256 or budget.at_once(peak) == workers
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ from affine import Affine
 import cupy
 from cuda_filters import launch
 from lulcnet.execution.runner import Runner
-from lulcnet.raster.grid import Grid
+from lulcnet.geo.grid import Grid
 from lulcnet.settings.keys import Settings
 
 launch.first_use_checks.clear()  # with no self-check, nothing is compiled

@@ -21,7 +21,7 @@ def test_files_are_summed_alike_in_pieces_of_any_size(tmp_path, monkeypatch, at_
     total = tallies.load_tally(tmp_path / "total.npy")
     assert total.tolist() == [[*keys, count] for keys, count in sorted(expected.items())]
 
-    parts = list(tallies.pieces(total, 9))
+    parts = list(tallies.tally_chunks(total, 9))
     assert [row for part in parts for row in part.tolist()] == total.tolist()
     assert sum(len(set(part[:, 0])) for part in parts) == len({first for first, _ in expected})
     assert all(len(part) < 9 + 6 for part in parts)

@@ -15,11 +15,11 @@ from PIL import Image
 from pyproj import Transformer
 
 from lulcnet.execution.runner import Runner
-from lulcnet.features import compute
+from lulcnet.features import annual_mosaic as compute
 from lulcnet.features.keys import SceneKeys
 from lulcnet.features.plan import imagery_from_scenes
-from lulcnet.landsat.keys import Sheet
-from lulcnet.landsat.scenes import BandFile
+from lulcnet.sensors.band_files import BandFile
+from lulcnet.sensors.keys import MapSheet
 from lulcnet.settings.keys import Settings
 from tests.making import CRS, TRANSFORM, read_features, read_raster, read_series, run, write_raster, write_scene
 from tests.references import features as reference
@@ -267,7 +267,7 @@ def test_an_added_year_does_not_outvote_the_crs(scenes, mosaic):
 
 def test_memory_follows_the_scenes_that_a_tile_can_meet(scenes, tmp_path):
     def image():
-        runner, keys = Runner(Settings(out=tmp_path)), SceneKeys(area=Sheet("1016"), buffer=200_000)
+        runner, keys = Runner(Settings(out=tmp_path)), SceneKeys(area=MapSheet("1016"), buffer=200_000)
         found = imagery_from_scenes((scenes,), None, {"radiometry": "surface_reflectance"}, runner, keys=keys)
         return pickle.loads(pickle.dumps(found.first))
 
@@ -284,7 +284,7 @@ def test_an_unchanged_rerun_reads_and_draws_nothing(scenes, mosaic, monkeypatch)
     with Image.open(mosaic(tile=32) / "quicklooks" / "2020.png") as picture:
         assert picture.size == (50, 40)
     monkeypatch.delattr(BandFile, "read")
-    monkeypatch.delattr("lulcnet.features.quicklook.read_shrunk")
+    monkeypatch.delattr("lulcnet.features.quicklook.read_downsampled")
     assert len(table(mosaic(tile=32))) == 1
 
 
@@ -323,7 +323,7 @@ def test_slope_joins_basic_when_there_is_a_dem(scenes, mosaic, tmp_path):
 @pytest.mark.parametrize("keys", [{}, {"crs": 4326}])
 @pytest.mark.parametrize("size", [90, 7])
 def test_a_plane_keeps_its_slope_on_any_grid(scenes, mosaic, tmp_path, monkeypatch, keys, size):
-    monkeypatch.setattr("lulcnet.features.terrain._MOST_PIXELS_AT_ONCE", 5000)
+    monkeypatch.setattr("lulcnet.features.dem._MAX_PIXELS_AT_ONCE", 5000)
     write_scene(scenes, noisy(0))
     rows, cols = np.indices((2000 // size,) * 2, np.float32) * size
     transform = Affine(size, 0, TRANSFORM.c - 200, 0, -size, TRANSFORM.f + 200)

@@ -7,22 +7,20 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from cuda_filters.cpu import CPU
-from cuda_filters.launch import gpu
-from lulcnet.data.samples import Samples
-from lulcnet.models.likelihood import LikelihoodClassifier, fit_likelihood
-from lulcnet.models.settings import LikelihoodSettings, SvmSettings
-from lulcnet.models.svm import SvmClassifier, fit_svm
-from lulcnet.raster.imagery import Band, Block
-from lulcnet.raster.legend import Legend
+from lulcnet.io.band import Band
+from lulcnet.legends.legend import Legend
+from lulcnet.models.base import FitContext, InferenceOptions
+from lulcnet.models.kinds.likelihood import MaximumLikelihood
+from lulcnet.models.kinds.svm import SupportVectorMachine
+from lulcnet.sampling.sample_table import Samples
+from lulcnet.series.imagery import Block
 
 BANDS = tuple(Band(name) for name in "abcd")
 
 
-@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
-def device(request):
-    if request.param == "gpu" and not pytest.importorskip("cupy").cuda.is_available():
-        pytest.skip("needs a GPU")
-    return CPU if request.param == "cpu" else gpu(0)
+def fitted(kind, samples):
+    member = kind.fit(FitContext(samples))
+    return member, kind.load(member, len(BANDS), InferenceOptions())
 
 
 def overlapping(classes, count=600):
@@ -33,19 +31,23 @@ def overlapping(classes, count=600):
     return Samples(table, BANDS, Legend(classes=())), random.normal(0, 2, (5000, 4)).astype(np.float32)
 
 
+def as_block(values):
+    return Block(values.T[:, None], BANDS, np.ones((1, len(values)), bool))
+
+
 def predicted(classifier, values, device):
-    winners, shares = classifier.predict(Block(values.T[:, None], BANDS, np.ones((1, len(values)), bool)), device, True)
+    winners, shares = classifier.predict(as_block(values), device, True)
     return winners[0], shares[0]
 
 
 @pytest.mark.parametrize("classes", [2, 5])
 def test_the_svm_answers_as_scikit_learn_does(classes, device):
     samples, others = overlapping(classes)
-    member = fit_svm(samples, SvmSettings(c=3, gamma=0.4), 0, 1)
+    member, classifier = fitted(SupportVectorMachine(c=3, gamma=0.4), samples)
     mean, spread = member.weights["mean"], member.weights["spread"]
     np.testing.assert_allclose(spread, StandardScaler().fit(samples.values).scale_, rtol=1e-5)
     theirs = SVC(C=3, gamma=0.4).fit((samples.values - mean) / spread, samples.codes)
-    winners, shares = predicted(SvmClassifier(member), others, device)
+    winners, shares = predicted(classifier, others, device)
     np.testing.assert_array_equal(winners, theirs.predict((others - mean) / spread))
     if classes == 2:
         margins = np.abs(theirs.decision_function((others - mean) / spread))
@@ -57,7 +59,7 @@ def test_the_likelihood_is_that_of_normal_distributions(priors, device):
     from scipy.stats import multivariate_normal
 
     samples, others = overlapping(4)
-    member = fit_likelihood(samples, LikelihoodSettings(priors=priors, shrinkage=1e-9))
+    _, classifier = fitted(MaximumLikelihood(priors=priors, shrinkage=1e-9), samples)
     own = [samples.values[samples.codes == code].astype(float) for code in range(4)]
     densities = np.array(
         [
@@ -65,16 +67,16 @@ def test_the_likelihood_is_that_of_normal_distributions(priors, device):
             for x in own
         ]
     )
-    winners, shares = predicted(LikelihoodClassifier(member), others, device)
+    winners, shares = predicted(classifier, others, device)
     np.testing.assert_array_equal(winners, densities.argmax(axis=0))
     np.testing.assert_allclose(shares, densities.max(axis=0) / densities.sum(axis=0), atol=1e-4)
+    posteriors = device.get(classifier.predict_proba(as_block(others), device))[:, 0]
+    np.testing.assert_allclose(posteriors, densities / densities.sum(axis=0), atol=1e-4)
 
 
 def test_constant_bands_and_a_class_of_one_sample_are_no_trouble():
     samples, _ = overlapping(3)
     samples.table.loc[0, ["class", "a"]] = 9, 30
     samples.table["d"] = np.float32(7)
-    winners, shares = predicted(
-        LikelihoodClassifier(fit_likelihood(samples, LikelihoodSettings())), samples.values, CPU
-    )
+    winners, shares = predicted(fitted(MaximumLikelihood(), samples)[1], samples.values, CPU)
     assert np.flatnonzero(winners == 3).tolist() == [0] and np.isfinite(shares).all()

@@ -8,7 +8,7 @@ import pytest
 import safetensors.numpy
 
 from lulcnet.models import folder as model_folder
-from tests.models.worlds import about, weights
+from tests.worlds import about, weights
 
 
 @pytest.fixture

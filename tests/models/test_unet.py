@@ -5,12 +5,12 @@ import pytest
 import rasterio
 import torch
 
-from lulcnet.models import networks
-from lulcnet.models.folding import fold_batch_norms
-from lulcnet.models.mapper import open_mapper
-from lulcnet.models.settings import UnetSettings
+from lulcnet.models.kinds.unet import Unet
+from lulcnet.models.networks.batch_norm import fold_batch_norms
+from lulcnet.models.networks.weights import state_of
+from lulcnet.models.predictor import open_predictor
 from tests.making import TRANSFORM, read_series, run, write_raster
-from tests.models.worlds import BANDS, landscape, weights
+from tests.worlds import BANDS, landscape, weights
 
 
 def standardised(values, model):
@@ -32,7 +32,9 @@ def test_a_fixed_convolution_gives_its_one_pass_map(trained, monkeypatch, shape,
     model = trained("unet")
     torch.manual_seed(0)
     convolution = torch.nn.Conv2d(3, 4, 5, padding=2)
-    monkeypatch.setattr("lulcnet.models.unet.UnetClassifier._network", lambda self, device: convolution)
+    monkeypatch.setattr(
+        "lulcnet.models.networks.chip_classifier.ChipClassifier._network", lambda self, device: convolution
+    )
     values = landscape(5, shape, side=7)[1]
     features = write_raster(tmp_path / "image.tif", values, names=BANDS)
     out = run("infer", checkpoint=model, features=features, precision=32, **keys, out=tmp_path / "maps")
@@ -50,8 +52,8 @@ def test_a_real_network_gives_its_one_pass_map_at_any_tile_and_precision(trained
     model, values = trained("unet"), landscape(6, (160, 192))[1]
     keys = {"checkpoint": model, "features": write_raster(tmp_path / "image.tif", values, names=BANDS), "chip": 96}
     keys |= {"margin": 16}
-    network = networks.build(UnetSettings(depth=1), 3, 4)
-    network.load_state_dict(networks.state_of(open_mapper(model).model.members[0]))
+    network = Unet(depth=1).build_network(3, 4)
+    network.load_state_dict(state_of(open_predictor(model).model.members[0]))
     with torch.no_grad():
         expected = np.array([3, 5, 35, 76])[network.eval()(standardised(values, model))[0].argmax(dim=0)]
     exact = read_series(run("infer", **keys, precision=32, tile=70, out=tmp_path / "maps"))
@@ -76,9 +78,9 @@ def test_folding_removes_the_norms_unless_that_changes_the_result():
         torch.testing.assert_close(folded(values), network(values))
 
 
-def test_a_mapper_goes_to_other_processes(trained):
-    mapper = open_mapper(trained("unet"))
-    assert pickle.loads(pickle.dumps(mapper)).model.identity == mapper.model.identity
+def test_a_predictor_goes_to_other_processes(trained):
+    predictor = open_predictor(trained("unet"))
+    assert pickle.loads(pickle.dumps(predictor)).model.identity == predictor.model.identity
 
 
 @pytest.mark.parametrize("keys", [{"architecture": "fpn", "encoder": "tu-test_resnet"}, {"architecture": "linknet"}])
@@ -109,7 +111,7 @@ def test_what_cannot_be_trained_is_refused(world, refused, keys, words, tmp_path
 
 def test_a_pretrained_encoder_is_adapted_to_the_bands():
     try:
-        three, six = (networks.build(UnetSettings(depth=2), bands, 2, pretrained=True) for bands in (3, 6))
+        three, six = (Unet(depth=2, pretrained=True).build_network(bands, 2, from_scratch=True) for bands in (3, 6))
     except OSError:
         pytest.skip("needs the Hugging Face hub")
     first = [next(network.encoder.parameters()) for network in (three, six)]

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from lulcnet import InputError
 from lulcnet.postprocess.chains import load_chain
-from lulcnet.postprocess.steps import STEPS, GapFill, Spatial, Window
+from lulcnet.postprocess.steps import STEPS
+
+GapFill, Spatial, Window = STEPS["gap_fill"], STEPS["spatial"], STEPS["window"]
 
 
 @pytest.fixture

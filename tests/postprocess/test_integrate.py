@@ -5,7 +5,7 @@ import pytest
 import rasterio
 from affine import Affine
 
-from lulcnet.raster.maps import LEGEND_TAG
+from lulcnet.series.maps import LEGEND_TAG
 from tests.making import TRANSFORM, patchy_cube, read_series, run, write_raster, write_series
 
 SHAPE = 3, 30, 40

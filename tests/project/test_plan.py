@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lulcnet.cli.commands import resolve
-from lulcnet.project.keys import whole
+from lulcnet.commands.call import resolve
+from lulcnet.legends.legend import DEFAULT, load_legend
+from lulcnet.project.keys import root_section
 from lulcnet.project.plan import Planner
-from lulcnet.raster.legend import DEFAULT, load_legend
-from lulcnet.settings.parsing import Given, from_file
+from lulcnet.settings.parsing import ConfigValue, read_config
 from tests.making import run, write_series
 
 RIAU = Path(__file__).parents[2] / "examples" / "riau.yaml"
@@ -23,8 +23,8 @@ def riau(tmp_path):
 
 
 def planned(path, **keys):
-    layers = [from_file(path), Given(keys)]
-    return {s.folder: s.settings for s in Planner(resolve("run", layers), whole(layers), path, resolve).plan()}
+    layers = [read_config(path), ConfigValue(keys)]
+    return {s.folder: s.settings for s in Planner(resolve("run", layers), root_section(layers), path, resolve).plan()}
 
 
 def test_the_riau_example_passes_its_checks_and_maps_all_13_classes(riau, capsys):

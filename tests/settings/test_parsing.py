@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lulcnet.cli.commands import resolve
+from lulcnet.commands.call import resolve
 from lulcnet.errors import InputError
 from lulcnet.settings.keys import Settings, key
-from lulcnet.settings.parsing import Given, from_file, parse
+from lulcnet.settings.parsing import ConfigValue, parse, read_config
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR, Memory, Sources, Years
 
 
@@ -21,7 +21,7 @@ class Keys(Settings):
 
 
 def keys(**values):
-    return parse(Keys, [Given({"out": "out"} | values)])
+    return parse(Keys, [ConfigValue({"out": "out"} | values)])
 
 
 @pytest.mark.parametrize("text", ["2000_2005", "a,b", "peta [lama] (2)", "São José", "1e3", "${HOME}", "x=y", "[a]b"])
@@ -35,7 +35,7 @@ def test_lists_of_paths():
 
 def test_paths_in_a_file_are_relative_to_it_and_later_keys_win(tmp_path):
     (tmp_path / "a.yaml").write_text("Maps: raw\nout: there\nmerge: No\ntile: 512.0\n")
-    read = parse(Keys, [from_file(tmp_path / "a.yaml"), Given({"out": "here"})])
+    read = parse(Keys, [read_config(tmp_path / "a.yaml"), ConfigValue({"out": "here"})])
     assert (read.maps, read.out, read.merge, read.tile) == ((tmp_path / "raw",), Path("here"), False, 512)
 
 
@@ -104,4 +104,4 @@ def test_a_list_of_names_needs_no_brackets_and_a_path_may_have_commas(
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a, b.yaml").touch()
     keys = {"out": "out"} | ({"maps": "maps"} if command == "filter" else {}) | {name: text}
-    assert getattr(resolve(command, [Given(keys)]), name) == expected
+    assert getattr(resolve(command, [ConfigValue(keys)]), name) == expected

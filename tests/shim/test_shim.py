@@ -25,6 +25,22 @@ def test_the_kernels_tests_pass_through_the_entries(cache, tmp_path, order):
     assert set((tmp_path / "launched").read_text().split()) == set(entries())
 
 
+def test_every_kind_of_model_passes_through_its_gpu_path(cache):
+    done = run_tests(cache, "tests/models/test_classical.py", "tests/models/test_devices.py", "-k", "shim_forward")
+    assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout[-5000:] + done.stderr[-5000:]
+
+
+def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
+    program = (
+        "import sys, pathlib, pytest; from gpu_check.main_job import compare_devices; "
+        "from tests.shim.torch_on_host import keep_torch_on_host; keep_torch_on_host(pytest.MonkeyPatch()); "
+        "sys.exit(not compare_devices(*map(pathlib.Path, sys.argv[1:]), 'cuda', training_device='cpu'))"
+    )
+    done = with_shim(["-c", program, washington, tmp_path], cache, SHIM_LAUNCHED=str(tmp_path / "launched"))
+    assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
+    assert {"composite", "forest", "standardise", "temporal"} <= set((tmp_path / "launched").read_text().split())
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "symptom"),
     [

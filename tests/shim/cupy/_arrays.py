@@ -56,6 +56,12 @@ class ndarray:
     def __array__(self, *arguments, **keys):
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
 
+    def __dlpack__(self, **keys):
+        return self.ready().__dlpack__(**keys)
+
+    def __dlpack_device__(self):
+        return self._memory.__dlpack_device__()
+
     def __bool__(self):
         raise TypeError("a truth value would wait for the device")
 

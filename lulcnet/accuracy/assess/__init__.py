@@ -1,0 +1,1 @@
+"""Estimating accuracy and areas: the ``assess`` command."""

@@ -1,0 +1,1 @@
+"""Drawing a probability sample for validation: the ``design`` command."""

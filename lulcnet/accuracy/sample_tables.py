@@ -1,0 +1,143 @@
+"""Reads a table of labelled samples."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lulcnet.accuracy.crosswalks import label_in, label_key
+from lulcnet.accuracy.groupings import Label
+from lulcnet.errors import InputError
+from lulcnet.io.tables import find_column, to_numbers
+from lulcnet.messages import notice
+from lulcnet.series.years import Year
+from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
+from lulcnet.storage.locations import Location
+
+MAP = ("map", "map_class", "mapped", "predicted", "prediction", "peta")
+REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed", "referensi")
+STRATUM = ("stratum", "strata")
+MARGIN_NAMES = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
+
+
+@dataclass(frozen=True)
+class Record:
+    """One sample unit in one year, or `count` equal ones."""
+
+    row: int
+    """In the file."""
+    year: Year = None
+    mapped: Label | None = None
+    votes: tuple[Label | None, ...] = ()
+    """One for each interpreter."""
+    verdict: Label | None = None
+    """The supervisor's label or, failing that, the reference column's."""
+    stratum: Label | None = None
+    region: str = ""
+    count: float = 1
+
+
+def cells(table: pd.DataFrame, name: str | None) -> list[Label | None]:
+    return [label_in(cell) for cell in table[name].tolist()] if name else [None] * len(table)
+
+
+def _columns_by_year(table: pd.DataFrame, spellings: Sequence[str], path: Location) -> dict[Year, str]:
+    """``reference_2005`` and the like; or else plain ``reference``, with no year."""
+    for spelling in spellings:
+        pattern = re.escape(str(label_key(spelling))) + r"_?((?:19|20)\d\d)"
+        matches = {name: re.fullmatch(pattern, str(label_key(str(name)))) for name in table.columns}
+        if dated := {int(match[1]): name for name, match in matches.items() if match}:
+            return {year: dated[year] for year in sorted(dated)}
+        if plain := find_column(table, (spelling,), path, required=False):
+            return {None: plain}
+    return {}
+
+
+def _named(table: pd.DataFrame, chosen: str | None, usual: Sequence[str], path: Location) -> dict[Year, str]:
+    found = _columns_by_year(table, (chosen,) if chosen else usual, path)
+    return {None: str(find_column(table, (chosen,), path))} if chosen and not found else found
+
+
+def years_of(table: pd.DataFrame, path: Location) -> list[Year]:
+    name = find_column(table, ("year", "tahun"), path, required=False)
+    years = cells(table, name)
+    if name and (wrong := [y for y in years if not (isinstance(y, int) and FIRST_YEAR <= y <= LAST_YEAR)]):
+        raise InputError(f"{path} has {wrong[0] or 'a blank'} in the column {name}. Give each row a year such as 2020.")
+    return [year if isinstance(year, int) else None for year in years]
+
+
+def counts_in(values: pd.Series, path: Location, what: str) -> list[float]:
+    found = to_numbers(values, path)
+    if (wrong := ~(np.isfinite(found) & (found >= 0))).any():
+        shown = "a blank" if pd.isna(first := found[wrong].iloc[0]) else f"{first:g}"
+        raise InputError(f"{path} has {shown} in the column {values.name}. Give each row {what} of 0 or more.")
+    return list(found.tolist())
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnNames:
+    """The columns that the user has named."""
+
+    mapped: str | None = None
+    reference: str | None = None
+    stratum: str | None = None
+    region: str | None = None
+    interpreters: Sequence[str] = ()
+    fallbacks: Sequence[str] = ()
+    """More spellings of the reference column."""
+
+
+def read_records(table: pd.DataFrame, path: Location, fields: ColumnNames) -> list[Record]:
+    """A record for each row and year, whether the years are in one column or in the names of many."""
+
+    def optional(chosen: str | None, usual: Sequence[str]) -> str | None:
+        return find_column(table, (chosen,) if chosen else usual, path, required=bool(chosen))
+
+    numbered = (re.match(r"interpreter_?\d{1,2}(?=_|$)", str(label_key(str(name)))) for name in table.columns)
+    team = fields.interpreters or sorted({match[0] for match in numbered if match})
+    roles = [
+        _named(table, fields.mapped, MAP, path),
+        _named(table, fields.reference, (*REFERENCE, *fields.fallbacks), path),
+        _columns_by_year(table, ("supervisor",), path),
+        *(_named(table, name, (), path) for name in team),
+    ]
+    dated = {year for role in roles[1:] for year in role if year} or {year for year in roles[0] if year}
+    strata, regions = (
+        cells(table, optional(fields.stratum, STRATUM)),
+        cells(table, optional(fields.region, ("region",))),
+    )
+    tally = optional(None, ("count",))
+    counts = counts_in(table[tally], path, "a count") if tally else [1.0] * len(table)
+    if set(counts) != {1}:
+        notice(f"Each row of {path} stands for as many samples as its column {tally} says.")
+    records = []
+    for year in list[Year](sorted(dated)) or [None]:
+        years = [year] * len(table) if year else years_of(table, path)
+        columns = zip(*(cells(table, role.get(year, role.get(None))) for role in roles), strict=True)
+        for row, (mapped, reference, supervisor, *votes) in enumerate(columns):
+            verdict = reference if supervisor is None else supervisor
+            region = "" if regions[row] is None else str(regions[row])
+            records.append(Record(row, years[row], mapped, tuple(votes), verdict, strata[row], region, counts[row]))
+    return _join_interpreters(records, table, path)
+
+
+def _join_interpreters(records: list[Record], table: pd.DataFrame, path: Location) -> list[Record]:
+    """Joins the rows of one point, in a table that has a row for each interpreter."""
+    who = cells(table, find_column(table, ("interpreter",), path, required=False))
+    ids = cells(table, find_column(table, ("id", "point", "plot_id"), path, required=False))
+    if len(set(who)) < 2 or None in ids:
+        return records
+    points: dict[Any, list[Record]] = {}
+    for record in records:
+        points.setdefault((ids[record.row], record.year), []).append(record)
+    if len(points) == len(records):  # the team has shared out the points
+        return records
+    joined = []
+    for own in points.values():
+        said = {label_key(who[record.row] or ""): record.verdict for record in own}
+        verdict = said.pop("supervisor", None)
+        joined.append(replace(own[0], votes=tuple(said.values()), verdict=verdict))
+    return joined

@@ -1,1 +1,0 @@
-"""Transitions, areas, deforestation and fire."""

@@ -1,0 +1,1 @@
+"""The Python library. Users import these names from ``lulcnet`` itself."""

@@ -1,0 +1,172 @@
+"""A trained model, applied to arrays in memory."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from affine import Affine
+from numpy.typing import ArrayLike, NDArray
+
+from lulcnet.api.keywords import PathLike
+from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.execution.devices import choose_device, reporting_device_errors
+from lulcnet.execution.tiles import Tile
+from lulcnet.geo.grid import Grid
+from lulcnet.io.band import Band
+from lulcnet.io.raster_reading import has_value
+from lulcnet.legends.legend import Legend
+from lulcnet.models.base import InferenceOptions, NetworkKind, Precision
+from lulcnet.models.classifier import Classifier, one_blas_thread
+from lulcnet.models.predictor import Predictor, open_predictor
+from lulcnet.series.imagery import CLEAR_COUNT, Block
+from lulcnet.series.maps import storage_for
+from lulcnet.settings.parsing import ConfigValue, convert
+from lulcnet.storage.locations import Location
+
+TILE_SIDE = 1024
+
+
+def load_model(
+    checkpoint: PathLike, *, device: str = "auto", precision: Literal["auto", "32", "bf16", "16", 32, 16] = "auto"
+) -> "TrainedModel":
+    """Open a model folder that ``train`` wrote. Loading runs no code from the folder, and downloads nothing.
+
+    Args:
+        checkpoint: The model folder.
+        device: Where to predict: auto, cpu, cuda or cuda:N.
+        precision: Of a U-Net; auto is the narrowest that the hardware has, as in ``infer``.
+    """
+    options = InferenceOptions(convert(Precision, ConfigValue(precision), "precision"))
+    predictor = open_predictor(convert(Location, ConfigValue(checkpoint), "checkpoint"), options)
+    return TrainedModel(predictor, choose_device(device, predictor.model.settings.gpu_library()))
+
+
+class TrainedModel:
+    """What `load_model` returns.
+
+    Its methods take ``values``: physical values of the shape (bands, rows, cols), NaN or masked where missing.
+    A plain array has the bands in the order of `bands`. From an xarray object, such as one year of
+    `open_features`, the bands are picked by name.
+
+    A model that was trained for each year or region also needs ``year=`` or ``region=``.
+
+    Attributes:
+        classes: The class codes that it can predict, ascending.
+        bands: The names of the bands that it takes.
+        legend: The names and colours of the classes.
+        nodata: What `predict` gives a pixel with no observation. It is none of the classes.
+    """
+
+    def __init__(self, predictor: Predictor, device_name: str) -> None:
+        predictor.prepare(device_name)
+        self._predictor, self._model, self._device_name = predictor, predictor.model, device_name
+        self.classes: list[int] = self._model.classes
+        self.bands: list[str] = self._model.band_names
+        self.legend: Legend = self._model.legend
+        self._dtype, self.nodata = storage_for({*self.classes, *self.legend.by_code})
+
+    def __repr__(self) -> str:
+        return f"<lulcnet model: {self._model.settings.kind}, {len(self.bands)} bands, classes {self.classes}>"
+
+    def predict(self, values: ArrayLike, *, year: int | None = None, region: str | None = None) -> NDArray[Any]:
+        """The class code of each pixel, (rows, cols). It is the map that ``infer`` writes."""
+        index = self._member_index(values, year, region)
+        classifier, member_codes = self._predictor.classifiers[index], np.array(self._model.members[index].classes)
+        planes, observed = self._physical(values)
+        codes = np.full(observed.shape, self.nodata, self._dtype)
+        with reporting_device_errors(), one_blas_thread():
+            for tile, block in self._blocks(classifier, planes, observed):
+                wanted = observed[tile.window.toslices()]
+                winners = classifier.classify(block, tile, wanted, confidence=False)
+                codes[tile.window.toslices()][wanted] = member_codes[winners.indices[wanted]]
+        return codes
+
+    def predict_proba(
+        self, values: ArrayLike, *, year: int | None = None, region: str | None = None
+    ) -> NDArray[np.float32]:
+        """The probabilities (classes, rows, cols), in the order of `classes`. They are NaN with no observation."""
+        index = self._member_index(values, year, region)
+        classifier = self._predictor.classifiers[index]
+        places = [self.classes.index(code) for code in self._model.members[index].classes]
+        planes, observed = self._physical(values)
+        probabilities = np.zeros((len(self.classes), *observed.shape), np.float32)
+        with reporting_device_errors(), one_blas_thread():
+            for tile, block in self._blocks(classifier, planes, observed):
+                found = classifier.to_host(classifier.probabilities(block, tile), tile)
+                probabilities[places, *tile.window.toslices()] = found
+        probabilities[:, ~observed] = np.nan
+        return probabilities
+
+    @cached_property
+    def module(self) -> Any:
+        """A network's ``torch.nn.Module``, from `standardize`-d values to logits. None for other kinds.
+
+        It is a copy on the CPU, in evaluation mode. For a model with several members it is a ``ModuleDict``,
+        with keys such as "2020" or "Sumatra 2020".
+        """
+        kind, members = self._model.settings, self._model.members
+        if not isinstance(kind, NetworkKind):
+            return None
+        from lulcnet.models.networks.weights import restore_networks
+
+        return restore_networks(kind, members, len(self.bands))
+
+    def standardize(
+        self, values: ArrayLike, *, year: int | None = None, region: str | None = None
+    ) -> NDArray[np.float32]:
+        """What `module` takes: gaps filled, and each band in standard deviations from its training mean."""
+        if not isinstance(self._model.settings, NetworkKind):
+            raise InputError(f"A {self._model.settings.kind} model is no network. Give the values to predict().")
+        member = self._model.members[self._member_index(values, year, region)]
+        return member.scaling(len(self.bands)).standard(self._physical(values)[0])
+
+    def _member_index(self, values: Any, year: int | None, region: str | None) -> int:
+        members = self._model.members
+        if year is None and "year" in getattr(values, "coords", ()) and values["year"].ndim == 0:
+            year = int(values["year"])
+        if year is None and len({member.year for member in members}) > 1:
+            raise InputError("The model has a member for each year. Give year=.")
+        regions = self._model.regions.names if self._model.regions else ()
+        if region is None and any(member.region for member in members):
+            raise InputError(f"The model has a member for each region. Give region= one of {join_names(regions)}.")
+        if region is not None and region not in regions:
+            advice = suggestion(region, regions) if regions else "It was trained without regions, so leave region= out."
+            raise InputError(f"The model has no region {region}. {advice}")
+        return self._predictor.member_for(region, year)
+
+    def _physical(self, values: Any) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        """The model's bands with NaN for what is missing, and which pixels have any observation."""
+        names = self.bands
+        if "band" in getattr(values, "dims", ()):
+            values, names = self._by_name(values)
+        planes = np.ma.asarray(getattr(values, "values", values), np.float32).filled(np.nan)
+        if planes.ndim != 3 or len(planes) != len(names):
+            raise InputError(
+                f"The values have the shape {planes.shape}, but the model takes ({len(self.bands)}, rows, cols): "
+                f"one year of the bands {join_names(self.bands)}."
+            )
+        planes = np.where(has_value(planes, None), planes, np.float32(np.nan))
+        observed = planes[names.index(CLEAR_COUNT)] > 0 if CLEAR_COUNT in names else ~np.isnan(planes).all(axis=0)
+        return planes[: len(self.bands)], np.asarray(observed)
+
+    def _by_name(self, values: Any) -> tuple[Any, list[str]]:
+        """An xarray object with the model's bands first, and then the count of observations if it has one."""
+        values, present = values.transpose("band", ...), values["band"].values.tolist()
+        if not all(isinstance(name, str) for name in present):  # numbered, as rioxarray opens them
+            return values, self.bands
+        if missing := [name for name in self.bands if name not in present]:
+            raise InputError(f"The values lack the band {join_names(missing)}. {suggestion(missing[0], present)}")
+        names = list(dict.fromkeys([*self.bands, *({CLEAR_COUNT} & set(present))]))
+        return values.sel(band=names), names
+
+    def _blocks(
+        self, classifier: Classifier, planes: NDArray[np.float32], observed: NDArray[np.bool_]
+    ) -> Iterator[tuple[Tile, Block]]:
+        grid = Grid(None, Affine.identity(), width=observed.shape[1], height=observed.shape[0])
+        bands = tuple(Band(name) for name in self.bands)
+        for tile in Tile(grid, grid.whole, classifier.halo, self._device_name).cut(TILE_SIDE, TILE_SIDE):
+            if observed[tile.window.toslices()].any():
+                rows, cols = classifier.input_window(tile).toslices()
+                block = Block(np.ascontiguousarray(planes[:, rows, cols]), bands, observed[rows, cols])
+                yield tile, classifier.to_device(block, tile)

@@ -1,0 +1,1 @@
+"""Searching STAC catalogues and downloading from them: the ``fetch`` command."""

@@ -1,0 +1,1 @@
+"""Maps of change: the ``transitions`` and ``deforestation`` commands."""

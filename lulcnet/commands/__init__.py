@@ -1,0 +1,1 @@
+"""The table of commands, and the way from users' keys to a command's settings. The shell and Python share it."""

@@ -1,0 +1,49 @@
+"""The table of commands.
+
+A command is a function of its name that takes one settings dataclass. Its docstring ends with an example,
+and is the command's help.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple, get_type_hints
+
+from lulcnet.errors import InputError, suggestion
+
+
+class Command(NamedTuple):
+    module: str
+    """Within the package. It is imported only when the command is used, which keeps the start quick."""
+    summary: str
+
+
+COMMANDS = {
+    "demo": Command("simulation.demo", "map a simulated landscape from end to end"),
+    "doctor": Command("commands.doctor", "show the devices and the kernel build, and check them"),
+    "run": Command("project.run", "make a whole collection from one project file"),
+    "fetch": Command("catalogs.fetch", "download the scenes of an area from a STAC catalogue"),
+    "mosaic": Command("features.mosaic", "reduce scenes to annual feature mosaics"),
+    "sample": Command("sampling.sample", "draw training samples from features and labels"),
+    "train": Command("training.train", "fit a model and validate it"),
+    "infer": Command("inference.infer", "classify features or scenes with a model"),
+    "filter": Command("postprocess.filter", "clean a map series with a chain of filters"),
+    "integrate": Command("postprocess.integrate", "lay the cross-cut themes over the basic theme"),
+    "transitions": Command("change.transitions", "map the change between years"),
+    "stats": Command("zonal.stats", "add up areas and transitions by zone"),
+    "deforestation": Command("change.deforestation", "map the loss of vegetation, and secondary vegetation"),
+    "design": Command("accuracy.design.command", "draw a probability sample for validation"),
+    "assess": Command("accuracy.assess.command", "estimate accuracy and areas, with their intervals"),
+    "fire": Command("fires.fire", "find active fire in Landsat 8 and 9 scenes"),
+    "report": Command("reporting.report", "write one HTML page about a collection"),
+}
+
+
+def command_function(command: str) -> Callable[..., Any]:
+    if command not in COMMANDS:
+        raise InputError(f"There is no command {command}. {suggestion(command, COMMANDS)}")
+    function: Callable[..., Any] = getattr(import_module(f"lulcnet.{COMMANDS[command].module}"), command)
+    return function
+
+
+def settings_class(command: str) -> Any:
+    return get_type_hints(command_function(command))["settings"]

@@ -1,0 +1,1 @@
+"""torchgeo datasets and the Lightning data module, which feed networks."""

@@ -1,0 +1,124 @@
+"""torchgeo datasets over labelled images. Every chip follows from the seed, the epoch and its index."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import torch
+from numpy.typing import NDArray
+from rasterio.windows import Window
+from torchgeo.datasets import GeoDataset, NonGeoDataset
+from torchgeo.datasets.utils import GeoSlice
+
+from lulcnet.datasets.chip_reader import IGNORED, ChipReader, round_up_to_chip_multiple
+from lulcnet.geo.grid import overlap, window_slices
+from lulcnet.sampling.split import BalancedSampler
+
+
+def _sample(image: NDArray[np.float32], mask: NDArray[Any]) -> dict[str, Any]:
+    return {"image": torch.from_numpy(np.ascontiguousarray(image)), "mask": torch.from_numpy(mask.astype(np.int64))}
+
+
+class LabelledSeries(GeoDataset):
+    """A feature series with its labels, for torchgeo's samplers. No year is ever filled from another."""
+
+    def __init__(self, reader: ChipReader) -> None:
+        self.reader, images = reader, reader.subset.images
+        self._grid = grid = images[0].image.grid
+        spans = [
+            (f"{image_index.year or 1900}-01-01", f"{image_index.year or 2199}-12-31 23:59:59")
+            for image_index in images
+        ]
+        times = pd.IntervalIndex.from_tuples([tuple(map(pd.Timestamp, span)) for span in spans], "both", "datetime")
+        boxes = [shapely.box(*grid.bounds())] * len(images)
+        self.index = gpd.GeoDataFrame(index=times, geometry=boxes, crs=grid.crs.to_wkt() if grid.crs else None)
+        self._res = abs(grid.transform.a), abs(grid.transform.e)
+
+    def __getitem__(self, query: GeoSlice) -> dict[str, Any]:
+        """The chip in a box, of the first year that the query's time span touches."""
+        x, y, time = self._disambiguate_slice(query)
+        images = np.flatnonzero(self.index.index.overlaps(pd.Interval(time.start, time.stop, "both")))
+        cols, rows = zip(*(~self._grid.transform @ at for at in ((x.start, y.start), (x.stop, y.stop))), strict=True)
+        size = round(abs(cols[1] - cols[0])), round(abs(rows[1] - rows[0]))
+        window = Window(round(min(cols)), round(min(rows)), *size)
+        if not len(images) or overlap(window, self._grid.whole) is None:
+            raise IndexError(f"query: {query} not found in index with bounds: {self.bounds}")
+        return _sample(*self.reader.cut(int(images[0]), window))
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    flip_and_rotate: bool = True
+    jitter: float = 0
+    """Of gain and offset, in standard deviations of a band."""
+
+
+class TrainingChips(NonGeoDataset):
+    """Chips round labelled pixels. Index ``epoch * len(self) + i`` is the i-th chip of that epoch."""
+
+    def __init__(
+        self, reader: ChipReader, side: int, length: int, seed: int, balance: float, augmentation: Augmentation
+    ) -> None:
+        self._reader, self._side, self._length, self._seed = reader, side, length, seed
+        self._anchors, self._augmentation = BalancedSampler(reader.subset.samples.codes, balance), augmentation
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        random, side, subset = np.random.default_rng([self._seed, index]), self._side, self._reader.subset
+        assert subset.places is not None
+        image_index, row, col = subset.places[self._anchors.draw(random, 1)[0]].tolist()
+        grid = subset.images[image_index].image.grid
+        top, left = (
+            max(0, min(at - int(random.integers(side)), round_up_to_chip_multiple(size) - side))
+            for at, size in ((row, grid.height), (col, grid.width))
+        )
+        image, mask = self._reader.cut(image_index, Window(left, top, side, side))
+        if self._augmentation.flip_and_rotate:
+            down, across, swap = random.choice((1, -1), 3).tolist()
+            image, mask = image[:, ::down, ::across], mask[::down, ::across]
+            if swap < 0:
+                image, mask = image.swapaxes(1, 2), mask.T
+        if jitter := self._augmentation.jitter:
+            # Haze and sun angle move all bands together; sensors differ band by band.
+            noise = random.normal(size=(2, 1, 1, 1)) + 0.5 * random.normal(size=(2, len(image), 1, 1))
+            gain, offset = (jitter * noise).astype(np.float32)
+            image = image * (1 + gain) + offset
+        return _sample(image, mask)
+
+
+class ValidationChips(NonGeoDataset):
+    """Overlapping chips in which only the middle is labelled, so that each pixel counts once.
+
+    An index past the end gives a chip with no labels, which keeps the ranks of a DDP run in step.
+    """
+
+    def __init__(self, reader: ChipReader, side: int, margin: int, most: int, seed: int) -> None:
+        self._reader, self._core, self._margin = reader, side, margin
+        cells = reader.subset.cells(side)
+        self._cells = cells[np.sort(np.random.default_rng(seed).permutation(len(cells))[:most])]
+        grids = [reader.subset.images[image_index].image.grid for image_index in self._cells[:, 0]]
+        largest = max(round_up_to_chip_multiple(max(grid.width, grid.height)) for grid in grids)
+        self._side = max(side, min(side + 2 * margin, largest)) if margin else side
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        image_index, row, col = self._cells[index % len(self)].tolist()
+        grid = self._reader.subset.images[image_index].image.grid
+        top, left = (
+            max(0, min(at - self._margin, round_up_to_chip_multiple(size) - self._side))
+            for at, size in ((row, grid.height), (col, grid.width))
+        )
+        window = Window(left, top, self._side, self._side)
+        image, mask = self._reader.cut(image_index, window)
+        counted = np.full_like(mask, IGNORED)
+        if index < len(self):
+            core = window_slices(overlap(Window(col, row, self._core, self._core), window), window)
+            counted[core] = mask[core]
+        return _sample(image, counted)

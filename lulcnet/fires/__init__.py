@@ -1,0 +1,1 @@
+"""Active fire in Landsat scenes: the ``fire`` command."""

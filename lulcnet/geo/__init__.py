@@ -1,0 +1,1 @@
+"""Where things lie: grids, ground areas, polygons and their rasterization. Nothing here reads a file."""

@@ -1,0 +1,132 @@
+"""Where pixels lie."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+from affine import Affine
+from rasterio.crs import CRS
+from rasterio.warp import transform_bounds
+from rasterio.windows import Window
+
+from lulcnet.settings.limits import MAX_PIXELS, MAX_SIDE, check_limit
+
+Bounds: TypeAlias = tuple[float, float, float, float]
+"""Left, bottom, right, top."""
+
+LATTICE_TOLERANCE = 0.01
+"""Pixels by which two grids may differ and still count as one lattice."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A raster's CRS (None without georeferencing), transform and size."""
+
+    crs: CRS | None
+    transform: Affine
+    width: int
+    height: int
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.width, self.height)
+
+    @property
+    def corners(self) -> list[tuple[float, float]]:
+        return [self.transform @ (col, row) for col in (0, self.width) for row in (0, self.height)]
+
+    def bounds(self, crs: Any = None) -> Bounds:
+        """The extent, in the grid's own CRS or in another."""
+        xs, ys = zip(*self.corners, strict=True)
+        own = min(xs), min(ys), max(xs), max(ys)
+        if crs is None or self.crs is None or self.crs == crs:
+            return own
+        left, bottom, right, top = transform_bounds(self.crs, crs, *own, densify_pts=51)
+        return left, bottom, right, top
+
+    def crop(self, window: Window) -> Self:
+        transform = self.transform @ Affine.translation(window.col_off, window.row_off)
+        return replace(self, transform=transform, width=int(window.width), height=int(window.height))
+
+    def place(self, other: "Grid") -> Window | None:
+        """Where `other` lies in this grid, if both are on one pixel lattice."""
+        if self.crs is not other.crs and self.crs != other.crs:
+            return None
+        found = [~self.transform @ corner for corner in other.corners]
+        col, row = round(found[0][0]), round(found[0][1])
+        expected = [(col + across, row + down) for across in (0, other.width) for down in (0, other.height)]
+        drift = max(abs(a - b) for pair in zip(found, expected, strict=True) for a, b in zip(*pair, strict=True))
+        return Window(col, row, other.width, other.height) if drift <= LATTICE_TOLERANCE else None
+
+    def as_json(self) -> dict[str, Any]:
+        crs = self.crs.to_wkt() if self.crs else None
+        return {"crs": crs, "transform": list(self.transform)[:6], "width": self.width, "height": self.height}
+
+    def __str__(self) -> str:
+        t = self.transform
+        crs = "no CRS" if self.crs is None else f"EPSG:{code}" if (code := self.crs.to_epsg()) else self.crs.to_proj4()
+        return f"{self.width} × {self.height} pixels of {t.a:.8g} × {abs(t.e):.8g} from ({t.c:.10g}, {t.f:.10g}), {crs}"
+
+
+def check_size(grid: Grid, what: object) -> None:
+    remedy = "Check the CRS and the pixel size, or work on a smaller area."
+    check_limit(what, max(grid.width, grid.height), MAX_SIDE, "pixels along one side", remedy)
+    check_limit(what, grid.width * grid.height, MAX_PIXELS, "pixels", remedy)
+
+
+def union(grids: Sequence[Grid]) -> Grid | None:
+    """The smallest grid that holds them all, if they are on one lattice."""
+    places = [place for grid in grids if (place := grids[0].place(grid)) is not None]
+    if len(places) < len(grids):
+        return None
+    left, top = min(place.col_off for place in places), min(place.row_off for place in places)
+    right = max(place.col_off + place.width for place in places)
+    bottom = max(place.row_off + place.height for place in places)
+    return grids[0].crop(Window(left, top, right - left, bottom - top))
+
+
+def overlap(a: Window, b: Window) -> Window | None:
+    left, top = max(a.col_off, b.col_off), max(a.row_off, b.row_off)
+    right, bottom = (min(a.col_off + a.width, b.col_off + b.width), min(a.row_off + a.height, b.row_off + b.height))
+    return Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
+
+
+def relative_window(window: Window, origin: Window) -> Window:
+    """`window`, counted from the corner of `origin`."""
+    return Window(window.col_off - origin.col_off, window.row_off - origin.row_off, window.width, window.height)
+
+
+def window_slices(window: Window, within: Window) -> tuple[slice, slice]:
+    """The rows and columns that `window` takes up in an array of `within`."""
+    top, left = window.row_off - within.row_off, window.col_off - within.col_off
+    return slice(top, top + window.height), slice(left, left + window.width)
+
+
+def expand_window(window: Window, halo: int) -> Window:
+    """The window with `halo` more pixels on each side."""
+    return Window(window.col_off - halo, window.row_off - halo, window.width + 2 * halo, window.height + 2 * halo)
+
+
+def pad_window(window: Window, halo: int, grid: Grid) -> Window:
+    """`expand_window`, as far as the grid goes."""
+    return overlap(expand_window(window, halo), grid.whole) or window
+
+
+def describe_bounds(bounds: Bounds) -> str:
+    return "({:.8g}, {:.8g}) to ({:.8g}, {:.8g})".format(*bounds)
+
+
+def may_overlap(grid: Grid, other: Grid, slack: float = 0) -> bool:
+    """Whether two extents meet, judged in the CRS of `grid`. True if that CRS cannot show `other`.
+
+    `slack` widens `other` by that share of its size, since its edges bend in another CRS.
+    """
+    left, bottom, right, top = grid.bounds()
+    west, south, east, north = other.bounds(grid.crs)
+    if not all(map(math.isfinite, (west, south, east, north))):
+        return True
+    margin = slack * max(east - west, north - south)
+    crosses_antimeridian = west > east
+    meets_across = crosses_antimeridian or (west - margin < right and left < east + margin)
+    return meets_across and south - margin < top and bottom < north + margin

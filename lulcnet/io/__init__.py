@@ -1,0 +1,1 @@
+"""Reading and writing files: rasters, vectors, tables and archives."""

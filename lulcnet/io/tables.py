@@ -1,0 +1,165 @@
+"""The one reader of users' tables, and the one writer of CSV."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
+from lulcnet.io.table_layout import Cell, clean_text, read_cells
+from lulcnet.messages import notice
+from lulcnet.settings.limits import MAX_CELLS, MAX_ROWS, check_limit
+from lulcnet.storage.locations import Location
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
+
+
+def read_table(path: Location) -> "pd.DataFrame":
+    """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
+
+    Codes with leading zeros stay text, and so do numbers that can be read in two ways. `to_numbers`
+    converts the first kind and refuses the second.
+    """
+    import pandas as pd
+
+    if not path.is_file():
+        raise InputError(f"{path} {'is a folder, not a table' if path.is_dir() else 'does not exist'}. Check the path.")
+    try:
+        if path.suffix.lower() == ".parquet":
+            check_parquet(path)
+            with path.open("rb") as file:
+                return clean_table_text(pd.read_parquet(file))
+        cells = read_cells(path)
+    except InputError:
+        raise
+    except (ValueError, OSError, csv.Error) as error:
+        raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
+    possible = {name: decimal_marks(values) for name, values in cells.columns.items()}
+    proven = {mark for marks in possible.values() if len(marks) == 1 for mark in marks}
+    columns = {}
+    for name, values in cells.columns.items():
+        mark = _decimal_mark(values, possible[name], proven, cells.separator)
+        columns[name] = _as_numbers(values, mark) if mark else _as_texts(values, name, path)
+    return pd.DataFrame(columns)
+
+
+def check_parquet(path: Location) -> None:
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        about = pq.read_metadata(file)
+    remedy = "Keep a sample of its rows."
+    check_limit(path, about.num_rows, 10 * MAX_ROWS, "rows", remedy)
+    check_limit(path, about.num_rows * about.num_columns, 20 * MAX_CELLS, "cells", remedy)
+
+
+def clean_table_text(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table whose columns have types already, with its names and its text tidied like a CSV file's."""
+    table = table.rename(columns=lambda name: name if clean_text(str(name)) in table.columns else clean_text(str(name)))
+    for name in table.columns:
+        if table[name].dtype == object or table[name].dtype in ("str", "string"):
+            table[name] = table[name].map(lambda cell: clean_text(cell) or np.nan if isinstance(cell, str) else cell)
+    return table
+
+
+def _decimal_mark(cells: Sequence[Cell], possible: set[str], proven: set[str], separator: str) -> str | None:
+    """None for a column that stays text. Whether 1.234 is over a thousand, the other columns may show."""
+    if not possible or any(map(is_code, cells)):
+        return None
+    if not any(map(is_number, cells)) and any(cell != "" for cell in cells):
+        return None
+    if len(possible) == 1 or not (used := marks_in(cells)):
+        return min(possible)
+    if (separator, used) == (",", {"."}):
+        return "," if proven == {","} else "."
+    if len(proven) == 1:
+        return min(proven)
+    return "," if (separator, used) == (";", {","}) else None
+
+
+def _as_numbers(cells: Sequence[Cell], mark: str) -> Any:
+    values = np.array(to_floats(cells, mark))
+    return values.astype(np.int64) if ((values == np.round(values)) & (np.abs(values) < 2**53)).all() else values
+
+
+def _as_texts(cells: Sequence[Cell], name: str, path: Location) -> list[Any]:
+    odd = [cell for cell in cells if not is_number(cell) and str(cell).lower() not in MISSING]
+    if odd and len(odd) * 20 < sum(cell != "" for cell in cells):
+        notice(f"{path} has {odd[0]!r} among the numbers of the column {name}, so that column is read as text.")
+    texts = (f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell) for cell in cells)
+    return [unescape_formula(text) or np.nan for text in texts]
+
+
+def _header(name: object) -> str:
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip()).casefold()
+
+
+def find_column(table: "pd.DataFrame", spellings: Sequence[str], path: Location, required: bool = True) -> str | None:
+    """The column with the first of `spellings` that the table has, whatever its case and spacing."""
+    for spelling in spellings:
+        found = [name for name in table.columns if name == spelling]
+        found = found or [name for name in table.columns if _header(name) == _header(spelling)]
+        if len(found) > 1:
+            raise InputError(f"{path} has several columns for {spelling}: {join_names(found)}. Keep one.")
+        if found:
+            return str(found[0])
+    if required:
+        raise InputError(f"{path} has no column {spellings[0]}. {suggestion(spellings[0], table.columns)}")
+    return None
+
+
+def column(table: "pd.DataFrame", spellings: Sequence[str], path: Location) -> "pd.Series":
+    """The values of a column that must be there."""
+    return table[find_column(table, spellings, path)]
+
+
+def to_numbers(values: "pd.Series", path: Location) -> "pd.Series":
+    """A column as floats, NaN where it is empty."""
+    import pandas as pd
+
+    if not pd.api.types.is_numeric_dtype(values):
+        cells = [clean_text(cell) if isinstance(cell, str) else cell for cell in values.astype(object).fillna("")]
+        cells = [cell if isinstance(cell, int | float | np.number) else str(cell) for cell in cells]
+        marks = decimal_marks(cells)
+        if not marks or (len(marks) > 1 and marks_in(cells)):
+            raise InputError(f"{path} has {_why_not_numbers(cells, values.name)}")
+        values = pd.Series(to_floats(cells, min(marks)), values.index, name=values.name)
+    if np.isinf(converted := values.astype(float)).any():
+        raise InputError(f"{path} has an infinite value in the column {values.name}. Mend it, or leave it empty.")
+    return converted
+
+
+def _why_not_numbers(cells: Sequence[Cell], name: object) -> str:
+    if wrong := [cell for cell in cells if not decimal_marks([cell])]:
+        return f"{wrong[0]!r} in the column {name}, which takes numbers. Mend that cell, or leave it empty."
+    marked = {frozenset(decimal_marks([cell])): cell for cell in reversed(cells) if marks_in([cell])}
+    return (
+        f"{' and '.join(map(repr, marked.values()))} in the column {name}, so it is unclear which mark is the "
+        "decimal one. Save the numbers with one kind of decimal mark, and none between thousands."
+    )
+
+
+def escape_formula(cell: Any) -> Any:
+    """Keeps a spreadsheet from running users' text as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", cell) else cell
+
+
+def unescape_formula(text: str) -> str:
+    """What `escape_formula` was given."""
+    return text[1:] if text[:1] == "'" and escape_formula(text[1:]) == text else text
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(escape_formula, columns))
+        writer.writerows(map(escape_formula, row) for row in rows)

@@ -1,1 +1,0 @@
-"""Landsat products: discovery, calibration and quality masks."""

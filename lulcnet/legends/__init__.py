@@ -1,0 +1,1 @@
+"""What class codes mean, and how users' labels become class codes."""

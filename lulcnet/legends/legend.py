@@ -1,0 +1,211 @@
+"""Legends: what class codes mean, how they look, and how the method treats them."""
+
+import colorsys
+import json
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from lulcnet.errors import InputError, join_names
+from lulcnet.messages import notice
+from lulcnet.settings.keys import key, to_json
+from lulcnet.settings.parsing import ConfigValue, convert, parse
+from lulcnet.settings.presets import preset_names, preset_path
+from lulcnet.settings.values import Name
+from lulcnet.settings.yaml_files import read_yaml
+from lulcnet.storage.locations import Location
+
+DEFAULT = "mapbiomas_indonesia"
+NEUTRAL = "neutral"
+MAX_CODE = 65_535
+MAX_CLASSES = 254
+OTHER = 255
+"""In the map of one theme, the class of everything else."""
+
+_COLUMNS = {
+    "code": ("code", "value", "class_id", "id", "kode"),
+    "name": ("name", "class_name", "description", "label", "class", "nama"),
+    "name_id": ("name_id",),
+    "colour": ("colour", "color", "color_palette", "warna"),
+    "parent": ("parent",),
+    "group": ("group",),
+}
+"""Of a legend that is a table, with the spellings of each."""
+
+Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
+
+
+class Colour(str):
+    """``#rrggbb``."""
+
+    @classmethod
+    def parse(cls, value: Any) -> Self:
+        match = re.fullmatch(r"#?([0-9a-f]{3}|[0-9a-f]{6})", str(value).strip().lower())
+        if not match:
+            raise ValueError('a colour in quotes, such as "#1f8d49"')
+        return cls("#" + (match[1] if len(match[1]) == 6 else "".join(2 * digit for digit in match[1])))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LegendClass:
+    code: int = key("The value in the maps.", low=0, high=MAX_CODE)
+    name: str = key("The class's name.")
+    name_id: str | None = key("Its name in Indonesian.", None)
+    colour: Colour = key("By default, one is made up.", Colour(""))
+    parent: int | str | None = key("The level-1 class: its code, or just a name.", None)
+    group: Group | None = key("Its part in change and in the filters.", None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Legend:
+    """The classes of a map: their codes, names, colours and groups.
+
+    Example:
+        >>> legend = lulcnet.Legend.load("mapbiomas_indonesia")
+        >>> legend.name_of(3), legend.colour_of(3), legend.group("vegetation")
+    """
+
+    version: int = key("Of the legend format.", 1, low=1, high=1)
+    name: str = key("The legend's name.", "custom")
+    classes: tuple[LegendClass, ...] = key("The classes that maps may hold.")
+    parents: tuple[LegendClass, ...] = key("Level-1 classes.", ())
+    order: tuple[int, ...] = key("The filters' order; other classes follow, ascending.", ())
+    prevalence: tuple[int, ...] = key("Themes in integration, strongest first.", ())
+    plantations: tuple[int, ...] = key("Plantations, for the typology of transitions.", ())
+    remaps: dict[str, dict[int, int]] = key("Tables that remap= can name, from these classes to others.", {})
+    theme: int | None = key("In the map of one theme, its class.", None)
+
+    @staticmethod
+    def load(source: str | os.PathLike[str]) -> "Legend":
+        """A shipped legend by its name, or one from a YAML file or a table, as ``legend=`` takes them."""
+        return load_legend(convert(Name | Location, ConfigValue(source), "legend"))
+
+    @cached_property
+    def by_code(self) -> dict[int, LegendClass]:
+        return {entry.code: entry for entry in self.classes}
+
+    def group(self, name: Group) -> tuple[int, ...]:
+        """The codes of the classes in a group."""
+        return tuple(entry.code for entry in self.classes if entry.group == name)
+
+    def name_of(self, code: int) -> str:
+        """A class's name, or "Class 7" for a code that the legend lacks."""
+        return self.by_code[code].name if code in self.by_code else _placeholder_name(code)
+
+    def is_named(self, code: int) -> bool:
+        """False for a class that was only carried through."""
+        return self.name_of(code) != _placeholder_name(code)
+
+    def colour_of(self, code: int) -> str:
+        """A class's colour as ``#rrggbb``. One that has none gets a colour made from its code."""
+        if code in self.by_code and self.by_code[code].colour:
+            return self.by_code[code].colour
+        # The golden ratio keeps neighbouring codes far apart in hue.
+        rgb = colorsys.hsv_to_rgb(code * 0.618034 % 1, 0.45 + 0.2 * (code % 3), 0.95 - 0.2 * (code % 2))
+        return "#" + bytes(round(255 * part) for part in rgb).hex()
+
+    def code_of(self, name: str) -> int | None:
+        """The class with this name in either language, whatever its case and spacing."""
+        names = ((entry.code, own) for entry in self.classes for own in (entry.name, entry.name_id) if own)
+        return next((code for code, own in names if normalize_name(own) == normalize_name(name)), None)
+
+    def in_order(self, codes: Iterable[int]) -> list[int]:
+        """`codes` in the filters' order."""
+        return sorted(codes, key=lambda code: (self.order.index(code) if code in self.order else MAX_CODE, code))
+
+    def including(self, codes: Iterable[int]) -> Self:
+        extra = [LegendClass(code=code, name=self.name_of(code)) for code in sorted(set(codes) - set(self.by_code))]
+        return replace(self, classes=(*self.classes, *extra))
+
+    def as_json(self) -> dict[str, Any]:
+        """What `legend_from` reads back."""
+        keys: dict[str, Any] = to_json(self)
+        for part in ("classes", "parents"):
+            keys[part] = [{name: value for name, value in row.items() if value not in (None, "")} for row in keys[part]]
+        return keys
+
+
+def _placeholder_name(code: int) -> str:
+    return f"Class {code}"
+
+
+def normalize_name(text: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(text)).split()).casefold()
+
+
+def legend_from(keys: Any, file: Location) -> Legend:
+    """A legend from a mapping with ``classes``, or from just the list of classes."""
+    keys = {"name": file.stem} | (dict(keys) if isinstance(keys, Mapping) else {"classes": keys})
+    if isinstance(keys.get("classes"), list):
+        keys["classes"] = [_respell_colour(row) for row in keys["classes"]]
+    legend = parse(Legend, [ConfigValue(keys, file)])
+    codes = [entry.code for entry in legend.classes]
+    if twice := sorted(code for code, count in Counter(codes).items() if count > 1):
+        raise InputError(f"{file} lists the code {join_names(twice)} more than once. Keep one row for each class.")
+    return legend
+
+
+def _respell_colour(row: Any) -> Any:
+    return (
+        {"colour" if name == "color" else name: value for name, value in row.items()} if isinstance(row, dict) else row
+    )
+
+
+def embedded_legend(text: str, file: Location) -> Legend:
+    try:
+        return legend_from(json.loads(text), file)
+    except json.JSONDecodeError:
+        raise InputError(f"The legend inside {file} is damaged. Give one with legend=.") from None
+
+
+def load_legend(choice: str | Location) -> Legend:
+    path = preset_path("legend", choice)
+    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+        return legend_from(read_yaml(path), path)
+    return legend_from(_table_entries(path), path)
+
+
+def _table_entries(path: Location) -> list[dict[str, Any]]:
+    from lulcnet.io.tables import find_column, read_table
+
+    table = read_table(path)
+    if table.empty:
+        raise InputError(f"{path} has no rows. Give it one for each class, with its code and name.")
+    columns = {own: find_column(table, names, path, own == "code") for own, names in _COLUMNS.items()}
+    if not columns["name"]:
+        texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]
+        columns["name"] = texts[0] if texts else find_column(table, ("name",), path)
+        notice(f"{path} has no column name, so the classes are named by its column {columns['name']}.")
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    entries = [{own: row[name] for own, name in columns.items() if name and row[name] is not None} for row in rows]
+    for entry in (entry for entry in entries if "colour" in entry):
+        try:
+            Colour.parse(entry["colour"])
+        except ValueError:
+            notice(f"{path}: {entry.pop('colour')} is no colour, so one is made up for the class {entry.get('code')}.")
+    return entries
+
+
+def choose_legend(given: Legend | None, found: Collection[int], what: str, remedy: str | None = None) -> Legend:
+    """The given legend; else MapBiomas Indonesia's if it has every class found; else a neutral one.
+
+    `remedy` is the advice for maps to which ``legend=`` does not apply.
+    """
+    legend = given or load_legend(DEFAULT)
+    unknown = sorted(set(found) - set(legend.by_code))
+    if unknown and not given:
+        fitting = [name for name in preset_names("legend") if set(found) <= set(load_legend(name).by_code)]
+        hint = f" Of the shipped ones, these have every code: {join_names(fitting)}." if fitting else ""
+        notice(
+            f"{what} has classes that MapBiomas Indonesia lacks ({join_names(unknown)}), so its legend is "
+            f"neutral. {remedy or 'Name the classes with legend=.' + hint}"
+        )
+        legend = Legend(name=NEUTRAL, classes=())
+    elif unknown:
+        notice(f"The legend {legend.name} lacks the class {join_names(unknown)} of {what}, which is carried through.")
+    return legend.including(unknown if given else found)

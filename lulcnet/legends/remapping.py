@@ -1,0 +1,123 @@
+"""From the numbers or names in users' labels to class codes and a legend."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.legends.legend import (
+    DEFAULT,
+    MAX_CLASSES,
+    MAX_CODE,
+    NEUTRAL,
+    Legend,
+    LegendClass,
+    choose_legend,
+    load_legend,
+    normalize_name,
+)
+from lulcnet.settings.parsing import ConfigValue, convert
+from lulcnet.settings.values import Name
+from lulcnet.settings.yaml_files import read_yaml
+from lulcnet.storage.locations import Location
+
+Remap: TypeAlias = dict[str, str | None] | Name | Location | None
+"""The type of ``remap=``: a mapping, a table that the legend names, or a file."""
+
+
+def label_of(value: Any) -> int | str:
+    """A whole number, however it was saved, or else a name."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return " ".join(str(value).split())
+    return int(number) if number.is_integer() else str(value).strip()
+
+
+def _key(value: Any) -> int | str:
+    label = label_of(value)
+    return label if isinstance(label, int) else normalize_name(label)
+
+
+def load_remap(remap: Remap, legend: Legend | None) -> dict[int | str, int | str | None]:
+    """From class to class; to None where a class is left out."""
+    pairs: Mapping[Any, Any]
+    if remap is None or isinstance(remap, dict):
+        pairs = remap or {}
+    elif not isinstance(remap, Location):
+        tables = load_legend(DEFAULT).remaps if legend is None or legend.name == NEUTRAL else legend.remaps
+        if remap not in tables:
+            raise InputError(
+                f"The legend has no remap={remap}. Give a file, or one of: {join_names(tables) or 'none'}."
+            )
+        pairs = tables[remap]
+    elif remap.suffix.lower() in (".yaml", ".yml", ".json"):
+        pairs = convert(dict[str, str | None], ConfigValue(read_yaml(remap), remap), "remap")
+    else:
+        pairs = _table_pairs(remap)
+    return {_key(old): None if new is None else label_of(new) for old, new in pairs.items()}
+
+
+def _table_pairs(path: Location) -> dict[Any, Any]:
+    from lulcnet.io.tables import column, read_table
+
+    table = read_table(path)
+    if len(table.columns) != 2 or {"from", "to"} == set(map(normalize_name, table.columns)):
+        old, new = column(table, ("from",), path), column(table, ("to",), path)
+    elif isinstance(label_of(table.columns[0]), int):
+        raise InputError(f"{path} has no header. Put 'from' and 'to' above its columns.")
+    else:
+        old, new = table.iloc[:, 0], table.iloc[:, 1]
+    if old.isna().all():
+        raise InputError(f"{path} has no class under {old.name}. Give one row for each class to remap.")
+    old, new = old[old.notna()], new[old.notna()]
+    pairs = set(zip(old.map(_key), new.astype(object).where(new.notna(), None), strict=True))
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(f"{path} sends one class to several. Keep one row for each class.")
+    return dict(pairs)
+
+
+@dataclass(frozen=True)
+class ResolvedClasses:
+    legend: Legend
+    codes: dict[Any, int]
+    """By the value in the labels; -1 for one that is left out."""
+
+
+def _remapped(value: Any, table: Mapping[int | str, int | str | None], legend: Legend) -> int | str | None:
+    """A remap finds a class by its code or by its name, whichever of the two the labels hold."""
+    if (key := _key(value)) in table:
+        return table[key]
+    code = key if isinstance(key, int) else legend.code_of(key)
+    same = (old for old in table if code is not None and code == (old if isinstance(old, int) else legend.code_of(old)))
+    return next((table[old] for old in same), label_of(value))
+
+
+def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, what: str) -> ResolvedClasses:
+    """Codes for the distinct values of some labels. Names are looked up in the legend, or else numbered."""
+    table, known = load_remap(remap, legend), legend or load_legend(DEFAULT)
+    labels = {value: _remapped(value, table, known) for value in values}
+    names = {normalize_name(label): label for label in labels.values() if isinstance(label, str)}
+    numbers = {label for label in labels.values() if isinstance(label, int)}
+    if len(names) + len(numbers) > MAX_CLASSES:
+        raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is label_field= the right column?")
+    if wrong := [number for number in numbers if not 0 <= number <= MAX_CODE]:
+        raise InputError(f"{what} has the class {join_names(wrong)}, but codes go from 0 to {MAX_CODE}. Use remap=.")
+    found = {name: known.code_of(name) for name in names}
+    if unknown := [names[name] for name, code in found.items() if code is None]:
+        if legend or numbers:
+            hint = suggestion(unknown[0], [entry.name for entry in known.classes])
+            raise InputError(
+                f"{what} has the class {join_names(unknown)}, which the legend lacks. {hint} Or use remap=."
+            )
+        found = {name: code for code, name in enumerate(sorted(names), 1)}
+        entries = tuple(LegendClass(code=code, name=names[name]) for code, name in enumerate(sorted(names), 1))
+        legend = Legend(name=NEUTRAL, classes=entries)
+    resolved = {
+        value: found[normalize_name(label)] if isinstance(label, str) else label for value, label in labels.items()
+    }
+    legend = choose_legend(legend, {code for code in resolved.values() if code is not None}, what)
+    gaps = (None, *legend.group("not_observed"))
+    return ResolvedClasses(
+        legend, {value: -1 if code in gaps or code is None else code for value, code in resolved.items()}
+    )

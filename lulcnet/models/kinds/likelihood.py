@@ -1,0 +1,64 @@
+"""Gaussian maximum likelihood: each class is a normal distribution with a covariance of its own."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from cuda_filters.device import Array
+from lulcnet.datasets.scaling import Scaling
+from lulcnet.errors import join_names
+from lulcnet.messages import notice
+from lulcnet.models.base import FitContext, InferenceOptions, ModelKind, register_model
+from lulcnet.models.classifier import Classifier
+from lulcnet.models.matrix_classifier import MatrixClassifier, Weights
+from lulcnet.models.member import Member
+from lulcnet.settings.keys import key
+
+
+@register_model
+@dataclass(frozen=True, kw_only=True)
+class MaximumLikelihood(ModelKind):
+    kind: Literal["likelihood"] = "likelihood"
+    priors: Literal["equal", "samples"] = key("equal, or in proportion to the samples.", "equal")
+    shrinkage: float = key("Share of the identity in each covariance of standardised bands.", 1e-4, low=1e-9, high=1)
+
+    def fit(self, context: FitContext) -> Member:
+        samples = context.samples
+        scaling = Scaling.of(samples.values)
+        values, bands = scaling.standard(samples.values.T).T.astype(np.float64), len(samples.bands)
+        classes, class_of, counts = np.unique(samples.codes, return_inverse=True, return_counts=True)
+        centres = np.stack([values[class_of == index].mean(axis=0) for index in range(len(classes))])
+        residuals = values - centres[class_of]
+        pooled = residuals.T @ residuals / max(1, len(values) - len(classes))
+        if (few := counts <= bands).any():
+            notice(
+                f"The class {join_names(classes[few])} has too few samples for a covariance, and takes the pooled one."
+            )
+        whitening, constants = [], []
+        for index, count in enumerate(counts):
+            class_residuals = residuals[class_of == index]
+            covariance = pooled if few[index] else class_residuals.T @ class_residuals / (count - 1)
+            root = np.linalg.cholesky((1 - self.shrinkage) * covariance + self.shrinkage * np.eye(bands))
+            whitening.append(np.linalg.inv(root).T)
+            constants.append(np.log(count if self.priors == "samples" else 1) - np.log(root.diagonal()).sum())
+        weights = {"centres": centres, "whitening": np.stack(whitening), "constants": np.array(constants)}
+        return Member(tuple(classes.tolist()), scaling.weights | weights)
+
+    def load(self, member: Member, bands: int, options: InferenceOptions) -> Classifier:
+        classes = len(member.classes)
+        whitening = member.array("whitening", classes, bands, bands)
+        weights = {
+            "whitening": np.concatenate(list(whitening), axis=1),  # one product serves every class
+            "centres": np.einsum("kb,kbc->kc", member.array("centres", classes, bands), whitening).ravel(),
+            "constants": member.array("constants", classes),
+        }
+        return LikelihoodClassifier(member.scaling(bands), weights, classes, width=classes * bands)
+
+
+class LikelihoodClassifier(MatrixClassifier):
+    """The probabilities are the classes' posteriors."""
+
+    def logits(self, xp: Any, weights: Weights, values: Array) -> Array:
+        offsets = (values @ weights["whitening"] - weights["centres"]).reshape(len(values), -1, values.shape[1])
+        return weights["constants"] - xp.einsum("pkb,pkb->pk", offsets, offsets) / 2

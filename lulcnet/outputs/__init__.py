@@ -1,0 +1,1 @@
+"""Output folders, which are locked, written atomically and resumed."""

@@ -1,1 +1,0 @@
-"""Grids, legends, annual series, windowed reading, COG writing, vector and table input."""

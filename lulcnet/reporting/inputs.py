@@ -1,0 +1,85 @@
+"""Finds what a report is about: in a project's folder, or under the keys that were given."""
+
+from dataclasses import replace
+
+from lulcnet.change.deforestation import BY_ZONE
+from lulcnet.errors import InputError
+from lulcnet.io.manifest import check_finished, manifest_of, settings_of
+from lulcnet.io.raster_files import expand_paths
+from lulcnet.provenance.identity import MANIFEST, Stamp, input_identity
+from lulcnet.reporting.settings import ReportSettings
+from lulcnet.storage.locations import Location, store_of
+
+TABLES = {
+    "changes": "changes.csv",
+    "stats": "coverage.csv",
+    "deforestation": "deforestation.csv",
+    "accuracy": "accuracy.csv",
+}
+WRITERS = {"changes": "filter", "stats": "stats", "deforestation": "deforestation", "accuracy": "assess"}
+
+
+def _table(key: str, path: Location) -> Location:
+    """The table that a key names, itself or by its folder."""
+    table = path / TABLES[key] if path.is_dir() else path
+    if not table.is_file():
+        raise InputError(f"{table} does not exist. Give {key}= a folder that 'lulcnet {WRITERS[key]}' wrote.")
+    check_finished(path)
+    return table
+
+
+def _from_project(settings: ReportSettings, project: Location) -> ReportSettings:
+    if settings.out.resolve() == project.resolve():
+        raise InputError(
+            f"out={settings.out} is the project's own folder, which 'lulcnet run' keeps. "
+            f"Choose a folder for the report alone, such as out={project / 'report'}."
+        )
+    if not project.is_dir():
+        raise InputError(f"project={project} is not a folder. Name the out= of 'lulcnet run', or give maps=.")
+    if not (settings.maps or (project / "maps").is_dir()):
+        raise InputError(
+            f"project={project} has no folder maps. Name the out= of a finished 'lulcnet run', or give maps=."
+        )
+
+    def there(name: str, file: str = MANIFEST) -> Location | None:
+        return project / name if (project / name / file).is_file() else None
+
+    maps, features = settings.maps or (project / "maps",), there("features")
+    # A project's note, such as that its data are simulated, holds for every report about it.
+    own = settings_of(project).get("report") or {}
+    chains = [*sorted(store_of(project).glob(project / "themes/*/maps")), *maps]
+    return replace(
+        settings,
+        maps=maps,
+        title=settings.title or own.get("title"),
+        note=settings.note or own.get("note"),
+        features=settings.features or ((features,) if features else ()),
+        changes=settings.changes or tuple(path for path in chains if (path / TABLES["changes"]).is_file()),
+        stats=settings.stats or there("stats", TABLES["stats"]),
+        deforestation=settings.deforestation or there("deforestation", TABLES["deforestation"]),
+        accuracy=settings.accuracy or there("accuracy", TABLES["accuracy"]),
+    )
+
+
+def resolve_inputs(settings: ReportSettings) -> ReportSettings:
+    """The settings with every input filled in, and each key of `TABLES` as its table."""
+    if settings.project:
+        settings = _from_project(settings, settings.project)
+    elif not settings.maps:
+        raise InputError("report needs project= (a folder that 'lulcnet run' wrote) or maps= (a series of class maps).")
+    changes = expand_paths(settings.changes, "changes") or [
+        path for path in settings.maps if (path / TABLES["changes"]).is_file() and manifest_of(path)
+    ]
+    return replace(
+        settings,
+        changes=tuple(_table("changes", path) for path in changes),
+        stats=settings.stats and _table("stats", settings.stats),
+        deforestation=settings.deforestation and _table("deforestation", settings.deforestation),
+        accuracy=settings.accuracy and _table("accuracy", settings.accuracy),
+    )
+
+
+def table_stamps(settings: ReportSettings) -> list[Stamp]:
+    by_zone = settings.deforestation and settings.deforestation.with_name(BY_ZONE)
+    tables = *settings.changes, settings.stats, settings.deforestation, by_zone, settings.accuracy
+    return [stamp for path in tables if path for stamp in input_identity(path)]

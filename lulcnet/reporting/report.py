@@ -1,0 +1,84 @@
+"""The ``report`` command."""
+
+from pathlib import Path
+from typing import Any
+
+from lulcnet.execution.runner import Runner
+from lulcnet.geo.pixel_areas import PixelAreas
+from lulcnet.messages import inform
+from lulcnet.outputs.folder import open_output
+from lulcnet.provenance.fingerprints import fingerprint_of
+from lulcnet.reporting.inputs import resolve_inputs, table_stamps
+from lulcnet.reporting.page import render
+from lulcnet.reporting.preview import preview_of
+from lulcnet.reporting.sections import land_cover
+from lulcnet.reporting.sections.accuracy import accuracy
+from lulcnet.reporting.sections.deforestation import Losses, counted_losses, deforestation, stored_losses
+from lulcnet.reporting.sections.filters import filters
+from lulcnet.reporting.sections.map_viewer import quality, view_imagery, viewer
+from lulcnet.reporting.sections.zones import zones
+from lulcnet.reporting.settings import ReportSettings
+from lulcnet.reporting.totals import totals_of
+from lulcnet.reporting.translation import Translator
+from lulcnet.series.imagery import Imagery, open_imagery
+from lulcnet.series.maps import Maps
+from lulcnet.series.open_maps import open_maps
+
+__all__ = ["ReportSettings", "report"]
+
+PAGE = "report.html"
+
+
+def report(settings: ReportSettings) -> Path:
+    """Write one HTML page about a collection, which opens offline.
+
+    Example:
+        lulcnet report maps=maps features=features language=id out=report
+    """
+    inputs = resolve_inputs(settings)
+    runner = Runner(settings)
+    maps = open_maps(inputs.maps, runner, years=settings.years)
+    imagery = open_imagery(inputs.features) if inputs.features else None
+    images = imagery and [image.identity for image in imagery.images.values()]
+    fingerprint = fingerprint_of(
+        maps.identity, images, table_stamps(inputs), inputs.title, inputs.note, inputs.language
+    )
+    with open_output(settings, "report") as output:
+        if output.is_current(PAGE, fingerprint):
+            inform(f"{settings.out / PAGE} is up to date.")
+            return settings.out
+        output.check_free([PAGE])
+        page = _page(inputs, maps, imagery, runner).encode(errors="replace")
+        with output.file(PAGE, fingerprint) as staged:
+            staged.write_bytes(page)
+    inform(f"Wrote {settings.out / PAGE} ({len(page) / 1e6:.1f} MB). It opens in any browser, offline.")
+    return settings.out
+
+
+def _page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: Runner) -> str:
+    translator, legend = Translator(inputs.language, PixelAreas.of(maps.grid).known), maps.legend
+    # The tables come first: a fault in one should not wait for the rasters.
+    assessed = accuracy(inputs.accuracy, maps, translator)
+    chains = filters(inputs.changes, maps, translator)
+    totals = totals_of(maps, runner, translator.in_hectares)
+    preview = preview_of(maps, runner)
+    if inputs.deforestation:
+        losses: Losses | None = stored_losses(inputs.deforestation, maps, preview, runner, translator.in_hectares)
+    else:
+        losses = counted_losses(maps, preview, runner, translator.in_hectares)
+    views = view_imagery(imagery, maps, preview, runner) if imagery else None
+    pictures = viewer(maps, preview, views, translator)
+    content: dict[str, Any] = {
+        "title": inputs.title or translator("title"),
+        "note": inputs.note,
+        "cards": [*land_cover.cards(totals, legend, translator), *([assessed["headline"]] if assessed else [])],
+        "map": pictures,
+        "areas": land_cover.areas(totals, legend, translator),
+        "transitions": land_cover.transitions(totals, legend, translator),
+        "deforestation": deforestation(losses, maps, totals.areas, preview, translator),
+        "zones": zones(inputs.stats, maps, land_cover.swatches_of(totals, legend, translator), translator),
+        "filters": chains,
+        "quality": quality(views, preview, pictures["is_reduced"], translator),
+        "accuracy": assessed,
+    }
+    return render(content, maps, translator)

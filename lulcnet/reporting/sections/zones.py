@@ -1,0 +1,114 @@
+"""The tables of zones, from those that ``stats`` and ``deforestation`` write."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from lulcnet.change.deforestation import CHANGES
+from lulcnet.change.legends import ANNUAL
+from lulcnet.errors import InputError
+from lulcnet.io.tables import unescape_formula
+from lulcnet.reporting.charts import Swatch
+from lulcnet.reporting.translation import Translator, year_span
+from lulcnet.series.maps import Maps
+from lulcnet.storage.locations import Location
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_ZONES = 25
+CHUNK_ROWS = 500_000
+
+
+def _chunks(path: Location, writer: str, years: Sequence[int]) -> Iterator["pd.DataFrame"]:
+    """The rows of these years. The table may be far too long to hold whole."""
+    import pandas as pd
+
+    types = {"zone": str, "year": float, "class": float, "pixels": float, "area_ha": float}
+    empty = {"year": [""], "area_ha": ["", "nan"]}
+    try:
+        options = {"usecols": list(types), "dtype": types, "keep_default_na": False, "na_values": empty}
+        with path.open("rb") as file, pd.read_csv(file, chunksize=CHUNK_ROWS, **options) as chunks:
+            for chunk in chunks:
+                yield chunk.fillna(0).loc[lambda rows: rows.year.isin(years)]
+    except (ValueError, OSError) as error:
+        raise InputError(f"{path} is not as 'lulcnet {writer}' wrote it ({error}). Run that again.") from None
+
+
+def _first_and_last(path: Location, years: Sequence[int]) -> "pd.DataFrame":
+    """The rows of the earliest and latest of `years` that the table has."""
+    import pandas as pd
+
+    rows = None
+    for chunk in _chunks(path, "stats", years):
+        rows = pd.concat([rows, chunk])
+        rows = rows[rows.year.isin([rows.year.min(), rows.year.max()])]
+    if rows is None or rows.empty:
+        raise InputError(f"{path} has none of the maps' years. Run 'lulcnet stats' on these maps.")
+    return rows
+
+
+def zones(
+    path: Location | None, maps: Maps, swatches: Mapping[int, Swatch], translator: Translator
+) -> dict[str, Any] | None:
+    if path is None or not translator.in_hectares:
+        return None
+    import pandas as pd
+
+    rows = _first_and_last(path, [year or 0 for year in maps.years])
+    rows = rows[rows["class"].isin(list(swatches))]
+    if rows.zone.nunique() < 2:
+        return None
+    first, last = int(rows.year.min()), int(rows.year.max())
+    figures = pd.DataFrame(index=sorted(rows.zone.unique()))
+    figures[translator("mapped_area")] = rows[rows.year == last].groupby("zone").area_ha.sum()
+    vegetation = rows[rows["class"].isin(maps.legend.group("vegetation"))]
+    if by_loss := first < last and len(vegetation) > 0:
+        name = translator.vegetation_name(maps.legend)
+        then, now = (vegetation[vegetation.year == year].groupby("zone").area_ha.sum() for year in (first, last))
+        figures[f"{name} {first}"], figures[f"{name} {last}"] = then, now
+        figures[translator("change")] = now.sub(then, fill_value=0)
+        summary = translator("zones_by_loss", name=name)
+    else:
+        summary = translator("zones_by_area")
+    shown = figures.fillna(0).sort_values(figures.columns[-1], ascending=by_loss, kind="stable").head(MAX_ZONES)
+    if len(shown) < len(figures):
+        summary += " " + translator("zones_shown", shown=len(shown), count=translator.number(len(figures)))
+    cover = rows[(rows.year == last) & rows.zone.isin(shown.index)].groupby(["zone", "class"]).area_ha.sum().to_dict()
+    return {
+        "summary": summary,
+        "head": list(shown.columns),
+        "year": year_span([last or None]),
+        "rows": [
+            {
+                "name": unescape_formula(zone),
+                "cells": [translator.size(size, signed=at == 3) for at, size in enumerate(sizes)],
+                "cover": [(swatches[c], 100 * cover[zone, c] / sizes[0]) for c in swatches if cover.get((zone, c))],
+            }
+            for zone, *sizes in shown.itertuples()
+        ],
+    }
+
+
+def loss_by_zone(path: Location, years: Sequence[int], translator: Translator) -> dict[str, Any]:
+    """The changes dated to these years, in the zones that lost most."""
+    import pandas as pd
+
+    size = "area_ha" if translator.in_hectares else "pixels"
+    sums = pd.concat(chunk.groupby(["zone", "class"])[size].sum() for chunk in _chunks(path, "deforestation", years))
+    figures = sums.groupby(level=[0, 1]).sum().unstack().reindex(columns=list(CHANGES)).fillna(0)
+    lost = figures.iloc[:, :2].sum(axis=1).sort_values(ascending=False, kind="stable")
+    shown, summary = lost.head(MAX_ZONES), translator("loss_by_zone")
+    if len(shown) < len(lost):
+        summary += " " + translator("zones_shown", shown=len(shown), count=translator.number(len(lost)))
+    return {
+        "summary": summary,
+        "head": [translator.class_name(ANNUAL, code) for code in CHANGES],
+        "rows": [
+            {
+                "name": unescape_formula(zone),
+                "cells": [translator.size(size) for size in figures.loc[zone]],
+                "width": 100 * own / (lost.max() or 1),
+            }
+            for zone, own in shown.items()
+        ],
+    }

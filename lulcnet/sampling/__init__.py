@@ -1,0 +1,1 @@
+"""Labels, and the training samples that are drawn from them."""

@@ -1,0 +1,192 @@
+"""Draws the features of labelled pixels.
+
+Each pixel and year has a seeded random rank, and the lowest ranks are kept. That choice can be made
+tile by tile in bounded memory, and does not depend on the tiles.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.warp import transform_bounds
+from rasterio.windows import Window
+
+from lulcnet.errors import InputError, join_names
+from lulcnet.execution.runner import Runner
+from lulcnet.execution.tiles import Tile
+from lulcnet.geo.grid import describe_bounds
+from lulcnet.geo.regions import RasterizedRegions
+from lulcnet.messages import notice
+from lulcnet.sampling.labels import CONFLICT, Labels
+from lulcnet.sampling.sample_table import COLUMNS, Samples
+from lulcnet.series.imagery import Imagery
+from lulcnet.series.years import Year
+from lulcnet.settings.values import Years
+
+MAX_SAMPLES = 200_000
+"""Without ``per_class=``, more labels than this are thinned, in proportion."""
+CLASS_FLOOR = 500
+"""What thinning leaves of each class in each year."""
+
+PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group", "region")])
+
+
+def random_ranks(seed: int, year: int, rows: NDArray[Any], cols: NDArray[Any]) -> NDArray[np.int64]:
+    """A well-mixed number for each pixel (SplitMix64's finaliser)."""
+    mixed = (rows.astype(np.uint64) << np.uint64(32)) + cols.astype(np.uint64)
+    for salt in (seed, year):
+        mixed += np.uint64((salt + 1) * 0x9E3779B97F4A7C15 % 2**64)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return np.asarray(mixed).view(np.int64)
+
+
+def places_at(
+    window: Window,
+    rows: NDArray[Any],
+    cols: NDArray[Any],
+    codes: NDArray[Any],
+    year: Year,
+    seed: int,
+    regions: RasterizedRegions | None,
+) -> NDArray[Any]:
+    """Some pixels of a window, ranked."""
+    places = np.zeros(len(rows), PLACE)
+    places["code"], places["year"] = codes[rows, cols], year or 0
+    places["row"], places["col"] = rows + window.row_off, cols + window.col_off
+    places["region"] = regions.rasterize(window)[rows, cols] if regions else 0
+    places["rank"] = random_ranks(seed, year or 0, places["row"], places["col"])
+    return places
+
+
+def _candidates(rank: NDArray[Any], strata: NDArray[Any], most: int) -> NDArray[np.intp]:
+    """Saves sorting a dense tile: a stratum with enough in the lowest 1/16 of all ranks needs no others."""
+    low = rank < -(2**63) + 2**60
+    found, counts = np.unique(strata[low], return_counts=True)
+    return np.flatnonzero(low | ~np.isin(strata, found[counts >= most]))
+
+
+def lowest_ranked(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
+    """Which places to keep of each class, year and region."""
+    strata = places["region"] << 32 | places["year"] << 16 | places["code"]
+    order = _candidates(places["rank"], strata, per_class) if per_class else np.arange(len(places))
+    order = order[np.lexsort((places["rank"][order], strata[order]))]
+    position = np.arange(len(order)) - np.searchsorted(strata[order], strata[order])
+    keep = position < (per_class or CLASS_FLOOR)
+    if per_class is None and len(order):
+        cut = min(MAX_SAMPLES, len(order)) - 1
+        keep |= places["rank"][order] <= np.partition(places["rank"], cut)[cut]
+    return np.asarray(order[keep])
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    places: NDArray[Any]
+    values: NDArray[np.float32]
+    labelled: int = 0
+    conflicts: int = 0
+
+
+def _combine(per_class: int | None, a: _Drawn, b: _Drawn) -> _Drawn:
+    places = np.concatenate([a.places, b.places])
+    kept = lowest_ranked(places, per_class)
+    return _Drawn(
+        places[kept], np.concatenate([a.values, b.values])[kept], a.labelled + b.labelled, a.conflicts + b.conflicts
+    )
+
+
+def _no_samples(bands: int) -> _Drawn:
+    return _Drawn(np.empty(0, PLACE), np.empty((0, bands), np.float32))
+
+
+def _draw_tile(
+    imagery: Imagery,
+    labels: Labels,
+    names: Sequence[str],
+    per_class: int | None,
+    seed: int,
+    regions: RasterizedRegions | None,
+    tile: Tile,
+) -> _Drawn:
+    drawn = _no_samples(len(names))
+    for year, image in imagery.images.items():
+        rasterized = labels.rasterize(tile.window, year)
+        rows, cols = np.nonzero(rasterized.codes >= 0)
+        counts = len(rows), int(np.count_nonzero(rasterized.codes == CONFLICT))
+        places, values = np.empty(0, PLACE), drawn.values[:0]
+        if len(rows):
+            top, left = int(rows.min()), int(cols.min())
+            size = int(cols.max()) - left + 1, int(rows.max()) - top + 1
+            block = image.read(Window(tile.window.col_off + left, tile.window.row_off + top, *size), names)
+            observed = block.observed[rows - top, cols - left]
+            rows, cols = rows[observed], cols[observed]
+            places = places_at(tile.window, rows, cols, rasterized.codes, year, seed, regions)
+            places["group"] = rasterized.groups[rows, cols]
+            kept = lowest_ranked(places, per_class)
+            places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
+            values = np.stack([band.physical(own) for band, own in zip(block.bands, stored, strict=True)], axis=1)
+        drawn = _combine(per_class, drawn, _Drawn(places, values, *counts))
+    return drawn
+
+
+def draw_samples(
+    imagery: Imagery,
+    labels: Labels,
+    names: Sequence[str],
+    runner: Runner,
+    per_class: int | None,
+    seed: int,
+    regions: RasterizedRegions | None = None,
+) -> Samples:
+    """The labelled pixels that have an observation, at most `per_class` of a class in a year."""
+    import pandas as pd
+
+    for image in imagery.images.values():
+        image.require(names)
+    tiles = runner.tiles(
+        imagery.grid, bytes_per_pixel=imagery.first.bytes_per_pixel(names) + 160, covers=labels.may_cover
+    )
+    work = partial(_draw_tile, imagery, labels, names, per_class, seed, regions)
+    drawn = runner.reduce(work, tiles, partial(_combine, per_class), _no_samples(len(names)), "Sampling")
+    if drawn.conflicts:
+        notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
+    if not len(drawn.places):
+        raise InputError(why_no_samples(imagery, labels, drawn.labelled > 0))
+    if lost := sorted(labels.listed - set(drawn.places["code"].tolist())):
+        notice(
+            f"The class {join_names(f'{code} {labels.legend.name_of(code)}' for code in lost)} of {labels.name} has no "
+            "samples: none of its labels holds the centre of an observed pixel in these years."
+        )
+    order = np.lexsort([drawn.places[name] for name in ("col", "row", "year")])
+    places = drawn.places[order]
+    x, y = imagery.grid.transform @ (places["col"] + 0.5, places["row"] + 0.5)
+    years = pd.Series(places["year"], dtype="Int16").replace(0, pd.NA)
+    table = pd.DataFrame({"class": places["code"], "year": years, "x": x, "y": y, "group": places["group"]})
+    if regions:
+        table["region"] = np.array(regions.names, object)[places["region"]]
+    if clashes := set(names) & {*COLUMNS, "region"}:
+        raise InputError(
+            f"{imagery.first.name} has a band named {join_names(clashes)}, as a column of the samples is. Rename it."
+        )
+    table = pd.concat([table, pd.DataFrame(drawn.values[order], columns=list(names))], axis=1)
+    bands, crs = tuple(imagery.first.bands[name] for name in names), imagery.grid.crs
+    return Samples(table, bands, labels.legend, imagery.first.recipe, crs.to_wkt() if crs else None)
+
+
+def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:
+    if any_on_grid:
+        return f"Every label of {labels.name} lies where the features have no observation. Try other years."
+    years = Years(year for year in imagery.images if year)
+    if labels.years and not labels.years & set(years):
+        return f"{labels.name} is for {Years(sorted(labels.years))}, the features for {years or 'no year'}. See years=."
+    own, theirs, unit = labels.bounds, imagery.grid.bounds(), ""
+    if labels.crs and imagery.grid.crs:
+        own = transform_bounds(labels.crs.to_wkt(), "EPSG:4326", *own)
+        theirs, unit = imagery.grid.bounds("EPSG:4326"), " in longitude and latitude"
+    return (
+        f"No label of {labels.name} holds a pixel of the imagery. The labels span {describe_bounds(own)} and the "
+        f"imagery {describe_bounds(theirs)}{unit}. Check that they are of one place, and the labels' CRS."
+    )

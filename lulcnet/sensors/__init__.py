@@ -1,0 +1,1 @@
+"""Scenes of any sensor: finding them, choosing among them, and reading calibrated observations."""

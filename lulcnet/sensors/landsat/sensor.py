@@ -1,0 +1,65 @@
+"""Landsat behind the sensor seam."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from lulcnet.errors import InputError
+from lulcnet.io.archives import SceneFile
+from lulcnet.sensors.base import SceneFiles, Sensor, register_sensor
+from lulcnet.sensors.landsat.catalog_items import LandsatCatalogScene, item_name
+from lulcnet.sensors.landsat.names import LANDSAT, LandsatName, parse_name
+from lulcnet.sensors.landsat.products import INSTRUMENTS, PRODUCTS
+from lulcnet.sensors.landsat.scenes import LandsatFiles, open_landsat_scene
+from lulcnet.sensors.scene import Scene, SceneName
+from lulcnet.sensors.stac_items import CatalogScene, Item
+
+_FILE_END = re.compile(r"_(?:(\w+)\.tiff?|(mtl\.(?:txt|json|xml)))", re.IGNORECASE)
+
+
+@register_sensor
+class Landsat(Sensor):
+    name = LANDSAT
+    title = "Landsat 4, 5, 7, 8 or 9"
+    choices = ("tm", "etm", "etm+", "oli", *INSTRUMENTS)
+    pixel_size, pixel_edge = 30, 15  # the pixels' centres lie on multiples of 30 m
+
+    def scene_name(self, file: SceneFile) -> LandsatName | None:
+        try:
+            name = parse_name(file.name)
+        except ValueError:
+            raise InputError(f"{file} has no real date in its name. Give it back the name it came with.") from None
+        return name if name and (file.is_archive or _end_of(file, name)) else None
+
+    def group_files(self, name: SceneName, files: Sequence[SceneFile]) -> list[SceneFiles]:
+        assert isinstance(name, LandsatName)
+        ends = [(_end_of(file, name), file) for file in files]
+        # A scene may be spread over folders. Only a file that occurs twice shows that there are copies.
+        has_copies = max(Counter(end for end, _ in ends).values()) > 1
+        copies: dict[object, dict[str, SceneFile]] = {}
+        for end, file in ends:
+            folder = (file.path, file.member[: -len(file.name)]) if file.member else file.path.parent
+            copies.setdefault(folder if has_copies else None, {})[end] = file
+        products: list[SceneFiles] = [
+            LandsatFiles(name=name, sensor=self, files=copy, radiometry=product.radiometry, product=product)
+            for copy in copies.values()
+            for product in PRODUCTS
+            if any(product.band.format(number) in copy for number in range(1, 8))
+        ]
+        return products or [SceneFiles(name=name, sensor=self, files=dict(ends))]
+
+    def open_scene(
+        self, found: SceneFiles, needed: Sequence[str], optional: Sequence[str], max_cloud: float | None
+    ) -> Scene | str:
+        assert isinstance(found, LandsatFiles)
+        return open_landsat_scene(found, needed, optional, max_cloud)
+
+    def catalog_scene(self, item: Item, level: int) -> CatalogScene | None:
+        name = item_name(item)
+        return LandsatCatalogScene(name, item, level) if name else None
+
+
+def _end_of(file: SceneFile, name: SceneName) -> str:
+    """What follows the scene's id in the name of a band or of an MTL; nothing for any other file."""
+    match = _FILE_END.fullmatch(file.name, len(name.id))
+    return (match[1] or match[2]).lower() if match else ""

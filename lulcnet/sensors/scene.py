@@ -1,0 +1,107 @@
+"""A scene of any sensor: its name, and its calibrated and masked observations by band name."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from lulcnet.geo.grid import Grid
+from lulcnet.io.raster_reading import Placement
+from lulcnet.provenance.identity import stamp
+from lulcnet.sensors.band_files import BandFile, SceneWindow
+from lulcnet.sensors.bands import THERMAL, Flag, Gain, Radiometry
+
+_ROWS_CHECKED_AT_ONCE = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneName:
+    """What is known of a scene before any of its files is opened."""
+
+    id: str
+    sensor: str
+    """The `Sensor.name`."""
+    date: datetime.date
+    satellite: int | str = ""
+    instruments: tuple[str, ...] = ()
+    """More names by which ``sensors=`` can choose the scene."""
+    path: int | None = None
+    """The ground track."""
+    row: int | None = None
+    """The frame along the track. Where two frames of one overpass overlap, the lower one is used."""
+    tier: str | None = None
+    version: tuple[int, ...] = ()
+    """Larger for a later processing of the same frame, which replaces the earlier one."""
+    other_ids: tuple[str, ...] = ()
+    """More names by which ``exclude=`` can find the scene."""
+    unsupported: str = ""
+    """Why the sensor cannot read a scene that it recognises, as in "they are ..."."""
+
+    @property
+    def overpass(self) -> tuple[Any, ...]:
+        """Equal for the scenes that repeat one observation where they overlap."""
+        return self.date, self.sensor, self.satellite, self.path or 0
+
+    @property
+    def frame(self) -> tuple[Any, ...]:
+        """Equal for two processings of one scene."""
+        return self.overpass, self.id if self.row is None else self.row
+
+
+class QualityMasks(NamedTuple):
+    imaged: NDArray[np.bool_]
+    """The pixels that are not fill."""
+    clear: NDArray[np.bool_]
+    """The pixels that have none of the flags that were asked for."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene:
+    """A scene that has been checked, and is ready to be read. A sensor with a quality band overrides `masks`."""
+
+    name: SceneName
+    bands: dict[str, BandFile]
+    """By name: those of `BANDS`, `THERMAL` and `QUALITY` that were asked for and are there."""
+    gains: dict[str, Gain]
+    """By band name."""
+    radiometry: Radiometry = "surface_reflectance"
+    cloud_cover: float | None = None
+    """In per cent."""
+    time: datetime.time | None = None
+    """UTC, at the centre."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.bands["nir"].grid
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """For fingerprints."""
+        files = [(name, stamp(band.file.path), band.file.member) for name, band in self.bands.items()]
+        return files, list(self.gains.values())
+
+    def masks(self, view: SceneWindow, drop: tuple[Flag, ...]) -> QualityMasks | None:
+        """What the quality band says of a window; None if the scene has none."""
+        return None
+
+    def read_temperature(self, view: SceneWindow) -> tuple[NDArray[Any], Gain]:
+        """The thermal band's stored numbers, with 0 where there is none, and their gain to kelvin."""
+        values = view.read(THERMAL)
+        for invalid in filter(None, self.bands[THERMAL].invalid):
+            values[values == invalid] = 0
+        return values, self.gains.get(THERMAL, (0, 0))
+
+    def check_pixels(self) -> None:
+        """Decode everything, to find damage that a file's header does not show."""
+        for band in self.bands.values():
+            for top in range(0, band.grid.height, _ROWS_CHECKED_AT_ONCE):
+                window = Window(0, top, band.grid.width, min(_ROWS_CHECKED_AT_ONCE, band.grid.height - top))
+                band.read(Placement(window, (slice(None), slice(None))))
+
+
+def too_cloudy(cover: float | None, max_cloud: float | None) -> str:
+    """The reason to leave a scene out for its cloud cover, or nothing."""
+    return f"cloud cover of {cover:g} %" if cover is not None and max_cloud is not None and cover > max_cloud else ""

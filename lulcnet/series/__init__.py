@@ -1,0 +1,1 @@
+"""Annual series of class maps and of imagery."""

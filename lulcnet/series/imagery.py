@@ -1,0 +1,200 @@
+"""Features to train on or classify: lulcnet's own mosaics, or the user's imagery."""
+
+import json
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.geo.grid import Grid
+from lulcnet.io.band import NODATA, Band
+from lulcnet.io.footprint import Footprint
+from lulcnet.io.raster_files import RasterFile, find_rasters, read_header
+from lulcnet.io.raster_reading import BandSource, Layer, read_layers
+from lulcnet.messages import notice
+from lulcnet.series.years import Year, common_grid, select_years, skip_undated, years_in
+from lulcnet.settings.values import Sources, Years
+
+CLEAR_COUNT = "clear_count"
+RECIPE_TAG = "LULCNET_RECIPE"
+
+
+@dataclass(frozen=True)
+class Block:
+    """A window of features."""
+
+    stored: Any
+    """(bands, rows, cols): int16 with `NODATA`, or float32 with NaN. On the host or on a GPU."""
+    bands: tuple[Band, ...]
+    observed: NDArray[np.bool_]
+    """The pixels that have any observation; the others get no class."""
+
+    def on_host(self) -> NDArray[Any]:
+        return np.asarray(self.stored if isinstance(self.stored, np.ndarray) else self.stored.get())
+
+    def physical(self) -> NDArray[np.float32]:
+        return np.stack([band.physical(plane) for band, plane in zip(self.bands, self.on_host(), strict=True)])
+
+
+class Image(ABC):
+    """One year's features, in files or computed on demand."""
+
+    name: str
+    """For messages."""
+    grid: Grid
+    bands: dict[str, Band]
+    recipe: dict[str, Any] | None
+    """How `mosaic` made the features, with their ``radiometry``; None for other imagery."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> Any:
+        """For fingerprints."""
+
+    @abstractmethod
+    def bytes_per_pixel(self, names: Sequence[str]) -> int:
+        """The memory that `read` needs."""
+
+    @abstractmethod
+    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
+        """The named bands. Computed ones stay on `device`; stored ones come on the host."""
+
+    def fixed_bytes(self, device: str) -> int:
+        """More memory that `read` needs on a device, whatever the size of the window."""
+        return 0
+
+    def covers(self, window: Window) -> bool:
+        """False if it is known, without reading, that nothing in a window was observed."""
+        return True
+
+    def require(self, names: Sequence[str]) -> None:
+        if missing := [name for name in names if name not in self.bands]:
+            raise InputError(
+                f"{self.name} lacks the band {join_names(missing)}. {suggestion(missing[0], self.bands)} "
+                "Use features with that band, or a model without it."
+            )
+
+
+class StoredImage(Image):
+    def __init__(self, files: Sequence[RasterFile], grid: Grid, nodata: float | None = None) -> None:
+        """In files that declare no nodata, a pixel with `nodata` in all its bands is missing."""
+        is_undeclared = all(value is None for file in files for value in file.nodata)
+        self._frame = nodata if is_undeclared else None
+        self.name, self.grid, self.files = join_names((file.path for file in files), 2), grid, tuple(files)
+        self._layers = {layer.name: layer for layer in _layers(files)}
+        firsts = {name: layer.pieces[0] for name, layer in self._layers.items()}
+        self.bands = {
+            name: Band(name, piece.file.scales[piece.index - 1], piece.file.offsets[piece.index - 1])
+            for name, piece in firsts.items()
+        }
+        self.recipe = json.loads(files[0].tags.get(RECIPE_TAG, "null"))
+        self._is_whole = all(np.can_cast(file.dtype, np.int16) for file in files)
+
+    @property
+    def identity(self) -> Any:
+        return [file.stamps for file in self.files], self.grid.as_json(), self._frame
+
+    @cached_property
+    def _footprint(self) -> Footprint:
+        return Footprint(self.grid, self._layers.values())
+
+    def covers(self, window: Window) -> bool:
+        return self._footprint.covers(window)
+
+    def bytes_per_pixel(self, names: Sequence[str]) -> int:
+        return (len(names) + 1) * (4 if self._is_whole else 12)
+
+    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
+        wanted = [*names, CLEAR_COUNT] if CLEAR_COUNT in self.bands else list(names)
+        dtype, fill = (np.int16, NODATA) if self._is_whole else (np.float32, np.nan)
+        stored = read_layers([self._layers[name] for name in wanted], self.grid, window, dtype, fill)
+        if self._frame is not None and (framed := (stored == self._frame).all(axis=0)).any():
+            # One dark band does not make a pixel missing, so the bands that were not asked for count too.
+            for layer in (layer for name, layer in self._layers.items() if name not in wanted):
+                framed &= read_layers([layer], self.grid, window, dtype, fill)[0] == self._frame
+            stored[:, framed] = fill
+        if CLEAR_COUNT in self.bands:
+            observed = stored[-1] > 0
+        else:
+            observed = np.asarray((stored != NODATA if self._is_whole else ~np.isnan(stored)).any(axis=0))
+        return Block(stored[: len(names)], tuple(self.bands[name] for name in names), observed)
+
+
+def _layers(files: Sequence[RasterFile]) -> list[Layer]:
+    """Files of one place are bands of the image, and files of different places are its tiles."""
+    places: dict[Any, list[RasterFile]] = {}
+    for file in files:
+        places.setdefault((file.grid.transform, file.grid.width, file.grid.height), []).append(file)
+    tiles = [dict(zip(_band_names(own), _pieces(own), strict=True)) for own in places.values()]
+    if any(tile.keys() != tiles[0].keys() for tile in tiles):
+        names = join_names(file.path.name for file in files)
+        raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
+    return [Layer(name, tuple(tile[name] for tile in tiles)) for name in tiles[0]]
+
+
+def _pieces(files: Sequence[RasterFile]) -> list[BandSource]:
+    return [BandSource(file, index + 1, file.nodata[index]) for file in files for index in range(file.count)]
+
+
+def _band_names(files: Sequence[RasterFile]) -> list[str]:
+    described = [(description or "").strip() for file in files for description in file.descriptions]
+    has_placeholder = len(files) == 1 and any(text == f"Band {index}" for index, text in enumerate(described, 1))
+    if all(described) and not has_placeholder and len(set(described)) == len(described):
+        return described
+    if len(files) == 1:
+        return [f"band_{index + 1}" for index in range(len(described))]
+    if len(described) > len(files):
+        names = join_names(file.path.name for file in files)
+        raise InputError(f"{names} are several images of one place. Name one, or give each a year with years=.")
+    # A band keeps its name from scene to scene: the last word of the file's name that tells them apart.
+    words = [re.split(r"[_\-. ]", file.path.stem)[::-1] for file in files]
+    return next(
+        (list(choice) for choice in zip(*words, strict=False) if len(set(choice)) == len(files)),
+        [file.path.stem for file in files],
+    )
+
+
+@dataclass(frozen=True)
+class Imagery:
+    """An image a year, on one grid."""
+
+    grid: Grid
+    images: dict[Year, Image]
+
+    @property
+    def first(self) -> Image:
+        return next(iter(self.images.values()))
+
+
+def open_imagery(
+    sources: Sources, key: str = "features", years: Years | None = None, nodata: float | None = None
+) -> Imagery:
+    """`nodata` is the value of the frame round imagery that declares none."""
+    files = [read_header(path) for path in find_rasters(sources, key)]
+    what = f"{key}={join_names(sources, 3)}"
+    named = years_in([file.path.stem for file in files])
+    if years and not any(named):
+        if len(years) not in (1, len(files)):
+            raise InputError(
+                f"{what} has {len(files)} files with no year in their names, but years= gives {len(years)}."
+            )
+        named = [years[index % len(years)] for index in range(len(files))]
+    by_year: dict[Year, list[RasterFile]] = {}
+    for year, file in zip(named, files, strict=True):
+        by_year.setdefault(year, []).append(file)
+    if any(named):
+        skip_undated(by_year.pop(None, []))
+    by_year = select_years(by_year, years, what)
+    grid = common_grid([file for own in by_year.values() for file in own])
+    images = {year: StoredImage(own, grid, nodata) for year, own in by_year.items()}
+    first = next(iter(images.values()))
+    if len(first.bands) > first.files[0].count and not set(sources) >= {file.path for file in first.files}:
+        notice(f"{what} is read as one image of the bands {join_names(first.bands, 20)}. bands= picks some.")
+    return Imagery(grid, dict(images.items()))

@@ -1,0 +1,1 @@
+"""The location seam: where a file is, and the stores that list, open, read and commit files."""

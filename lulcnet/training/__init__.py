@@ -1,0 +1,1 @@
+"""Fitting, validation and experiment tracking: the ``train`` command."""

@@ -1,0 +1,85 @@
+"""The keys of ``train``. Nothing here imports a library that is slow to load."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from lulcnet.errors import InputError
+from lulcnet.models.base import ModelKind, NetworkKind
+from lulcnet.models.kinds.forest import RandomForest
+from lulcnet.sampling.sample import SampleSettings
+from lulcnet.settings.keys import key
+from lulcnet.settings.values import Sources
+from lulcnet.storage.locations import Location
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainerSettings:
+    max_epochs: int = key("The learning rate falls to nothing over so many.", 15, low=1, high=100_000)
+    limit_train_batches: int | None = key("Steps in an epoch; by default one pass, within bounds.", None, low=1)
+    limit_val_batches: int = key("The most batches scored after an epoch.", 32, low=1)
+    max_steps: int | None = key("Fewer epochs, so as to take at most so many steps.", None, low=1)
+    max_time: str | None = key("Stop after DD:HH:MM:SS. Such a run does not reproduce.", None)
+    monitor: Literal["loss", "macro_f1", "overall_accuracy"] = key(
+        "The score that picks the best epoch.", "overall_accuracy"
+    )
+    patience: int = key("Stop after so many epochs without a better score.", 10, low=1)
+    precision: Literal["auto", "32", "32-true", "bf16-mixed", "16-mixed"] = key(
+        "auto is mixed where the hardware has it.", "auto"
+    )
+    accelerator: Literal["auto", "cpu", "gpu", "cuda"] = key("auto follows device=.", "auto")
+    devices: Literal["auto"] | int = key("GPUs, or processes on the CPU; auto is every GPU.", 1, low=1, high=64)
+    strategy: Literal["auto", "ddp"] = key("Several devices always use DDP.", "auto")
+    num_workers: int | None = key(
+        "Processes that load chips; by default none on the CPU, and up to 8 on a GPU.",
+        None,
+        low=0,
+        high=256,
+        stored_as="loaders",
+    )
+    deterministic: bool = key("On a GPU, use only algorithms that repeat exactly. false may be faster.", True)
+    gradient_clip_val: float = key("The largest norm of a gradient; 0 for any.", 1.0, low=0)
+    accumulate_grad_batches: int = key("Batches to a step of the optimiser.", 1, low=1)
+
+    def __post_init__(self) -> None:
+        if self.max_time and not re.fullmatch(r"\d+(:\d+){3}", self.max_time):
+            raise InputError(f"trainer.max_time= takes DD:HH:MM:SS, such as 00:01:30:00, not {self.max_time!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WandbSettings:
+    kind: Literal["wandb"] = "wandb"
+    mode: Literal["offline", "online"] = key("offline writes under out=, for 'wandb sync'.", "offline")
+    project: str = key("The Weights & Biases project.", "lulcnet")
+    entity: str | None = key("Its team; by default your own.", None)
+    name: str | None = key("The run's name; by default that of out=.", None)
+    group: str | None = key("Runs of one group are shown together.", None)
+    tags: tuple[str, ...] = key("Tags of the run.", ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class CsvSettings:
+    kind: Literal["csv"] = "csv"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings(SampleSettings):
+    model: ModelKind = key("forest, mlp, unet, svm or likelihood.", RandomForest())
+    samples: Location | None = key("Instead of features= and labels=: what sample wrote, or any table of values.", None)
+    target: int | str | None = key("One class, by code or name, against the rest, which is class 255.", None, low=0)
+    per_year: bool = key("A model for each year.", False)
+    validation: float | Sources = key(
+        "The share of each class's places that is held out and scored, or labels of its own.", 0.25, low=0, high=0.9
+    )
+    test: Sources = key("Labels that are scored once, at the end.", ())
+    checkpoint: Location | None = key("A network's model folder to fine-tune.", None)
+    trainer: TrainerSettings = key("For networks: default, cpu, gpu, ddp or ddp_sim.", TrainerSettings())
+    logger: WandbSettings | CsvSettings = key("wandb, or csv for the CSV files alone.", WandbSettings())
+
+    def __post_init__(self) -> None:
+        if self.samples and self.model.needs_images:
+            raise InputError(
+                f"model={self.model.kind} learns from images, which samples= lacks. Give features= and labels=."
+            )
+        if self.checkpoint and not isinstance(self.model, NetworkKind):
+            raise InputError(f"checkpoint= fine-tunes networks, not a {self.model.kind}. Add model=unet or model=mlp.")

@@ -1,0 +1,1 @@
+"""Areas and transitions by zone: the ``stats`` command."""
