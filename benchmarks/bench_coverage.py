@@ -47,7 +47,8 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, reporting_to(Quiet()):
         folder = Path(scratch)
         files = [
-            write_raster(folder / f"{own}.tif", plane, **HECTARES) for own, plane in (("map", mapped), ("truth", truth))
+            write_raster(folder / f"{item}.tif", plane, **HECTARES)
+            for item, plane in (("map", mapped), ("truth", truth))
         ]
         found = pd.concat([draw(seed, *files, folder) for seed in range(DRAWS)])
     rows = []

@@ -63,7 +63,7 @@ def tanintharyi(data, work):
     return keys, [{"model": kind} for kind in ("forest", "mlp", "svm", "likelihood")]
 
 
-SETS = {own.__name__: own for own in (tanintharyi, gewata, mangrove, oil_palm)}
+SETS = {item.__name__: item for item in (tanintharyi, gewata, mangrove, oil_palm)}
 
 
 def _rows(names):
@@ -75,7 +75,7 @@ def _rows(names):
                 with redirect_stdout(sys.stderr):
                     out = lulcnet.train(**keys, **model, logger="csv", out=Path(work) / model["model"])
                 test = json.loads((out / "model.json").read_text())["metrics"]["test"]
-                by_class = ", ".join(f"{own['class']}: {own['f1']:.3f}" for own in test["classes"])
+                by_class = ", ".join(f"{item['class']}: {item['f1']:.3f}" for item in test["classes"])
                 scores = f"{test['overall_accuracy']:.3f}", f"{test['macro_f1']:.3f}", by_class
                 yield name, model["model"], f"{test['samples']:,}", *scores, f"{time.perf_counter() - start:.0f} s"
 

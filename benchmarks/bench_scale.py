@@ -179,10 +179,10 @@ def main():
     rows = [
         [
             *(label, f"{one.pixels / 1e6:.1f}", "{} × {}".format(*one.tile), f"{one.seconds:.1f}"),
-            *(f"{one.peak / 1e6:,.0f}", f"{one.seconds / own[0].seconds:.1f}×", f"{one.peak / own[0].peak:.2f}×"),
+            *(f"{one.peak / 1e6:,.0f}", f"{one.seconds / item[0].seconds:.1f}×", f"{one.peak / item[0].peak:.2f}×"),
         ]
-        for label, own in by_label.items()
-        for one in own
+        for label, item in by_label.items()
+        for one in item
     ]
     print_table(["command", "megapixels", "tile", "CPU seconds", "peak MB", "time", "memory"], rows)
     print(f"Estimate for {LAND / 1e9} billion pixels and {YEARS} years:\n")
@@ -191,7 +191,7 @@ def main():
         for stage, rate, size in estimate(by_label)
     ]
     print_table(["stage", "CPU seconds a megapixel and year", "core-hours", "GB written"], costs)
-    for label, own in by_label.items():
-        assert all(one.peak < MEMORY for one in own), f"{label} passed memory="
-        assert own[-1].seconds <= 12 * own[0].seconds, f"{label} took over 12 times as long"
-        assert own[-1].peak <= 1.25 * own[0].peak, f"{label} took over a quarter more memory"
+    for label, item in by_label.items():
+        assert all(one.peak < MEMORY for one in item), f"{label} passed memory="
+        assert item[-1].seconds <= 12 * item[0].seconds, f"{label} took over 12 times as long"
+        assert item[-1].peak <= 1.25 * item[0].peak, f"{label} took over a quarter more memory"

@@ -91,5 +91,5 @@ def main():
         }
         times = alternate(contenders)
         peers = list(times.values())[:2]
-        rows = [[name, own, *(peer.over(own) for peer in peers)] for name, own in times.items()]
+        rows = [[name, item, *(peer.over(item) for peer in peers)] for name, item in times.items()]
         print_table(["run", "time", "speed-up over the first", "over the second"], rows)

@@ -35,7 +35,7 @@ def write_inputs(work, side=SIDE):
     if real_data():
         folder = real_data() / "labelled" / "landsat7-gewata-2001"
         with rasterio.open(folder / "landsat7_2001.tif") as image, rasterio.open(folder / "lulc_2011.tif") as labels:
-            arrays = [own.read() for own in (image, labels)]
+            arrays = [item.read() for item in (image, labels)]
         arrays = [array[:, :side, :side] for array in arrays]
         arrays = [
             np.pad(array, [(0, 0), *((0, side - size) for size in array.shape[1:])], "reflect") for array in arrays
@@ -58,7 +58,7 @@ def plain_loop(model, image, out, device):
     """What one writes first: eager float32, in batches, over the same chips."""
     weights = safetensors.torch.load_file(model / "weights.safetensors")
     network = smp.Unet("tu-resnet18", 3, None, decoder_channels=(64, 32, 16), in_channels=6, classes=6).eval()
-    network.load_state_dict({name[10:]: own for name, own in weights.items() if name.startswith("0/network.")})
+    network.load_state_dict({name[10:]: item for name, item in weights.items() if name.startswith("0/network.")})
     with rasterio.open(image) as source:
         values, profile = torch.from_numpy(source.read(out_dtype="float32")), source.profile
     side, network, values = values.shape[-1], network.to(device), values.to(device)
@@ -99,9 +99,9 @@ def _inference(work, image, labels):
             equal[precision] = (own.read() == expected).mean()
         assert equal[precision] > least, equal
     contenders = {"plain": lambda: plain_loop(model, image, work / "plain.tif", device)}
-    times = alternate(contenders | {own: lambda own=own: ours(own) for own in ("32", "auto")})
+    times = alternate(contenders | {item: lambda own=item: ours(own) for item in ("32", "auto")})
     names = {"plain": "plain eager float32 loop", "32": "infer precision=32", "auto": "infer"}
-    return [[names[own], times[own], times["plain"].over(times[own]), f"{equal[own]:.3%}"] for own in times]
+    return [[names[time], times[time], times["plain"].over(times[time]), f"{equal[time]:.3%}"] for time in times]
 
 
 def _loading(work, image, labels):
@@ -110,8 +110,10 @@ def _loading(work, image, labels):
     classes, scaling, rows = np.unique(part.samples.codes), Scaling.of(part.samples.values), []
     for side in (64, 256):
         cutters = (ChipReader(part, classes, scaling).keep(side, memory, work, disk) for memory, disk in ROOMS.values())
-        kept, filed, read = (TrainingChips(own, side, CHIPS, 0, 0.25, Augmentation(jitter=0.1)) for own in cutters)
-        assert all(torch.equal(own[at]["image"], read[at]["image"]) for own in (kept, filed) for at in range(CHIPS))
+        kept, filed, read = (
+            TrainingChips(cutter, side, CHIPS, 0, 0.25, Augmentation(jitter=0.1)) for cutter in cutters
+        )
+        assert all(torch.equal(item[at]["image"], read[at]["image"]) for item in (kept, filed) for at in range(CHIPS))
 
         def windows(side=side):
             with rasterio.open(image) as bands, rasterio.open(labels) as mask:
@@ -122,7 +124,7 @@ def _loading(work, image, labels):
         for name, chips in zip(ROOMS, (kept, filed, read), strict=True):
             contenders[name] = lambda chips=chips: [chips[index]["mask"].shape for index in range(CHIPS)]
         times = alternate(contenders)
-        rows += [[side, name, f"{CHIPS / np.median(own.seconds):,.0f}"] for name, own in times.items()]
+        rows += [[side, name, f"{CHIPS / np.median(item.seconds):,.0f}"] for name, item in times.items()]
     return rows
 
 

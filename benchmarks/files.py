@@ -36,7 +36,7 @@ def compare(title, out, ours, bare, plain=None, tuned=None):
         return call
 
     contenders = {"ours": ours, "bare": bare, "plain": plain, "tuned": tuned}
-    times = alternate({name: afresh(own) for name, own in contenders.items() if own})
+    times = alternate({name: afresh(item) for name, item in contenders.items() if item})
     script = (times["plain"], times["plain"].over(times["ours"])) if plain else ("", "")
     ratio = times["ours"].over(times["bare"]) + (f"; tuned {times['ours'].over(times['tuned'])}" if tuned else "")
     return [title, times["ours"], times["bare"], ratio, *script]

@@ -91,9 +91,9 @@ def _frequency(block, ascending):
             rare |= (block == k) & is_rare
     for order, flags in ((block, rare), (block[::-1], rare[::-1])):
         run = np.ones(block.shape[1], bool)
-        for year, own in zip(order, flags, strict=True):
+        for year, item in zip(order, flags, strict=True):
             run &= year == order[0]
-            own &= ~run
+            item &= ~run
     np.copyto(block, ascending[counts.argmax(axis=0)], where=rare)
 
 

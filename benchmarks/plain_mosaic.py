@@ -65,8 +65,10 @@ def _reduce(scenes, window):
     ordered, count = np.sort(ndvi, axis=0), np.isfinite(ndvi).sum(axis=0)
     dry, wet = ndvi <= _quartile(ordered, count, 0.25), ndvi >= _quartile(ordered, count, 0.75)
     medians = [*stack, evi2, ndvi, ndwi, savi, gv, gvs, npv, soil, (100 - total).clip(0), ndfi, sefi]
-    medians += [np.where(season, own, np.nan) for season, own in ((wet, ndfi), (wet, ndvi), (wet, ndwi), (dry, ndvi))]
-    bands = [bn.nanmedian(own, axis=0) for own in medians] + [bn.nanstd(own, axis=0) for own in (ndfi, sefi, soil, npv)]
+    medians += [np.where(season, item, np.nan) for season, item in ((wet, ndfi), (wet, ndvi), (wet, ndwi), (dry, ndvi))]
+    bands = [bn.nanmedian(median, axis=0) for median in medians] + [
+        bn.nanstd(item, axis=0) for item in (ndfi, sefi, soil, npv)
+    ]
     steps = np.array([1e-4] * 10 + [0.01] * 5 + [1e-4] * 8 + [0.01] * 2, np.float32)[:, None, None]
     stored = np.nan_to_num(np.rint(np.array(bands) / steps), nan=-32768)
     return np.concatenate([stored, np.zeros((1, *count.shape)), [np.isfinite(red).sum(axis=0)]]).astype(np.int16)

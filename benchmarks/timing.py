@@ -36,7 +36,7 @@ class Times:
 
     def over(self, other):
         """The median of the repeats' ratios, with the least and the greatest."""
-        ratios = [own / theirs for own, theirs in zip(self.seconds, other.seconds, strict=True)]
+        ratios = [item / theirs for item, theirs in zip(self.seconds, other.seconds, strict=True)]
         return f"{statistics.median(ratios):.3g}× ({min(ratios):.3g}–{max(ratios):.3g})"
 
 

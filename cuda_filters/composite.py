@@ -74,7 +74,9 @@ def composite(
         np.asarray(gains, np.float32),
         _unmixing(),
         np.array([[VARIABLES.index(variable), *row] for variable, row in plan.items()], np.int32),
-        np.array([(1 / own.step, own.offset) if own else (0, 0) for own in reductions], np.float32),
+        np.array(
+            [(1 / reduction.step, reduction.offset) if reduction else (0, 0) for reduction in reductions], np.float32
+        ),
     )
     out = device.empty((len(reductions) + 1, rows, cols), np.int16)
     sizes = observations, bands, rows * cols, len(plan), len(reductions)

@@ -172,7 +172,8 @@ class MinTransition(PatchStep):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if both := set(self.vegetation) & set(self.anthropic):
+        both = set(self.vegetation) & set(self.anthropic)
+        if both:
             raise ValueError(f"classes {sorted(both)} cannot be both vegetation and anthropic")
 
     def halo(self, years: int) -> int:

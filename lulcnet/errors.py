@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something that the user can mend. The message names the file, the cause and the remedy."""
+    """An error that the user can fix. The message names the file, the cause and the remedy."""
 
 
 def join_names(items: Iterable[object], most: int = 12) -> str:
@@ -15,7 +15,7 @@ def join_names(items: Iterable[object], most: int = 12) -> str:
 
 
 def count_of(count: int, noun: str) -> str:
-    """``1 map``, ``2 maps``."""
+    """A count with its noun, such as ``1 map`` or ``2 maps``."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 

@@ -73,15 +73,16 @@ def collected_notices() -> Iterator[list[str]]:
 
 
 def notice(text: str) -> None:
-    """Something that the user should know, although the work goes on."""
-    if (notices := _collected.get()) is None:
+    """Warn the user of something that they should know. The work goes on."""
+    notices = _collected.get()
+    if notices is None:
         _reporters[-1].notice(text)
     else:
         notices.append(text)
 
 
 def inform(text: str) -> None:
-    """A result."""
+    """Tell the user a result."""
     _reporters[-1].inform(text)
 
 

@@ -19,7 +19,9 @@ FINEST = 2
 
 
 def consensus(record: Record, scheme: ClassScheme) -> Label | None:
-    """The verdict; or else the class that most of those who voted chose, and at least two of a team."""
+    """The reference class: the supervisor's label, or else the interpreters' majority, which needs two votes in a
+    team.
+    """
     if record.verdict is not None:
         return scheme.of_reference[record.verdict]
     votes = Counter(scheme.of_reference[vote] for vote in record.votes if vote is not None)
@@ -29,7 +31,7 @@ def consensus(record: Record, scheme: ClassScheme) -> Label | None:
 
 @dataclass(frozen=True)
 class Unit:
-    """Where a kind of sample unit was drawn, and what was found there."""
+    """A sample unit: its stratum, its region and its classes. Equal units are counted together."""
 
     stratum: Label | None
     region: str
@@ -39,11 +41,11 @@ class Unit:
 
 @dataclass(frozen=True)
 class Assessment:
-    """Of one year, region and level."""
+    """The estimates for one year, region and legend level."""
 
     year: Year
     region: str
-    """Empty for the whole area."""
+    """The region's name, or empty for the whole area."""
     level: int
     classes: list[Label]
     names: list[str]
@@ -51,7 +53,7 @@ class Assessment:
     estimates: list[Estimate]
     unit: str
     notes: list[str]
-    """What holds for every estimate."""
+    """Caveats that apply to every estimate."""
 
 
 def _parts(mapped: Label | None, reference: Label, are_shares: bool) -> tuple[tuple[Label, Label, float], ...]:
@@ -73,7 +75,10 @@ def holds_shares(labels: Sequence[Label]) -> bool:
 
 
 def count_units(records: Sequence[Record], scheme: ClassScheme, by_map: bool, are_shares: bool) -> dict[Unit, float]:
-    """The records that have a reference. With `by_map`, the strata are the map's classes."""
+    """Count the equal units among the records that have a reference.
+
+    With `by_map`, the strata are the map's classes.
+    """
     units: dict[Unit, float] = {}
     for record in records:
         reference, mapped = consensus(record, scheme), None if record.mapped is None else scheme.of_map[record.mapped]
@@ -98,21 +103,27 @@ def _strata(
 
     known = {key(stratum.label): stratum for stratum in areas.of(year).values() if stratum.area}
     keys = {label: key("(blank)" if label is None else label) for label in {unit.stratum for unit in units}}
-    if unknown := sorted(str(label) for label, own in keys.items() if own not in known):
+    unknown = sorted(str(label) for label, stratum_key in keys.items() if stratum_key not in known)
+    if unknown:
         raise InputError(
             f"{areas.source} has no area for the stratum {join_names(unknown)}; its strata are "
             f"{join_names(stratum.label for stratum in known.values())}. Give each sample a stratum that areas= has."
         )
     drawn = set(keys.values())
-    sampled = {own: place for place, own in enumerate(own for own in known if own in drawn)}
+    sampled = {
+        stratum_key: place
+        for place, stratum_key in enumerate(stratum_key for stratum_key in known if stratum_key in drawn)
+    }
     notes = []
     gaps = {key(label) for label, new in scheme.of_map.items() if new is None}
-    empty = [stratum for own, stratum in known.items() if own not in sampled and own not in gaps]
+    empty = [
+        stratum for stratum_key, stratum in known.items() if stratum_key not in sampled and stratum_key not in gaps
+    ]
     if empty and not areas.is_census:
         share = sum(stratum.area for stratum in empty) / sum(stratum.area for stratum in known.values())
         names = join_names(stratum.label for stratum in empty)
         notes.append(f"the stratum {names} has no sample, so {100 * share:.3g} % of the area is left out")
-    return [known[own] for own in sampled], [sampled[keys[unit.stratum]] for unit in units], notes
+    return [known[stratum_key] for stratum_key in sampled], [sampled[keys[unit.stratum]] for unit in units], notes
 
 
 def _sample(units: dict[Unit, float], strata: list[Stratum], places: list[int], classes: list[Label]) -> Sample:
@@ -125,7 +136,7 @@ def _sample(units: dict[Unit, float], strata: list[Stratum], places: list[int], 
 
 
 def assessments(units: dict[Unit, float], areas: Areas | None, year: Year, scheme: ClassScheme) -> Iterator[Assessment]:
-    """One year's, the whole area first; then the same at level 1, if the legend has one."""
+    """Yield one year's assessments: the whole area, then each region, and the same at level 1 if the legend has it."""
     labels = scheme.ordered([m for u in units for m, _, _ in u.parts] + [r for u in units for _, r, _ in u.parts])
     units = {unit: count for unit, count in units.items() if count}
     if not any(unit.parts for unit in units):
@@ -136,11 +147,12 @@ def assessments(units: dict[Unit, float], areas: Areas | None, year: Year, schem
     finest = _sample(units, strata, places, labels)
     if areas and (over := np.flatnonzero(finest.sizes > finest.pixels)).size:
         notes.append(f"the stratum {join_names(strata[at].label for at in over)} has more samples than pixels")
-    if finest.lonely.any() and areas:
-        names = join_names(strata[at].label for at in np.flatnonzero(finest.lonely))
+    if finest.has_one_unit.any() and areas:
+        names = join_names(strata[at].label for at in np.flatnonzero(finest.has_one_unit))
         notes.append(f"the stratum {names} has one sample, so its variance is taken about the mean of all strata")
     levels = [(FINEST, labels, finest)]
-    if (parents := scheme.ordered(map(scheme.parent, labels))) != labels:
+    parents = scheme.ordered(map(scheme.parent, labels))
+    if parents != labels:
         up = np.array([parents.index(scheme.parent(label)) for label in labels])
         levels.append(
             (
@@ -153,9 +165,17 @@ def assessments(units: dict[Unit, float], areas: Areas | None, year: Year, schem
     for level, classes, whole in levels:
         names_ = [scheme.name(label, level == 1) for label in classes]
         for region in ["", *sorted(set(regions.tolist()) - {""})]:
-            own = replace(whole, mapped=np.where(regions == region, whole.mapped, OUTSIDE)) if region else whole
+            in_region = replace(whole, mapped=np.where(regions == region, whole.mapped, OUTSIDE)) if region else whole
             yield Assessment(
-                year, region, level, classes, names_, own, estimate(own), areas.unit if areas else "share", notes
+                year,
+                region,
+                level,
+                classes,
+                names_,
+                in_region,
+                estimate(in_region),
+                areas.unit if areas else "share",
+                notes,
             )
 
 
@@ -165,4 +185,5 @@ def _unsampled_classes(
     if areas is None or any(unit.stratum != part[0] for unit in units for part in unit.parts):
         return []
     labels = [stratum.label for stratum in areas.of(year).values() if stratum.area and stratum not in sampled]
-    return [new for label in labels if (new := scheme.of_map.get(label, label)) is not None]
+    translated = [scheme.of_map.get(label, label) for label in labels]
+    return [label for label in translated if label is not None]

@@ -49,11 +49,11 @@ class ChangeClasses:
     years: tuple[Year, Year]
     grid: Grid
     states: NDArray[np.uint8]
-    """By code."""
+    """The forest state of each class code."""
 
     @classmethod
     def of(cls, maps: Maps, years: Sequence[Year], grid: Grid, forest: Collection[int], key: str) -> Self:
-        """From the first of `years` to the last. `forest` overrides the legend's vegetation."""
+        """Classify the change from the first of `years` to the last. `forest` overrides the legend's vegetation."""
         if len(years) < 2 or not {years[0], years[-1]} <= set(maps.years):
             raise InputError(
                 f"Change needs two years in {key}=, but it has {join_names(year or 'none' for year in maps.years)}. "

@@ -32,7 +32,8 @@ def matrix_records(table: pd.DataFrame, path: Location) -> list[Record]:
     if not rows or not names or len(set(rows)) < len(rows):
         raise InputError(f"{path} is no confusion matrix. Give it a row and a column for each class, with their names.")
     is_turned = re.split(r"\W|_", str(corner).strip().casefold())[0] in REFERENCE
-    if blanks := sum(int(to_numbers(body[name], path).isna().sum()) for name in names):
+    blanks = sum(int(to_numbers(body[name], path).isna().sum()) for name in names)
+    if blanks:
         notice(f"{path} has {blanks} blank cells, which are read as 0.")
     records = []
     for name in names:

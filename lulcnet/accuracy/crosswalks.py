@@ -28,7 +28,7 @@ def label_in(cell: Any) -> Label | None:
 
 
 def label_key(label: Label) -> Label:
-    """Alike for all spellings of one label."""
+    """A key that is equal for all spellings of one label."""
     return label if isinstance(label, int) else re.sub(r"[\s_-]+", "_", normalize_name(label))
 
 
@@ -43,7 +43,7 @@ class ClassScheme:
 
     legend: Legend | None
     of_map: Crosswalk
-    """By each label that the map has; None for a gap."""
+    """The common class for each label of the map; None for a gap."""
     of_reference: Crosswalk
 
     def name(self, label: Label, level_1: bool = False) -> str:
@@ -62,30 +62,30 @@ class ClassScheme:
 
     def ordered(self, labels: Iterable[Label]) -> list[Label]:
         """Codes ascend, and names keep their order."""
-        own = list(dict.fromkeys(labels))
-        if set(own) <= set(CHANGE_CLASSES):
-            return sorted(own, key=lambda label: CHANGE_CLASSES.index(str(label)))
-        return sorted(own, key=lambda label: (0, label) if isinstance(label, int) else (1, 0))
+        distinct = list(dict.fromkeys(labels))
+        if set(distinct) <= set(CHANGE_CLASSES):
+            return sorted(distinct, key=lambda label: CHANGE_CLASSES.index(str(label)))
+        return sorted(distinct, key=lambda label: (0, label) if isinstance(label, int) else (1, 0))
 
 
 def _crosswalks(remap: Remap, legend: Legend | None) -> tuple[Crosswalk, Crosswalk, Legend | None]:
-    """For the map and for the reference, and the legend that they lead to."""
+    """The crosswalks of the map and of the reference, and the legend that they lead to."""
     if remap is None or isinstance(remap, Location | dict):
         return {}, load_remap(remap, legend), legend
-    own = legend if legend and legend.name != NEUTRAL else load_legend(DEFAULT)
-    if remap in own.remaps:
-        table = load_remap(remap, own)
+    chosen = legend if legend and legend.name != NEUTRAL else load_legend(DEFAULT)
+    if remap in chosen.remaps:
+        table = load_remap(remap, chosen)
         return table, table, load_legend(remap) if remap in preset_names("legend") else legend
     if remap not in preset_names("legend"):
-        raise InputError(f"There is no remap={remap}. {suggestion(remap, [*own.remaps, *preset_names('legend')])}")
+        raise InputError(f"There is no remap={remap}. {suggestion(remap, [*chosen.remaps, *preset_names('legend')])}")
     theirs = load_legend(remap)
-    if own.name in theirs.remaps:
+    if chosen.name in theirs.remaps:
         names = {
             normalize_name(name): entry.code for entry in theirs.classes for name in (entry.name, entry.name_id) if name
         }
-        table = load_remap(remap.parse(own.name), theirs)
-        return {}, table | {name: table.get(code, code) for name, code in names.items()}, own
-    raise InputError(f"The legend {remap} has no crosswalk to {own.name}. Give remap= a table with from and to.")
+        table = load_remap(remap.parse(chosen.name), theirs)
+        return {}, table | {name: table.get(code, code) for name, code in names.items()}, chosen
+    raise InputError(f"The legend {remap} has no crosswalk to {chosen.name}. Give remap= a table with from and to.")
 
 
 def _crossed(labels: Iterable[Label], table: Crosswalk) -> dict[Label, Label | None]:
@@ -134,7 +134,8 @@ def common_scheme(
 
 
 def _as_change(labels: list[Label], what: str) -> dict[Label, Label | None]:
-    if others := [label for label in labels if not change_class(label)]:
+    others = [label for label in labels if not change_class(label)]
+    if others:
         notice(f"{what} has the class {join_names(others)}, which is none of {join_names(CHANGE_CLASSES)}.")
     spellings = {change_class(label) or label_key(label): label for label in reversed(labels)}
     return {label: spellings[change_class(label) or label_key(label)] for label in labels}
@@ -145,7 +146,8 @@ def _as_classes(labels: list[Label], legend: Legend | None, what: str) -> dict[L
     entries = reversed(legend.classes) if legend else ()
     known = {label_key(name): entry.code for entry in entries for name in (entry.name, entry.name_id) if name}
     codes = {name: known.get(label_key(name)) for name in names}
-    if unknown := [name for name in names if codes[name] is None]:
+    unknown = [name for name in names if codes[name] is None]
+    if unknown:
         if len(names) == len(labels):
             spellings = {label_key(label): label for label in reversed(labels)}
             return {label: spellings[label_key(label)] for label in labels}

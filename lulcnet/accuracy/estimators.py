@@ -26,15 +26,15 @@ class Sample:
     """Strata, the units drawn from them, and the parts of those units. Most units have one part."""
 
     areas: Floats
-    """Of each stratum. Each has at least one unit."""
+    """The area of each stratum. Each stratum has at least one unit."""
     pixels: Floats
-    """Of each stratum; infinite where unknown, which leaves out the finite population correction."""
+    """The pixels in each stratum. It is infinite where unknown, which leaves out the finite population correction."""
     stratum: Indices
-    """Of each unit."""
+    """The stratum of each unit."""
     count: Floats
-    """How many equal units each stands for."""
+    """How many equal units each unit stands for."""
     unit: Indices
-    """Of each part."""
+    """The unit of each part."""
     mapped: Indices
     reference: Indices
     share: Floats
@@ -64,7 +64,7 @@ class Sample:
         return self._matrix(self.count * (self.areas / self.sizes)[self.stratum])
 
     @property
-    def lonely(self) -> NDArray[np.bool_]:
+    def has_one_unit(self) -> NDArray[np.bool_]:
         """The strata that have one unit out of several, and so no variance of their own."""
         return np.asarray((self.sizes == 1) & (self.pixels > 1))
 
@@ -73,7 +73,7 @@ class Sample:
         z, sizes = _sums(self.unit, values * self.inside, len(self.count)), self.sizes
         means = _sums(self.stratum, z * self.count, len(sizes)) / sizes
         # A lone unit is measured against the mean of all strata, which errs on the wide side.
-        centres = np.where(self.lonely, means @ self.areas / self.areas.sum(), means)
+        centres = np.where(self.has_one_unit, means @ self.areas / self.areas.sum(), means)
         squares = _sums(self.stratum, (z - centres[self.stratum]) ** 2 * self.count, len(sizes))
         unsampled = np.maximum(1 - sizes / self.pixels, 0)
         return float(np.sqrt(np.sum(self.areas**2 * unsampled * squares / np.maximum(sizes - 1, 1) / sizes)))
@@ -102,7 +102,7 @@ def estimate(sample: Sample) -> list[Estimate]:
 
 
 def _with_caveat(one: Estimate) -> Estimate:
-    """Says why, where a sample would claim to be certain."""
+    """Add a note to an estimate whose standard error is zero, since a sample cannot be certain."""
     if one.value is None or one.error is None or one.error > 1e-12 * max(abs(one.value), 1):
         return one
     if one.samples <= 1 and not one.note:

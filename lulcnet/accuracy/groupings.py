@@ -1,4 +1,6 @@
-"""Ways of sorting the pixels of one grid into groups, and the census and the look-up that all of them share."""
+"""Ways to sort the pixels of a grid into groups, such as classes or regions, with functions to count and look them
+up.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -73,9 +75,9 @@ class RegionGroups:
 def _count(groupings: Sequence[Grouping], areas: PixelAreas, tile: Tile) -> Tally:
     groups = [grouping.read(tile.window).ravel() for grouping in groupings]
     # Maps come in runs, and sorting runs is far quicker than sorting pixels.
-    starts = np.flatnonzero(np.r_[True, np.any([own[1:] != own[:-1] for own in groups], axis=0)])
+    starts = np.flatnonzero(np.r_[True, np.any([column[1:] != column[:-1] for column in groups], axis=0)])
     units = np.add.reduceat(areas.units(tile.window).ravel(), starts, dtype=np.int64)
-    rows = np.column_stack([*(own[starts] for own in groups), np.diff(starts, append=len(groups[0])), units])
+    rows = np.column_stack([*(column[starts] for column in groups), np.diff(starts, append=len(groups[0])), units])
     return add_tallies([rows[(rows[:, : len(groups)] != NONE).all(axis=1)]], len(groups))
 
 
@@ -103,7 +105,7 @@ def _read_at_pixels(grouping: Grouping, pixels: NDArray[np.int64]) -> Groups:
 
 
 def by_block(pixels: NDArray[np.int64]) -> list[NDArray[np.intp]]:
-    """The indices of (row, column) pairs, gathered so that each gathering can be read in one small window."""
+    """Group the indices of (row, column) pairs by block, so that each group can be read in one small window."""
     blocks = pixels[:, 0] // BLOCK << 32 | pixels[:, 1] // BLOCK
     order = np.argsort(blocks, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1) if len(order) else []

@@ -28,11 +28,11 @@ class Record:
     """One sample unit in one year, or `count` equal ones."""
 
     row: int
-    """In the file."""
+    """The row in the user's table."""
     year: Year = None
     mapped: Label | None = None
     votes: tuple[Label | None, ...] = ()
-    """One for each interpreter."""
+    """The label of each interpreter."""
     verdict: Label | None = None
     """The supervisor's label or, failing that, the reference column's."""
     stratum: Label | None = None
@@ -49,9 +49,11 @@ def _columns_by_year(table: pd.DataFrame, spellings: Sequence[str], path: Locati
     for spelling in spellings:
         pattern = re.escape(str(label_key(spelling))) + r"_?((?:19|20)\d\d)"
         matches = {name: re.fullmatch(pattern, str(label_key(str(name)))) for name in table.columns}
-        if dated := {int(match[1]): name for name, match in matches.items() if match}:
+        dated = {int(match[1]): name for name, match in matches.items() if match}
+        if dated:
             return {year: dated[year] for year in sorted(dated)}
-        if plain := find_column(table, (spelling,), path, required=False):
+        plain = find_column(table, (spelling,), path, required=False)
+        if plain:
             return {None: plain}
     return {}
 
@@ -71,8 +73,10 @@ def years_of(table: pd.DataFrame, path: Location) -> list[Year]:
 
 def counts_in(values: pd.Series, path: Location, what: str) -> list[float]:
     found = to_numbers(values, path)
-    if (wrong := ~(np.isfinite(found) & (found >= 0))).any():
-        shown = "a blank" if pd.isna(first := found[wrong].iloc[0]) else f"{first:g}"
+    wrong = ~(np.isfinite(found) & (found >= 0))
+    if wrong.any():
+        first = found[wrong].iloc[0]
+        shown = "a blank" if pd.isna(first) else f"{first:g}"
         raise InputError(f"{path} has {shown} in the column {values.name}. Give each row {what} of 0 or more.")
     return list(found.tolist())
 
@@ -136,8 +140,8 @@ def _join_interpreters(records: list[Record], table: pd.DataFrame, path: Locatio
     if len(points) == len(records):  # the team has shared out the points
         return records
     joined = []
-    for own in points.values():
-        said = {label_key(who[record.row] or ""): record.verdict for record in own}
+    for point_records in points.values():
+        said = {label_key(who[record.row] or ""): record.verdict for record in point_records}
         verdict = said.pop("supervisor", None)
-        joined.append(replace(own[0], votes=tuple(said.values()), verdict=verdict))
+        joined.append(replace(point_records[0], votes=tuple(said.values()), verdict=verdict))
     return joined

@@ -20,7 +20,7 @@ from lulcnet.geo.rasterization import PixelShapes
 from lulcnet.storage.locations import Location
 
 MAX_PIXELS = 4_000_000
-"""In the box around one unit."""
+"""The most pixels in the bounding box of one unit."""
 
 
 def unit_class(groups: Groups, centre: int, is_change: bool) -> int:
@@ -39,11 +39,11 @@ def unit_class(groups: Groups, centre: int, is_change: bool) -> int:
 
 @dataclass(frozen=True)
 class SampleUnits:
-    """In the pixels of one grid."""
+    """Sample units in the pixel coordinates of one grid."""
 
     grid: Grid
     centres: NDArray[np.int64]
-    """Row and column."""
+    """The row and column of each unit's centre."""
     outlines: NDArray[Any]
     """A polygon, or None for a unit that is one pixel."""
 

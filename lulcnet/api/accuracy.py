@@ -55,7 +55,8 @@ def estimate_accuracy(
     table, name = pd.DataFrame(columns), Path("the sample")
     chosen_legend = legend if legend is None or isinstance(legend, Legend) else Legend.load(legend)
     with reporting_once():
-        if unlabelled := int(table[["map", "reference"]].isna().any(axis=1).sum()):
+        unlabelled = int(table[["map", "reference"]].isna().any(axis=1).sum())
+        if unlabelled:
             notice(f"{unlabelled} of {len(table)} samples lack a map class or a reference class, and are left out.")
         inputs = AssessmentInputs(read_records(table, name, ColumnNames()), _areas(areas, pixels), chosen_legend, None)
         _, assessments = analyse(inputs, AssessSettings(out=Path(), samples=name))

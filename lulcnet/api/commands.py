@@ -27,12 +27,12 @@ def demo(
 
     Args:
         out: Folder for the simulated scenes and all that is made of them. Default: demo.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -67,12 +67,12 @@ def doctor(
 
     Args:
         out: Not used: doctor only prints. Default: ..
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -130,8 +130,9 @@ def run(
         lulcnet run config=project.yaml themes.basic.train.per_class=500 out=results
 
     Args:
-        out: The project folder; each stage gets a folder in it. Beside the project file. Default: results.
-        version: Of the project file's format. Default: 1.
+        out: The project folder, in which each stage gets a folder. It is relative to the project file. Default:
+            results.
+        version: The version of the project file's format. Default: 1.
         dry_run: Check everything and print the plan, but write nothing. Default: false.
         area: The area to fetch and to map, as for mosaic.
         years: The collection's years.
@@ -139,25 +140,25 @@ def run(
         features: Mosaics or other imagery that you have, instead of scenes.
         regions: Polygons of regions, for each theme that names none of its own.
         region_field: The column that names the regions.
-        fetch: Section: where the scenes come from.
-        mosaic: Section: how the scenes become features.
-        themes: By name, each with the sections train, infer and filter, and perhaps a mosaic section or features of its
-            own; or with finished maps. The others are laid over the one named basic.
-        integrate: Section: how the themes are laid over each other.
-        filter: Section: the chain after integration; by default [integrated, collection41].
-        transitions: Section, or false to leave the stage out.
-        deforestation: Section, or false to leave the stage out.
-        stats: Section, or false to leave the stage out.
-        design: Section; the stage runs only if it is there.
-        assess: Section; the stage runs only if it is there.
-        fire: Section; the stage runs only if it is there.
-        report: Section, or false to leave the stage out.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        fetch: The keys of fetch, which downloads the scenes.
+        mosaic: The keys of mosaic, which turns the scenes into features.
+        themes: The themes by name. Each has the sections train, infer and filter, and may have its own mosaic section
+            or features; or it gives finished maps. The other themes are laid over the one named basic.
+        integrate: The keys of integrate, which lays the themes over each other.
+        filter: The keys of filter for the integrated maps. The default chain is [integrated, collection41].
+        transitions: The keys of transitions, or false to leave that stage out.
+        deforestation: The keys of deforestation, or false to leave that stage out.
+        stats: The keys of stats, or false to leave that stage out.
+        design: The keys of design. That stage runs only if they are given.
+        assess: The keys of assess. That stage runs only if they are given.
+        fire: The keys of fire. That stage runs only if they are given.
+        report: The keys of report, or false to leave that stage out.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -210,31 +211,32 @@ def fetch(
 
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
-        buffer: Widens the area, such as 2km for a coast. Default: 0.0.
+        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
         sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
         path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
-        exclude: Names of scenes to leave out; a name's beginning will do, or * for any text.
+        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        months: Such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
+        months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
         years: The years to fetch. Required.
         catalog: planetary_computer, earth_search, usgs, or the address of a STAC API. Default: planetary_computer.
         collection: The catalogue's collection of scenes, if it is not the usual one.
-        level: 2 for surface reflectance; 1, which fire needs, only from usgs. Default: 2.
+        level: The processing level: 2 for surface reflectance, or 1 for top of atmosphere. fire needs Level 1, which
+            only catalog=usgs has. Default: 2.
         thermal: Also fetch the thermal band, for the temp bands and for fire. Default: false.
         dem: Also fetch elevation, into dem/. Default: false.
         dem_collection: The catalogue's collection of elevation. Default: cop-dem-glo-30.
         retries: How often a failed request is tried again. Default: 5.
         dry_run: Only list the scenes and their size. Default: false.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -288,31 +290,32 @@ def mosaic(
 
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
-        buffer: Widens the area, such as 2km for a coast. Default: 0.0.
+        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
         sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
         path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
-        exclude: Names of scenes to leave out; a name's beginning will do, or * for any text.
+        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
-        resolution: Pixel size in metres; below 1, in degrees. By default the scenes' own, or 30.
+        resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
-        months: Such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
+        months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
-        drop: What the quality band may not say of an observation. Default: [cloud,dilated_cloud,cirrus,shadow,snow].
-        grey_step: Reflectance in one grey level, for texture. Default: 0.005.
+        drop: Quality flags that mask an observation. Default: [cloud,dilated_cloud,cirrus,shadow,snow].
+        grey_step: The reflectance that one grey level spans, for the texture bands. Default: 0.005.
         scenes: Folder of Landsat scenes, loose or as .tar or .tar.gz; they are found at any depth. Required.
-        years: By default, every year that has a scene.
+        years: The years to make a mosaic for. By default, every year that has a scene.
         bands: A preset (basic, full, medians) or a list of bands. Default: basic.
-        level: Of mixed scenes: 1 for top of atmosphere, 2 for surface reflectance.
+        level: Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface
+            reflectance.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -375,30 +378,34 @@ def sample(
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
         labels: Points, polygons, a table with coordinates, or class rasters, in any CRS.
         label_field: The labels' column of classes, as numbers or names.
-        group_field: A column whose rows are held out together; by default, each polygon.
-        years: By default, all the years of the features.
+        group_field: A column that groups the labels. A group is held out for validation as a whole. By default, each
+            polygon is a group.
+        years: The years to sample. By default, all the years of the features.
         bands: A preset or a list of bands; by default all but clear_count.
         per_class: The most samples of a class in a year and region. By default all, thinned evenly past 200,000; with
             stable=, 1,000 for the largest class, and for the others by their area.
-        remap: From class to class: basic, {13: 21}, or a table with the columns from and to.
+        remap: Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.
         regions: Polygons of regions, each with samples and a model of its own.
         region_field: The column that names the regions.
-        stable: An earlier map series, to sample where the class never changes. labels= adds to it.
+        stable: An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels=
+            adds more samples.
         stable_years: Picks years of stable= or, where its names hold none, labels them.
-        class_floor: The fewest stable places of a class; by default a fifth of per_class.
-        edge: Pixels by which stable places keep away from class edges. Default: 1.
+        class_floor: The fewest stable pixels to draw for a class; by default a fifth of per_class.
+        edge: Stable pixels are drawn at least this many pixels away from the edges of their class. Default: 1.
         leave_out: Classes of stable= that are not drawn.
-        screen: Drops stable places whose spectra stray by more robust deviations than this; or none. Default: 3.0.
-        uncertain: What infer wrote with confidence=true: propose places to label next.
-        count: With uncertain=, the places to propose in each region. Default: 100.
-        spacing: With uncertain=, the fewest pixels between places; by default from count.
+        screen: Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations.
+            none keeps them all. Default: 3.0.
+        uncertain: A folder that infer wrote with confidence=true. The command then proposes the least certain places
+            for labelling.
+        count: With uncertain=: the number of places to propose in each region. Default: 100.
+        spacing: With uncertain=: the least distance between places, in pixels. By default, it follows from count=.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -467,36 +474,44 @@ def train(
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
         labels: Points, polygons, a table with coordinates, or class rasters, in any CRS.
         label_field: The labels' column of classes, as numbers or names.
-        group_field: A column whose rows are held out together; by default, each polygon.
-        years: By default, all the years of the features.
+        group_field: A column that groups the labels. A group is held out for validation as a whole. By default, each
+            polygon is a group.
+        years: The years to sample. By default, all the years of the features.
         bands: A preset or a list of bands; by default all but clear_count.
         per_class: The most samples of a class in a year and region. By default all, thinned evenly past 200,000; with
             stable=, 1,000 for the largest class, and for the others by their area.
-        remap: From class to class: basic, {13: 21}, or a table with the columns from and to.
+        remap: Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.
         regions: Polygons of regions, each with samples and a model of its own.
         region_field: The column that names the regions.
-        stable: An earlier map series, to sample where the class never changes. labels= adds to it.
+        stable: An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels=
+            adds more samples.
         stable_years: Picks years of stable= or, where its names hold none, labels them.
-        class_floor: The fewest stable places of a class; by default a fifth of per_class.
-        edge: Pixels by which stable places keep away from class edges. Default: 1.
+        class_floor: The fewest stable pixels to draw for a class; by default a fifth of per_class.
+        edge: Stable pixels are drawn at least this many pixels away from the edges of their class. Default: 1.
         leave_out: Classes of stable= that are not drawn.
-        screen: Drops stable places whose spectra stray by more robust deviations than this; or none. Default: 3.0.
-        model: forest, mlp, unet, svm or likelihood. Default: forest. 'lulcnet train --help' lists its keys.
-        samples: Instead of features= and labels=: what sample wrote, or any table of values.
-        target: One class, by code or name, against the rest, which is class 255.
-        per_year: A model for each year. Default: false.
-        validation: The share of each class's places that is held out and scored, or labels of its own. Default: 0.25.
+        screen: Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations.
+            none keeps them all. Default: 3.0.
+        model: The kind of model: forest, mlp, unet, svm or likelihood. Default: forest. 'lulcnet train --help' lists
+            its keys.
+        samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
+            labels=.
+        target: Train for one class, given by code or name, against all the others, which become class 255.
+        per_year: Train a separate model for each year. Default: false.
+        validation: The share of each class's places that is held out and scored, or separate labels for validation.
+            Default: 0.25.
         test: Labels that are scored once, at the end.
         checkpoint: A network's model folder to fine-tune.
-        trainer: For networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its keys.
-        logger: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists its keys.
+        trainer: The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its
+            keys.
+        logger: Where metrics go: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists
+            its keys.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         experiment: A set of keys: oil_palm, pulpwood, or a YAML file of your own.
@@ -554,33 +569,34 @@ def infer(
 
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
-        buffer: Widens the area, such as 2km for a coast. Default: 0.0.
+        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
         sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
         path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
-        exclude: Names of scenes to leave out; a name's beginning will do, or * for any text.
+        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
-        resolution: Pixel size in metres; below 1, in degrees. By default the scenes' own, or 30.
+        resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
         checkpoint: A model folder that train wrote. Required.
         features: A folder that mosaic wrote, your own imagery, or a folder of chips.
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
-        scenes: Instead of features=: Landsat scenes, whose features are then never written.
-        years: By default, all.
-        confidence: Also write the winning class's share, in per cent, under confidence/. Default: false.
+        scenes: Landsat scenes, instead of features=. Their features are computed in memory and never written.
+        years: The years to classify. By default, all.
+        confidence: Also write the probability of the winning class, in per cent, under confidence/. Default: false.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
-        precision: Of a U-Net: 32, bf16 or 16; auto is the narrowest that the hardware has. Default: auto.
-        chip: Side of the chips that a U-Net sees; by default to suit it.
-        margin: The rim of each chip that gives only context; by default to suit it.
+        precision: The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware
+            has. Default: auto.
+        chip: The side, in pixels, of the chips that a U-Net is given. By default, it is chosen for the model.
+        margin: The pixels at each chip's edge that serve only as context. By default, they are chosen for the model.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -623,20 +639,22 @@ def filter(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years or, where the names hold none, labels the maps in order.
-        chain: theme, integrated, collection41, a YAML file, or a list of these. Default: theme.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        chain: The filter steps: a shipped chain (theme, integrated or collection41), a YAML file, or a list of these.
+            Default: theme.
         keep_years: Years that the filters read but never change.
         canopy_height: A raster of canopy height in metres, on any grid, for the canopy step.
         features: Imagery of the maps' years, on any grid, for the segment_majority step.
-        save_segments: Write that step's segments too, as a series under segments/. Default: false.
+        save_segments: Also write the segments of the segment_majority step, as a series under segments/. Default:
+            false.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -676,17 +694,17 @@ def integrate(
 
     Args:
         maps: The basic theme: a series of class maps, or a list of folders with a region in each. Required.
-        years: Picks years or, where the names hold none, labels the maps in order.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         themes: The cross-cut themes: a list with one folder, glob or raster for each.
-        prevalence: Classes, strongest first; by default the legend's.
+        prevalence: The classes in their order of prevalence, strongest first. By default, the legend's order.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -727,19 +745,20 @@ def transitions(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years or, where the names hold none, labels the maps in order.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         periods: A list of: 2000-2010 (one period), annual (each map to the next), 5 (every 5 years), whole (first to
             last). Default: [annual,5,10,whole].
-        min_pixels: Above 1, the spatial filter absorbs smaller patches of one transition. Default: 1.
-        connectivity: Of the spatial filter's patches. Default: 8.
+        min_pixels: Patches of one transition with fewer pixels than this are absorbed by their neighbours. 1 keeps them
+            all. Default: 1.
+        connectivity: Whether pixels that touch at a corner belong to one patch (8) or not (4). Default: 8.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -781,7 +800,7 @@ def stats(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years or, where the names hold none, labels the maps in order.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone.
         zone_field: The polygons' column that names the zones.
         zone_names: For a raster of zones, a table with the columns code and name.
@@ -789,12 +808,12 @@ def stats(
             last); or none. Default: [annual,5,10,whole].
         workbook: Write statistics.xlsx beside the CSV files. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -840,22 +859,24 @@ def deforestation(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years or, where the names hold none, labels the maps in order.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone.
         zone_field: The polygons' column that names the zones.
         zone_names: For a raster of zones, a table with the columns code and name.
         vegetation: The classes whose loss counts, such as [1,2,3]; by default the legend's.
-        anthropic: The classes that it is lost to; by default the legend's or, with vegetation=, the rest.
-        history: What the years before a change are read from: the maps, or the pixel's state, which confirms more.
-            Default: maps.
+        anthropic: The classes of human use that vegetation is lost to. By default, the legend's or, if vegetation= is
+            given, all other classes.
+        history: How the years before a change are judged. maps requires their mapped classes to agree. state uses the
+            last state that was confirmed for the pixel, so a single noisy year does not hide a later change. Default:
+            maps.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -915,37 +936,45 @@ def design(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: The years to label; by default all. Where names hold none, it labels the maps.
-        strata: class (of the last year), change (first year to last), slope, random (no strata), grid, or a raster.
-            Default: class.
+        years: The years to label; by default all. If the file names hold no year, it labels the maps in order.
+        strata: How the map is divided into strata: class (of the last year), change (from the first year to the last),
+            slope, random (no strata), grid (regularly spaced points), or a raster of strata. Default: class.
         regions: Polygons that divide every stratum. Nothing outside them is sampled.
         region_field: The column that names the regions.
         dem: Heights in metres, on any grid, for strata=slope.
-        slope_breaks: Between slope classes, in per cent. Default: [3,8,20,45,75].
-        forest: For change: the codes of forest; by default the legend's vegetation.
-        size: The number of samples, or its formula; by default bonferroni for slope and random, else cochran.
-        target_error: cochran: the standard error of overall accuracy. Default: 0.01.
-        expected_accuracy: User's accuracy, of all strata or as {3: 0.9, 35: 0.7}; by default 0.8, or the manual's for
-            change.
-        margin: bonferroni: the margin of error at 95 %. Default: 0.03.
-        min_per_region: bonferroni: the fewest samples in a region. Default: 500.
-        allocation: equal, proportional or optimal; by default equal for change, else proportional.
-        min_per_stratum: The floor; by default 50, or less if the size is too small for it.
+        slope_breaks: The limits between slope classes, in per cent. Default: [3,8,20,45,75].
+        forest: The class codes that count as forest in a map of change. By default, the legend's vegetation.
+        size: The number of samples, or the formula that gives it: cochran or bonferroni. By default, bonferroni for
+            slope and random strata, and otherwise cochran.
+        target_error: For size=cochran: the standard error that the overall accuracy should have. Default: 0.01.
+        expected_accuracy: The user's accuracy that you expect: one number for all strata, or one for each, as {3: 0.9,
+            35: 0.7}. By default 0.8 or, for change, the values in the KLHK manual.
+        margin: For size=bonferroni: the margin of error at 95 % confidence. Default: 0.03.
+        min_per_region: For size=bonferroni: the fewest samples in a region. Default: 500.
+        allocation: How samples are shared among the strata: equal, proportional or optimal. By default, equal for
+            change and otherwise proportional.
+        min_per_stratum: The fewest samples in a stratum; by default 50, or fewer if size= is too small for that.
         spacing: Metres between the points of strata=grid. Default: 2000.
-        radius: Of each circle, in metres: 141 for change, 200 for grid, else 0.
-        shift: Move circles off edges, clouds and each other. It flatters accuracy. Default: false.
-        samples: A labelled sample of this design, to top up and to mend where it says cloud.
-        max_uncertainty: Classes whose area is less sure than this are topped up. Default: 0.15.
-        interpreters: With more than one, each gets a column, as does a supervisor. Default: 1.
-        hide_map: Keep the map's class and the stratum from the interpreters, in key.csv. Default: false.
-        features: Imagery, for a strip of yearly chips and an NDVI curve at each point.
+        radius: The radius of each sample's circle, in metres. By default 141 for change, 200 for grid, and otherwise 0
+            (one pixel).
+        shift: Move circles away from class edges, clouds and each other. This makes the estimated accuracy too high.
+            Default: false.
+        samples: A sample of this design that has been labelled. Points labelled cloud are replaced, and uncertain
+            classes get more points.
+        max_uncertainty: With samples=: a class gets more points if the 95 % interval of its area is wider than this
+            share of the area, on each side. Default: 0.15.
+        interpreters: The number of interpreters. With more than one, each gets a column, and so does a supervisor.
+            Default: 1.
+        hide_map: Hide each point's map class and stratum from the interpreters. They are written to key.csv instead.
+            Default: false.
+        features: Imagery. Each point then gets a picture with a chip for each year and an NDVI curve.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -999,31 +1028,34 @@ def assess(
     It takes labelled samples with the areas of their strata or with the maps, a confusion matrix, or a reference map.
 
     Args:
-        maps: Class maps: they give points their map class, and the classes their areas.
-        years: Picks years or, where the names hold none, labels the maps in order.
-        samples: What design wrote; a table with map, reference and optionally stratum, year, region; or points.
-        areas: A table of the strata: stratum, area and optionally pixels. By default, the design's.
-        reference: Reference maps: they label the samples or, without samples, every pixel.
-        matrix: A ready matrix of counts: map classes in rows, reference classes in columns.
-        reference_years: The same, for the reference maps.
-        remap: The reference's crosswalk: a table, or klhk. basic folds both sides.
+        maps: The class maps to assess. They give each point its map class, and each class its area.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        samples: The labelled sample: the folder or file that design wrote, a file of points, or a table with the
+            columns map and reference (and optionally stratum, year and region).
+        areas: A table with the columns stratum and area, and optionally pixels. By default, the one that design wrote.
+        reference: Reference maps. They label the samples or, without samples=, are compared with the maps at every
+            pixel.
+        matrix: A confusion matrix of counts, with map classes in its rows and reference classes in its columns.
+        reference_years: Picks years of the reference maps or, where their names hold no year, labels them in order.
+        remap: Translates the reference's classes to the map's: a table, or klhk. basic merges both into the basic
+            theme's classes.
         map_remap: A table from the map's classes to others, such as {3: forest, 5: forest}.
-        regions: Polygons, for results by region.
+        regions: Polygons of regions, each of which gets results of its own.
         region_field: The column that names the regions: of regions=, or else of the samples.
-        map_field: The samples' column of map classes, if it is not map.
-        reference_field: Their column of reference classes, if it is not reference.
-        stratum_field: Their column of strata, if it is not stratum.
+        map_field: The samples' column of map classes, if it is not named map.
+        reference_field: The samples' column of reference classes, if it is not named reference.
+        stratum_field: The samples' column of strata, if it is not named stratum.
         interpreters: The interpreters' columns, if not interpreter_1, interpreter_2, ...
         change: Assess the five classes of forest change from the first year to the last. Default: false.
-        forest: For change: the codes of forest; by default the legend's vegetation.
-        radius: Metres around each point that reference= labels by majority.
+        forest: The class codes that count as forest in a map of change. By default, the legend's vegetation.
+        radius: Label each point with the majority class of reference= within this many metres.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -1076,31 +1108,32 @@ def fire(
 
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
-        buffer: Widens the area, such as 2km for a coast. Default: 0.0.
+        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
         sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
         path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
-        exclude: Names of scenes to leave out; a name's beginning will do, or * for any text.
+        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        months: Such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
+        months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
         scenes: Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz. Required.
-        years: By default, all.
-        min_temperature: Of band 10, in kelvin; null for scenes without it. Default: 308.74.
-        max_nbr: The highest burn ratio of a fire. Default: -0.502.
+        years: The years to search. By default, all.
+        min_temperature: The lowest brightness temperature of a fire in band 10, in kelvin. Give null for scenes without
+            that band. Default: 308.74.
+        max_nbr: The highest normalised burn ratio (NBR) of a fire. Default: -0.502.
         min_swir2: The lowest reflectance of a fire in band 7. Default: 0.766.
         refit: Points or polygons on known fires, from which the thresholds are fitted instead.
         hotspots: A FIRMS table of MODIS or VIIRS hotspots to validate.
-        distance: How far a hotspot may be from its fire. Default: 1000.0.
-        hours: How long before or after a scene its hotspots may be. Default: 12.0.
+        distance: How far a hotspot may be from a detected fire and still match it, such as 1km. Default: 1000.0.
+        hours: How many hours before or after a scene a hotspot may be and still be compared with it. Default: 12.0.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
@@ -1146,23 +1179,24 @@ def report(
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year.
-        years: Picks years or, where the names hold none, labels the maps in order.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         project: A folder that 'run' wrote. It supplies each input below that is not given.
         features: Mosaics or other imagery, to show beside the map, with their quality layer.
-        changes: Folders that 'filter' wrote, or their changes.csv; by default that of maps.
+        changes: Folders that 'filter' wrote, or their changes.csv. By default, the one in the folder of maps=.
         stats: A folder that 'stats' wrote, for the table of zones.
-        deforestation: A folder that 'deforestation' wrote, zones too; by default it is worked out.
+        deforestation: A folder that 'deforestation' wrote, with its zones if it has any. By default, the loss is
+            computed from the maps.
         accuracy: A folder that 'assess' wrote, or its accuracy.csv.
         title: The page's heading.
         note: A short text to show prominently under the heading.
         language: en or id, for the class names and the page's own words. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
-        device: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles at a time; by default one for each core.
-        tile: Side of a tile in pixels; by default from memory.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: Seed of everything random. Default: 0.
+        seed: The seed of all random choices. Default: 0.
         legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.

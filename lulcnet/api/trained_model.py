@@ -155,7 +155,8 @@ class TrainedModel:
         values, present = values.transpose("band", ...), values["band"].values.tolist()
         if not all(isinstance(name, str) for name in present):  # numbered, as rioxarray opens them
             return values, self.bands
-        if missing := [name for name in self.bands if name not in present]:
+        missing = [name for name in self.bands if name not in present]
+        if missing:
             raise InputError(f"The values lack the band {join_names(missing)}. {suggestion(missing[0], present)}")
         names = list(dict.fromkeys([*self.bands, *({CLEAR_COUNT} & set(present))]))
         return values.sel(band=names), names

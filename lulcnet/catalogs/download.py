@@ -25,15 +25,18 @@ BROKEN = "broken: "
 @dataclass(frozen=True)
 class Download:
     owner: str
-    """The scene, or the DEM tile."""
+    """The scene or the DEM tile that the file belongs to."""
     name: str
-    """Of the file, in the output folder."""
+    """The file's name in the output folder."""
     asset: Asset
     check_metadata: Callable[[bytes], object] = CatalogScene.check_metadata
 
 
 def download(folder: Path, area: Area, retries: int, task: Download) -> StagedFile | str:
-    """The file; or why there is none, as `OUTSIDE` or beginning with `BROKEN`."""
+    """Download one file.
+
+    Returns it, or the reason why there is none: `OUTSIDE`, or a text that begins with `BROKEN`.
+    """
     remote = RemoteFile(task.asset, retries)
     try:
         if task.name.lower().endswith(".tif"):
@@ -44,7 +47,8 @@ def download(folder: Path, area: Area, retries: int, task: Download) -> StagedFi
             staged.write_bytes(text)
         return StagedFile(task.name, staged, digest_of(staged))
     except InputError as error:
-        if (cause := gdal_cause(error)) is None:
+        cause = gdal_cause(error)
+        if cause is None:
             raise
     except ValueError as error:
         cause = str(error)

@@ -42,7 +42,11 @@ class FetchSettings(Season, SceneFilters, Settings):
     years: Years = key("The years to fetch.")
     catalog: str = key("planetary_computer, earth_search, usgs, or the address of a STAC API.", "planetary_computer")
     collection: str | None = key("The catalogue's collection of scenes, if it is not the usual one.", None)
-    level: Literal[1, 2] = key("2 for surface reflectance; 1, which fire needs, only from usgs.", 2)
+    level: Literal[1, 2] = key(
+        "The processing level: 2 for surface reflectance, or 1 for top of atmosphere. fire needs Level 1, which only "
+        "catalog=usgs has.",
+        2,
+    )
     thermal: bool = key("Also fetch the thermal band, for the temp bands and for fire.", False)
     dem: bool = key("Also fetch elevation, into dem/.", False)
     dem_collection: str = key("The catalogue's collection of elevation.", "cop-dem-glo-30")
@@ -83,9 +87,11 @@ def fetch(settings: FetchSettings) -> Path:
     with open_output(settings, "fetch", fingerprint_of(area.identity)) as output:
         reasons |= _download_all(output, tasks, texts, area, settings)
         _write_table(output, offers, reasons, settings)
-    if broken := [name for name, reason in reasons.items() if reason.startswith(BROKEN)]:
+    broken = [name for name, reason in reasons.items() if reason.startswith(BROKEN)]
+    if broken:
         notice(f"Skipped, as they are broken: {join_names(broken, 20)}. {settings.out / 'fetched.csv'} says why.")
-    if not (fetched := [offer for offer in offers if offer.name.id not in reasons]):
+    fetched = [offer for offer in offers if offer.name.id not in reasons]
+    if not fetched:
         raise InputError(f"No scene could be fetched. {settings.out / 'fetched.csv'} says why.")
     heights = f" Give mosaic dem={settings.out / 'dem'} for slope." if settings.dem else ""
     inform(f"{settings.out} has {len(fetched)} of the {len(offers)} scenes found for {settings.years}.{heights}")
@@ -133,7 +139,7 @@ def _recognise(item: Item, level: int) -> CatalogScene:
 
 
 def _reasons_to_skip(offers: Sequence[CatalogScene], settings: FetchSettings) -> dict[str, str]:
-    """By scene: why it is not fetched."""
+    """The reason why each scene that is left out is not fetched."""
     notice_unused_exclusions(settings, [offer.name for offer in offers])
     reasons = {offer.name: reason_to_skip(offer.name, settings, settings.months) for offer in offers}
     reasons |= superseded(name for name, reason in reasons.items() if not reason)
@@ -148,7 +154,8 @@ def _scene_tasks(offers: Sequence[CatalogScene], reasons: dict[str, str], settin
     """Scenes whose items lack a file are added to `reasons`."""
     tasks = []
     for offer in offers:
-        if (scene := offer.name.id) in reasons:
+        scene = offer.name.id
+        if scene in reasons:
             continue
         try:
             assets = offer.assets(settings.thermal)
@@ -207,7 +214,7 @@ def _download_all(
     area: Area,
     settings: FetchSettings,
 ) -> dict[str, str]:
-    """Each scene and DEM tile is a job. Returns why each that is not there is not."""
+    """Download each scene and DEM tile as a job of its own. Returns the reason for each one that is missing."""
     fingerprint = area.identity  # a product id stands for its pixels, whichever catalogue serves them
     missing = [task for task in tasks if not output.is_current(task.name, fingerprint)]
     if len(missing) < len(tasks):
@@ -225,8 +232,8 @@ def _download_all(
         else:
             raise InputError(f"{task.owner} is {outcome} {_HINT}")
     changed = {task.owner for task in missing}
-    for owner, own in groupby(tasks, lambda task: task.owner):
-        names = [] if owner in failures else [task.name for task in own]  # half a scene is of no use
+    for owner, owner_tasks in groupby(tasks, lambda task: task.owner):
+        names = [] if owner in failures else [task.name for task in owner_tasks]  # half a scene is of no use
         for end, text in texts.get(owner, {}).items() if names else ():
             names.append(f"{owner}/{owner}_{end}")
             with output.file(names[-1], fingerprint, owner) as staged:

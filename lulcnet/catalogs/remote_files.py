@@ -1,4 +1,4 @@
-"""Spans of bytes from files on the web or in S3.
+"""Reads ranges of bytes from files on the web or in S3.
 
 GDAL never sees an address. So every request is signed afresh, however long a file takes, and no token
 reaches GDAL's messages.
@@ -24,7 +24,7 @@ _sessions, _making_client = threading.local(), threading.Lock()
 
 
 class _TransientError(Exception):
-    """A failure that another try may mend."""
+    """A failure that may not happen on another try."""
 
     def __init__(self, cause: str, wait: float = 0, is_refusal: bool = False) -> None:
         super().__init__(cause)
@@ -53,7 +53,7 @@ class RemoteFile:
     def __init__(self, asset: Asset, retries: int) -> None:
         self._asset, self._retries = asset, retries
         self._whole: bytes | None = None
-        """From a server that ignores ranges."""
+        """The whole file, if the server ignored the range that was asked for."""
         self.size = 0
         """Known after the first `read`."""
 

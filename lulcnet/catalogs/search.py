@@ -14,7 +14,7 @@ PAGE_SIZE, TIMEOUT = 100, 60
 RETRY_STATUSES = (408, 429, 500, 502, 503, 504)
 """Statuses after which a request is tried again."""
 BACKOFF = 0.5
-"""Seconds; each wait is twice the one before."""
+"""The first wait before a retry, in seconds. Each later wait is twice as long."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ CATALOGS = {
 def catalog_named(text: str) -> Catalog:
     if text.lower().startswith(("http://", "https://")):
         return next((known for known in CATALOGS.values() if known.address == text.rstrip("/")), Catalog(text))
-    if (name := text.lower().replace("-", "_")) not in CATALOGS:
+    name = text.lower().replace("-", "_")
+    if name not in CATALOGS:
         raise InputError(f"There is no catalog={text}. {suggestion(name, CATALOGS)} Or give a STAC API's address.")
     return CATALOGS[name]
 

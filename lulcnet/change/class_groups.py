@@ -14,11 +14,13 @@ def with_groups_overridden(legend: Legend, vegetation: Collection[int], anthropi
     if not (vegetation or anthropic):
         return legend
     for name, codes in (("vegetation", vegetation), ("anthropic", anthropic)):
-        if unknown := sorted(set(codes) - set(legend.by_code)):
+        unknown = sorted(set(codes) - set(legend.by_code))
+        if unknown:
             raise InputError(
                 f"{name}= has {join_names(unknown)}, which is no class here. Choose from: {_named(legend)}."
             )
-    if both := sorted(set(vegetation) & set(anthropic)):
+    both = sorted(set(vegetation) & set(anthropic))
+    if both:
         raise InputError(f"vegetation= and anthropic= both have {join_names(both)}. Keep each class in one of them.")
 
     def group_of(entry: LegendClass) -> Group | None:

@@ -44,16 +44,20 @@ ZONES_SHOWN = 15
 class DeforestationSettings(ZoneSettings):
     vegetation: tuple[int, ...] = key("The classes whose loss counts, such as [1,2,3]; by default the legend's.", ())
     anthropic: tuple[int, ...] = key(
-        "The classes that it is lost to; by default the legend's or, with vegetation=, the rest.", ()
+        "The classes of human use that vegetation is lost to. By default, the legend's or, if vegetation= is given, "
+        "all other classes.",
+        (),
     )
     history: Literal["maps", "state"] = key(
-        "What the years before a change are read from: the maps, or the pixel's state, which confirms more.", "maps"
+        "How the years before a change are judged. maps requires their mapped classes to agree. state uses the last "
+        "state that was confirmed for the pixel, so a single noisy year does not hide a later change.",
+        "maps",
     )
     merge: bool = merge_key()
 
 
 def reason_unsuitable(maps: Maps) -> str | None:
-    """What keeps these maps from giving deforestation, with its remedy."""
+    """Explain why deforestation cannot be computed from these maps, and give the remedy."""
     if not 2 <= len(maps.years) <= MAX_YEARS:
         return (
             f"has {len(maps.years)} years, and deforestation takes 2 to {MAX_YEARS}. Name a series, or change years=."
@@ -93,7 +97,8 @@ class _Work:
         return history, tally_cube(history.annual, class_index, self.areas.units(tile.window), runs, [])
 
     def tally(self, tile: Tile) -> Tally:
-        return self._follow(tile, runs)[1] if len(runs := self.runs(tile)) else no_rows()
+        runs = self.runs(tile)
+        return self._follow(tile, runs)[1] if len(runs) else no_rows()
 
     def count(self, tile: Tile) -> Result:
         return Result(tally=self.tally(tile))
@@ -121,7 +126,8 @@ def deforestation(settings: DeforestationSettings) -> Path:
     maps = open_maps(settings.maps, runner, years=settings.years)
     given = maps.legend
     maps = replace(maps, legend=with_groups_overridden(given, settings.vegetation, settings.anthropic))
-    if reason := reason_unsuitable(maps):
+    reason = reason_unsuitable(maps)
+    if reason:
         raise InputError(f"maps={join_names(settings.maps, 3)} {reason}")
     zones = open_zones(settings, maps.grid)
     if settings.vegetation and not settings.anthropic and not given.group("water"):
@@ -175,8 +181,8 @@ def _write_zones(
     areas, sizes = work.areas, []
 
     def lines() -> Iterator[tuple[Any, ...]]:
-        for name, own in zip(names.values(), tally_chunks(tally, 1), strict=True):
-            rows, _ = as_rows(own, work.maps.years, [], areas)
+        for name, chunk in zip(names.values(), tally_chunks(tally, 1), strict=True):
+            rows, _ = as_rows(chunk, work.maps.years, [], areas)
             amounts = [(row.code, row.hectares if areas.known else row.pixels) for row in rows]
             sizes.append((name, [sum(size for code, size in amounts if code == kind) for kind in CHANGES]))
             yield from ((name, *_cells(row, areas)) for row in rows)
@@ -213,16 +219,17 @@ def _notices(maps: Maps) -> None:
         )
     elif len(years) < 4:
         notice(f"No change can be confirmed in only {len(years)} consecutive years; it takes 4. Try 'transitions'.")
-    if ungrouped := [entry.code for entry in maps.legend.classes if entry.group is None]:
+    ungrouped = [entry.code for entry in maps.legend.classes if entry.group is None]
+    if ungrouped:
         notice(f"The legend {maps.legend.name} gives no group to {join_names(ungrouped)}, which count as other (7).")
 
 
 def _show(rows: list[ClassArea], work: _Work, out: Path) -> None:
     lines = []
     for code in CHANGES:
-        own = [row for row in rows if row.code == code]
-        hectares = f"{sum(row.hectares for row in own):,.1f}" if work.areas.known else "unknown"
-        lines.append([ANNUAL.name_of(code), f"{sum(row.pixels for row in own):,}", hectares])
+        class_rows = [row for row in rows if row.code == code]
+        hectares = f"{sum(row.hectares for row in class_rows):,.1f}" if work.areas.known else "unknown"
+        lines.append([ANNUAL.name_of(code), f"{sum(row.pixels for row in class_rows):,}", hectares])
     show_table(f"Wrote deforestation to {out}", [str(Years.among(work.maps.years)), "pixels", "ha"], lines)
 
 

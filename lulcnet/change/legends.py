@@ -7,7 +7,8 @@ PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS = 4, 5, 6
 
 def _legend(name: str, *classes: tuple[int, str, str, str]) -> Legend:
     rows = (
-        LegendClass(code=c, name=english, name_id=own, colour=Colour(colour)) for c, english, own, colour in classes
+        LegendClass(code=c, name=english, name_id=indonesian, colour=Colour(colour))
+        for c, english, indonesian, colour in classes
     )
     return Legend(name=name, classes=tuple(rows))
 

@@ -39,8 +39,13 @@ COLUMNS = ("code", "class_from", "class_to", "class_from_name", "class_to_name",
 @dataclass(frozen=True, kw_only=True)
 class TransitionsSettings(SeriesSettings):
     periods: Periods = key(f"{HELP}.", DEFAULT_PERIODS)
-    min_pixels: int = key("Above 1, the spatial filter absorbs smaller patches of one transition.", 1, low=1, high=1000)
-    connectivity: Literal[4, 8] = key("Of the spatial filter's patches.", 8)
+    min_pixels: int = key(
+        "Patches of one transition with fewer pixels than this are absorbed by their neighbours. 1 keeps them all.",
+        1,
+        low=1,
+        high=1000,
+    )
+    connectivity: Literal[4, 8] = key("Whether pixels that touch at a corner belong to one patch (8) or not (4).", 8)
     merge: bool = merge_key()
 
 
@@ -64,9 +69,9 @@ class _Numbering:
 
     class_index: ClassIndex
     codes: NDArray[np.uint16]
-    """By the bytes of both classes; `nodata` where either is a gap."""
+    """The transition code for the byte indices of both classes; `nodata` where either is a gap."""
     kinds: NDArray[np.uint8]
-    """By code."""
+    """The kind of change for each transition code."""
     nodata: int
 
     @classmethod
@@ -87,7 +92,7 @@ class _Numbering:
         )
 
     def rows(self, legend: Legend) -> list[tuple[int, int, int, str, str, int]]:
-        """Of `COLUMNS`."""
+        """The rows of the table of codes, with the `COLUMNS`."""
         classes = list(enumerate(self.class_index.codes, 1))
         pairs = [(int(self.codes[i, j]), before, after) for i, before in classes for j, after in classes]
         return [(code, a, b, legend.name_of(a), legend.name_of(b), int(self.kinds[code])) for code, a, b in pairs]

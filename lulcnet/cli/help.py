@@ -25,10 +25,10 @@ def command_help(command: str) -> str:
 
     cls = settings_class(command)
     shared = [item for item in fields(cls) if item in fields(Settings) and item.name != "out"]
-    own = [item for item in fields(cls) if item not in shared]
-    own.sort(key=lambda item: item.name == "out")
+    specific = [item for item in fields(cls) if item not in shared]
+    specific.sort(key=lambda item: item.name == "out")
     config = _entry("config", CONFIG_HELP)
-    sections = [inspect.getdoc(command_function(command)) or "", "Keys:\n" + "\n".join(_entries(cls, own))]
+    sections = [inspect.getdoc(command_function(command)) or "", "Keys:\n" + "\n".join(_entries(cls, specific))]
     return "\n\n".join([*sections, "Where they apply:\n" + "\n".join([*_entries(cls, shared), config])])
 
 

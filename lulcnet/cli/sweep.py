@@ -24,7 +24,8 @@ def choices_of(name: str, value: str) -> list[str]:
     """``a,b``, ``[1,2],[3]``, ``choice(a,b)`` or ``range(0,3)``. A path that exists is one value."""
     if name == "out" or Path(value).exists():
         return [value]
-    if span := re.fullmatch(r"range\((-?\d+(?:,\s*-?\d+){0,1}(?:,\s*[1-9]\d*)?)\)", value):
+    span = re.fullmatch(r"range\((-?\d+(?:,\s*-?\d+){0,1}(?:,\s*[1-9]\d*)?)\)", value)
+    if span:
         return [str(number) for number in range(*map(int, span[1].split(",")))[: MAX_RUNS + 1]]
     listed = re.fullmatch(r"choice\((.*)\)", value)
     return split_list(f"[{listed[1] if listed else value}]") or [value]
@@ -47,8 +48,8 @@ def sweep(keys: Mapping[str, str]) -> None:
         columns = ["run", *swept, *map("_".join, SCORES)]
         with output.file(SUMMARY) as staged:
             write_csv(staged, columns, rows)
-        filled = [own for own in zip(columns, *rows, strict=True) if any(cell is not None for cell in own[1:])]
-        header, *shown = zip(*([_shown(cell) for cell in own] for own in filled), strict=True)
+        filled = [column for column in zip(columns, *rows, strict=True) if any(cell is not None for cell in column[1:])]
+        header, *shown = zip(*([_shown(cell) for cell in column] for column in filled), strict=True)
         show_table(f"Wrote {out / SUMMARY}", header, shown)
 
 

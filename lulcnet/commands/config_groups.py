@@ -38,11 +38,12 @@ def with_groups(layers: Sequence[ConfigValue]) -> list[ConfigValue]:
     for layer in chain.from_iterable(map(_with_group_files, layers)):
         keys = dict(layer.value)
         for group in GROUPS:
-            if (choice := _take_choice(keys, group, layer)) is None:
+            choice = _take_choice(keys, group, layer)
+            if choice is None:
                 continue
             if group != "trainer" and choices.get(group, choice) != choice:
                 # The keys of a forest mean nothing to the SVM that replaces it.
-                rest = [replace(own, value=_without(own.value, group)) for own in rest]
+                rest = [replace(earlier, value=_without(earlier.value, group)) for earlier in rest]
             choices[group] = choice
         rest.append(replace(layer, value=keys))
     # A kind of model needs no file in configs/model, as its keys have defaults of their own.
@@ -85,8 +86,8 @@ def _with_group_files(layer: ConfigValue) -> Iterator[ConfigValue]:
     keys = dict(layer.value)
     for group in GROUPS:
         if _is_name(keys.get(group)) and str(keys[group]).lower().endswith((".yaml", ".yml")):
-            own = read_config(layer.path(keys.pop(group)))
-            yield replace(own, value={group: own.value})
+            group_file = read_config(layer.path(keys.pop(group)))
+            yield replace(group_file, value={group: group_file.value})
     yield replace(layer, value=keys)
 
 
@@ -115,14 +116,14 @@ def _with_bundles(layers: Sequence[ConfigValue], depth: int = 0) -> list[ConfigV
         for group in set(BUNDLES) & set(layer.value):
             choice = convert(Name | Location | None, replace(layer, value=layer.value[group]), group)
             files[group] = choice and preset_path(group, choice)
-    own = [replace(layer, value=_without(_without(layer.value, "experiment"), "debug")) for layer in layers]
+    user_layers = [replace(layer, value=_without(_without(layer.value, "experiment"), "debug")) for layer in layers]
     if depth > 8:
         raise layers[0].error("This experiment builds on itself. Take its experiment: out.")
+    paths = [files.get(group) for group in BUNDLES]
     experiment, debug = (
-        _with_bundles([_with_defaults(read_config(path))], depth + 1) if (path := files.get(group)) else []
-        for group in BUNDLES
+        _with_bundles([_with_defaults(read_config(path))], depth + 1) if path else [] for path in paths
     )
-    in_files = [layer for layer in own if layer.file]
-    if not in_files or own[: len(in_files)] != in_files:  # a project's sections come in an order of their own
-        return [*experiment, *debug, *own]
-    return [*experiment, *in_files, *debug, *own[len(in_files) :]]
+    in_files = [layer for layer in user_layers if layer.file]
+    if not in_files or user_layers[: len(in_files)] != in_files:  # a project's sections come in an order of their own
+        return [*experiment, *debug, *user_layers]
+    return [*experiment, *in_files, *debug, *user_layers[len(in_files) :]]

@@ -37,7 +37,8 @@ def doctor(settings: DoctorSettings) -> None:
     except DeviceError as error:
         raise InputError(f"{error}. Set CUDA_FILTERS_BUILD=baseline, and report this.") from None
     inform("CPU self-check: passed")
-    if mismatch := cuda_mismatch():
+    mismatch = cuda_mismatch()
+    if mismatch:
         inform(f"Problem: {mismatch}")
     count, missing = find_gpus()
     if not count:
@@ -53,7 +54,8 @@ def doctor(settings: DoctorSettings) -> None:
 def cuda_mismatch() -> str | None:
     """What is wrong, if CuPy and torch were built for different major versions of CUDA."""
     packages = {package.name.lower(): package for package in metadata.distributions()}
-    cupy = {match[1] for name in packages if (match := re.fullmatch(r"cupy[-_]cuda(\d+)x", name))}
+    matches = [re.fullmatch(r"cupy[-_]cuda(\d+)x", name) for name in packages]
+    cupy = {match[1] for match in matches if match}
     # Read, not imported: importing torch takes seconds.
     version = Path(str(packages["torch"].locate_file("torch/version.py"))) if "torch" in packages else None
     torch = re.search(r"^cuda\b.*= '(\d+)", version.read_text(), re.MULTILINE) if version and version.exists() else None

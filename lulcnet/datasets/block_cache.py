@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 Chip: TypeAlias = tuple[NDArray[np.float32], NDArray[np.int16]]
 """Standardised features (bands, rows, cols), and class indices (rows, cols)."""
 BlockKey: TypeAlias = tuple[int, int, int]
-"""A block's sheet, top and left."""
+"""The index of a block's image, and the block's top row and left column."""
 
 
 class BlockCache(Protocol):
-    """A dict is one."""
+    """A mapping from block keys to decoded blocks. A dict will do."""
 
     def get(self, place: BlockKey, /) -> Chip | None: ...
 
@@ -27,7 +27,7 @@ class BlockCache(Protocol):
 
 
 def chip_bytes(bands: int, shape: tuple[int, int]) -> int:
-    """Rounded up, so that what follows it is aligned."""
+    """The bytes that a chip takes, rounded up so that the next one is aligned."""
     return -(-(4 * bands + 2) * shape[0] * shape[1] // 64) * 64
 
 

@@ -26,8 +26,9 @@ def round_up_to_chip_multiple(pixels: int) -> int:
 
 
 def _blocks(window: Window, whole: Window) -> Iterator[Window]:
-    """Those of an image that a window meets."""
-    if inside := overlap(window, whole):
+    """The blocks of an image that a window meets."""
+    inside = overlap(window, whole)
+    if inside:
         tops = range(inside.row_off // BLOCK * BLOCK, inside.row_off + inside.height, BLOCK)
         lefts = range(inside.col_off // BLOCK * BLOCK, inside.col_off + inside.width, BLOCK)
         yield from (overlap(Window(left, top, BLOCK, BLOCK), whole) for top, left in product(tops, lefts))
@@ -42,7 +43,10 @@ class CacheLimits(NamedTuple):
 
 
 class ChipReader:
-    """It holds no open file, so it can go to other processes. Until `keep` is called, it reads each chip anew."""
+    """Reads training chips.
+
+    It holds no open file, so it can go to other processes. It caches nothing until `keep` is called.
+    """
 
     def __init__(self, subset: Subset, classes: Sequence[int], scaling: Scaling) -> None:
         self.subset, self._scaling = subset, scaling
@@ -69,14 +73,14 @@ class ChipReader:
         return self
 
     def cut(self, image_index: int, window: Window) -> Chip:
-        """Beyond the image, the features are 0 and the classes `IGNORED`."""
+        """Read one chip. Beyond the image, the features are 0 and the classes are `IGNORED`."""
         image = np.zeros((len(self._names), window.height, window.width), np.float32)
         mask = np.full(image.shape[1:], IGNORED, np.int16)
         whole = self._whole(image_index)
         for block in filter(None, [overlap(window, whole)]) if self._store is None else _blocks(window, whole):
-            shared, (own_image, own_mask) = overlap(block, window), self._block(image_index, block)
-            image[:, *window_slices(shared, window)] = own_image[:, *window_slices(shared, block)]
-            mask[window_slices(shared, window)] = own_mask[window_slices(shared, block)]
+            shared, (block_image, block_mask) = overlap(block, window), self._block(image_index, block)
+            image[:, *window_slices(shared, window)] = block_image[:, *window_slices(shared, block)]
+            mask[window_slices(shared, window)] = block_mask[window_slices(shared, block)]
         return image, mask
 
     def _whole(self, image_index: int) -> Window:
@@ -86,7 +90,8 @@ class ChipReader:
         if self._store is None:
             return self._read(image_index, window)
         place = image_index, window.row_off, window.col_off
-        if (chip := self._store.get(place)) is None:
+        chip = self._store.get(place)
+        if chip is None:
             self._store[place] = chip = self._read(image_index, window)
         return chip
 

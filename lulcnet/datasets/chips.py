@@ -53,7 +53,7 @@ class LabelledSeries(GeoDataset):
 class Augmentation:
     flip_and_rotate: bool = True
     jitter: float = 0
-    """Of gain and offset, in standard deviations of a band."""
+    """The random change of gain and offset, in standard deviations of a band."""
 
 
 class TrainingChips(NonGeoDataset):
@@ -83,7 +83,8 @@ class TrainingChips(NonGeoDataset):
             image, mask = image[:, ::down, ::across], mask[::down, ::across]
             if swap < 0:
                 image, mask = image.swapaxes(1, 2), mask.T
-        if jitter := self._augmentation.jitter:
+        jitter = self._augmentation.jitter
+        if jitter:
             # Haze and sun angle move all bands together; sensors differ band by band.
             noise = random.normal(size=(2, 1, 1, 1)) + 0.5 * random.normal(size=(2, len(image), 1, 1))
             gain, offset = (jitter * noise).astype(np.float32)

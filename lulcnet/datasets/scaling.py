@@ -1,4 +1,4 @@
-"""From physical values to what a model takes."""
+"""Standardises physical values for a model, and fills in those that are missing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ LIMIT = 20
 
 
 def training_medians(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    """What stands in for a band that a pixel lacks."""
-    present = [own[~np.isnan(own)] for own in values.T]
-    return np.array([np.median(own) if len(own) else 0 for own in present], np.float32)
+    """The median of each band, which replaces a missing value."""
+    present = [band[~np.isnan(band)] for band in values.T]
+    return np.array([np.median(band) if len(band) else 0 for band in present], np.float32)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Scaling:
         return np.column_stack([storage, self.fill, self.mean, self.spread])
 
     def standard(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Values with the bands first, in standard deviations from the mean. None is missing."""
+        """Standardise values whose first axis is the bands. Missing values are filled in first."""
         shape = (-1,) + (1,) * (values.ndim - 1)
         out: NDArray[np.float32] = np.where(np.isnan(values), self.fill.reshape(shape), values)
         out -= self.mean.reshape(shape)

@@ -33,11 +33,11 @@ from lulcnet.version import __version__
 
 CONNECT_SECONDS = 10
 WORKER_SHARE = 0.7
-"""Of a worker's ``--memory-limit``. Dask pauses a worker at 0.8."""
+"""The share of a worker's ``--memory-limit`` that is used. Dask pauses a worker at 0.8."""
 _RESUME_HINT = "Run the same command again to go on from here."
 
 MAX_DELIVERED_WORK = 8
-"""On one worker. A command that is killed leaves its own behind."""
+"""The most pieces of work that one worker keeps. A command that is killed leaves its work behind."""
 
 _clients: dict[str, Any] = {}
 _delivered_work: dict[str, "PickledWork"] = {}
@@ -102,7 +102,7 @@ class PickledWork:
         self._ready: tuple[DeviceAssigner, Any] | None = None
 
     def run(self, item: bytes) -> tuple[bytes, list[str]]:
-        """The pickled result, and the notices that the work gave."""
+        """Run one item, and return its pickled result with the notices that it gave."""
         packed, device, library, at_once, memory = self._parts
         with self._unpacking, collected_notices():
             if self._ready is None:
@@ -154,7 +154,7 @@ class DaskPool(Pool):
             raise InputError(f"The connection to {self._name} was lost. {_RESUME_HINT}") from None
 
     def _threads(self) -> int:
-        """Of all the workers. They may come and go."""
+        """The number of threads of all the workers, which may come and go."""
         if time.monotonic() - self._counted[0] > 2 or not self._counted[1]:
             with self._talking():
                 self._counted = time.monotonic(), sum(self._client.nthreads().values())
@@ -163,7 +163,7 @@ class DaskPool(Pool):
         return self._counted[1]
 
     def _ask(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-        """Each living worker's answer."""
+        """Call a function on each worker that is alive, and return the answers."""
         while True:
             while not self._threads():
                 time.sleep(0.5)
@@ -174,7 +174,8 @@ class DaskPool(Pool):
                     raise InputError(
                         f"The worker {address} cannot run lulcnet ({answer}). Start it in the same environment."
                     )
-            if living := {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}:
+            living = {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
+            if living:
                 return living
             time.sleep(0.5)
 
@@ -209,7 +210,8 @@ class DaskPool(Pool):
     def budget(self, on_gpu: bool) -> MemoryBudget:
         gpu = self._gpu_bytes if on_gpu else None
         budgets = [
-            MemoryBudget(own.threads, self._settings.memory or own.memory, own.used, gpu) for own in self._workers
+            MemoryBudget(worker.threads, self._settings.memory or worker.memory, worker.used, gpu)
+            for worker in self._workers
         ]
         return min(budgets, key=lambda budget: budget.tile_bytes / budget.workers)
 

@@ -46,7 +46,7 @@ def used_memory() -> int:
 
 
 def release_freed() -> None:
-    """glibc keeps what earlier tiles have freed, which would count as used."""
+    """Return freed memory to the system. glibc would keep it, and it would count as used."""
     with suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 
@@ -58,15 +58,15 @@ def gdal_cache(workers: int, memory: int) -> int:
 
 @dataclass(frozen=True)
 class MemoryBudget:
-    """What one process has for tiles."""
+    """The threads and memory that one process has for tiles."""
 
     workers: int
     memory: int
-    """For the whole process."""
+    """The limit for the whole process, in bytes."""
     used: int
-    """By the libraries, models and plans, before any tile."""
+    """The bytes that libraries, models and plans take before any tile is read."""
     gpu_bytes: int | None = None
-    """Free on its GPUs, if the work goes there."""
+    """The free bytes on the process's GPUs, if the work runs there."""
 
     @property
     def tile_bytes(self) -> int:
@@ -80,7 +80,10 @@ class MemoryBudget:
         return max(1, min(self.workers, self.tile_bytes // max(peak_bytes, 1)))
 
     def side(self, halo: int, bytes_per_pixel: float, fixed_bytes: int = 0) -> int:
-        """The largest side with which every worker's tile fits or, if that would be tiny, as many as can."""
+        """The largest tile side at which every worker's tile fits in memory.
+
+        If that is tiny, fewer tiles run at a time.
+        """
         for side in (side for side in SIDES if side <= DEFAULT_SIDE or halo >= DEFAULT_SIDE // 16):
             workers = self.workers if side > max(EFFICIENT_SIDE, 4 * halo) else 1
             if ((side + 2 * halo) ** 2 * bytes_per_pixel + fixed_bytes) * workers <= self.tile_bytes:

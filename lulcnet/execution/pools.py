@@ -47,28 +47,29 @@ class Pool(ABC):
 
     @abstractmethod
     def budget(self, on_gpu: bool) -> MemoryBudget:
-        """Of the process that has least."""
+        """The memory budget of the process that has the least."""
 
     @abstractmethod
     def session(
         self, work: Callable[[Any], Any], items: int, at_once: int, on_gpu: bool
     ) -> AbstractContextManager[Session]:
-        """`at_once` is how many items fit in one process."""
+        """Start a piece of work. `at_once` is how many items fit in one process."""
 
 
 class DeviceAssigner:
     """Runs items in the threads of one process. Each thread keeps to one of the devices."""
 
     def __init__(self, devices: Sequence[str], threads: int) -> None:
-        self._devices, self._threads, self._own = itertools.cycle(devices), threads, threading.local()
+        self._devices, self._threads, self._per_thread = itertools.cycle(devices), threads, threading.local()
         self._scratch_pool = ScratchPool()
 
     def run(self, work: Callable[[Any], Any], item: Any) -> Any:
         name = getattr(item, "device_name", "cpu")
         if name != "cpu" and hasattr(item, "on"):
-            if not hasattr(self._own, "device"):
-                self._own.device = next(self._devices)
-            item = item.on(name := self._own.device)
+            if not hasattr(self._per_thread, "device"):
+                self._per_thread.device = next(self._devices)
+            name = self._per_thread.device
+            item = item.on(name)
         # On a GPU each thread has a stream, so that one tile computes while others are read and written.
         # GDAL would list a folder of thousands of tiles each time that it opens one.
         with (

@@ -32,7 +32,7 @@ class _Failure:
 
 
 class Runner:
-    """Work handed to it must pickle: a module's function, a `partial` of one, or a method of plain data.
+    """Runs work over tiles. The work must pickle: a module's function, a `partial` of one, or a method of plain data.
 
     The work goes to each worker once and each item goes on its own, so heavy things belong in the work.
     An item's ``peak_bytes`` and ``device_name``, which a `Tile` has, say how many run at once, and where.
@@ -147,7 +147,8 @@ class Runner:
         ):
 
             def submit(position: int) -> None:
-                positions[future := session.submit(items[position])] = position
+                future = session.submit(items[position])
+                positions[future] = position
                 future.add_done_callback(arrived.put)
 
             while handed < len(items):
@@ -156,7 +157,8 @@ class Runner:
                     sent += 1
                 try:
                     # The wait is short because Ctrl-C may be delivered to another thread, and not end it.
-                    position = positions.pop(future := arrived.get(timeout=0.2))
+                    future = arrived.get(timeout=0.2)
+                    position = positions.pop(future)
                 except Empty:
                     continue
                 try:
@@ -171,7 +173,8 @@ class Runner:
                 advance()
                 while (position := handed if in_order else next(iter(ready), -1)) in ready:
                     handed += 1
-                    if isinstance(result := ready.pop(position), _Failure):
+                    result = ready.pop(position)
+                    if isinstance(result, _Failure):
                         raise result.error
                     yield items[position], result
 
@@ -179,7 +182,8 @@ class Runner:
 def _strip_shape(side: int, halo: int, length: int) -> tuple[int, int]:
     """A tile as large as a square one, but as wide as can be: each tile across decodes the whole strips again."""
     pixels, least = (side + 2 * halo) ** 2, min(max(4 * halo, 16), side)
-    if (rows := pixels // length - 2 * halo) >= least:
+    rows = pixels // length - 2 * halo
+    if rows >= least:
         return max(rows // 16 * 16, least), length
     return least, math.ceil(length / math.ceil(length / (pixels // (least + 2 * halo) - 2 * halo)))
 

@@ -13,7 +13,7 @@ _lent: ContextVar[list[NDArray[np.uint8]] | None] = ContextVar("scratch", defaul
 
 
 class ScratchPool:
-    """One buffer for each item under way. They go when this does."""
+    """Keeps one buffer for each item that is being processed. The buffers are freed with the pool."""
 
     def __init__(self) -> None:
         self._idle: list[list[NDArray[np.uint8]]] = []
@@ -33,7 +33,7 @@ class ScratchPool:
 
 
 def scratch(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """Like ``np.empty``, but in a runner's work it is good only until the next call."""
+    """Like ``np.empty``, but inside a runner's work the array is valid only until the next call."""
     holder, size = _lent.get(), math.prod(shape) * np.dtype(dtype).itemsize
     if holder is None:
         return np.empty(shape, dtype)

@@ -15,7 +15,7 @@ Tally: TypeAlias = NDArray[np.int64]
 """Rows of keys, each followed by one or more counts."""
 
 ROWS_AT_ONCE = 1 << 20
-"""A nation's villages have tens of millions, so a longer total is summed and read in pieces."""
+"""The most rows in memory at once. A country's villages give tens of millions, which are summed and read in pieces."""
 
 
 def add_tallies(tallies: Sequence[Tally], keys: int) -> Tally:
@@ -45,7 +45,8 @@ def _packed(columns: list[Tally]) -> list[Tally]:
 
 def save_tally(path: Path, tally: Tally) -> None:
     # Straight to a file, NumPy would not say why a write fell short.
-    np.save(buffer := io.BytesIO(), np.ascontiguousarray(tally, np.int64))
+    buffer = io.BytesIO()
+    np.save(buffer, np.ascontiguousarray(tally, np.int64))
     path.write_bytes(buffer.getvalue())
 
 
@@ -56,7 +57,7 @@ def load_tally(path: Path) -> Tally:
 
 
 def tally_chunks(tally: Tally, rows: int) -> Iterator[Tally]:
-    """A sorted tally, about so many rows at a time. Rows with one first key stay together."""
+    """Yield a sorted tally in chunks. Rows with the same first key stay in one chunk."""
     start = 0
     while start < len(tally):
         end = bisect_right(tally[:, 0], tally[min(start + rows, len(tally)) - 1, 0], start)
@@ -70,7 +71,10 @@ def sum_files(paths: Sequence[Path], keys: int, total: Path) -> None:
     firsts, counts = _sum((np.column_stack(index) for index in indexes), 1).T
     edges = firsts[np.unique(np.cumsum(counts) // ROWS_AT_ONCE, return_index=True)[1][1:]]
     # For each file, the rows at which the ranges begin and end.
-    cuts = [np.r_[0, np.cumsum(sizes)][np.r_[0, np.searchsorted(own, edges), len(own)]] for own, sizes in indexes]
+    cuts = [
+        np.r_[0, np.cumsum(sizes)][np.r_[0, np.searchsorted(first_keys, edges), len(first_keys)]]
+        for first_keys, sizes in indexes
+    ]
     columns, rows = np.load(paths[0], "r").shape[1], 0
     with total.open("wb") as file:
         _write_header(file, rows, columns)

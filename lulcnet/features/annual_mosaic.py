@@ -37,9 +37,9 @@ class MosaicMethod:
 
     recipe: Recipe
     record: dict[str, Any]
-    """What files and models keep of it."""
+    """The description of the method that features and models store."""
     bands: dict[str, Band]
-    """Those that can be computed."""
+    """The bands that can be computed."""
     area: Area | None
     dem: Dem | None
 
@@ -50,7 +50,7 @@ class Mosaic(Image):
     ) -> None:
         self.name, self.grid, self.bands, self.recipe = f"The mosaic of {year}", grid, method.bands, method.record
         self.scenes, self.method, self._outline = tuple(scenes), method, outline
-        boxes = {key: _box(own, grid) for key, own in distinct_grids(scenes).items()}
+        boxes = {key: _box(scene_grid, grid) for key, scene_grid in distinct_grids(scenes).items()}
         self._boxes = np.array([boxes[id(scene.grid)] for scene in scenes])
         self.contents = fingerprint_of(
             [scene.identity for scene in scenes],
@@ -58,7 +58,7 @@ class Mosaic(Image):
             outline and outline.identity,
             method.dem and method.dem.identity,
         )
-        """Of everything but the grid."""
+        """A fingerprint of everything but the grid."""
 
     @property
     def identity(self) -> Any:
@@ -77,7 +77,7 @@ class Mosaic(Image):
         depth = np.zeros((self.grid.height // _CELL + 1, self.grid.width // _CELL + 1), np.int32)
         for left, top, right, bottom in ((self._boxes - (_WIDEST_TILE, _WIDEST_TILE, 0, 0)) // _CELL).clip(0):
             depth[top : bottom + 1, left : right + 1] += 1
-        is_warped = any(self.grid.place(own) is None for own in distinct_grids(self.scenes).values())
+        is_warped = any(self.grid.place(scene_grid) is None for scene_grid in distinct_grids(self.scenes).values())
         per_scene = 13 if TEMPERATURES.isdisjoint(names) else 15
         return per_scene * int(depth.max()) + 8 * len(names) + 24 + 128 * (is_warped or SLOPE in names)
 
@@ -88,7 +88,7 @@ class Mosaic(Image):
         return self.compute(window, names, device)[0]
 
     def compute(self, window: Window, names: Sequence[str], device_name: str) -> tuple[Block, Tally]:
-        """The named bands, left on the device, and what each scene gave."""
+        """Compute the named bands and leave them on the device. Also returns the pixel counts of each scene."""
         device, recipe = device_named(device_name), self.method.recipe
         textures = {name: TEXTURES[name] for name in names if name in TEXTURES}
         # Texture also sees beyond the area, so that neighbouring map sheets join without a seam.
@@ -114,7 +114,8 @@ class Mosaic(Image):
 
         # Where tiles may be skipped, computed ones must be all nodata too.
         kept = wanted & seen.reached
-        if not (inside := kept[inner]).all():
+        inside = kept[inner]
+        if not inside.all():
             blank(stack, device.put(kept.view(np.uint8)))
         stored = stack[: len(names), *inner]
         observed = inside & seen.clear[:, *inner].view(bool).any(axis=0)

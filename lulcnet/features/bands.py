@@ -19,7 +19,7 @@ STEPS = dict.fromkeys(("evi", "cai", "gcvi", "hall_cover"), 0.001)
 STEPS |= dict.fromkeys(("gv", "npv", "soil", "cloud", "shade", "gvs", "tgi", "total_nitrate", THERMAL), 0.01)
 OFFSETS = {THERMAL: 273.15}
 SPREADS = ("amp", "stdDev")
-"""Differences, which take no offset."""
+"""The reducers whose values are differences, and are therefore stored without an offset."""
 
 REDUCTIONS = {
     f"{variable}_{reducer}": Reduction(
@@ -35,7 +35,7 @@ TEXTURES = {
     "nir_contrast": ("nir_median", "contrast"),
     "nir_correlation": ("nir_median", "correlation"),
 }
-"""Each with the band that it is the texture of, and the measure."""
+"""For each texture band, the band that it is computed from and the measure."""
 SLOPE = "slope"
 _TEXTURE_STEPS = {
     "entropy": texture.ENTROPY_STEP,
@@ -60,8 +60,8 @@ def band_names(choices: Sequence[str | Location], available: Collection[str] | N
         if isinstance(choice, Location) or choice in preset_names("bands"):
             path = preset_path("bands", choice)
             listed = convert(tuple[str, ...], ConfigValue(read_yaml(path), path), "bands")
-            own = [name for pattern in listed for name in _matching(pattern)]
-            names += own if isinstance(choice, Location) else [name for name in own if name not in absent]
+            matched = [name for pattern in listed for name in _matching(pattern)]
+            names += matched if isinstance(choice, Location) else [name for name in matched if name not in absent]
         else:
             names.append(str(choice))
     return list(dict.fromkeys(names))

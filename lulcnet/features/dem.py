@@ -15,7 +15,7 @@ from lulcnet.io.raster_reading import BandSource, Layer, read_layers
 from lulcnet.settings.values import Sources
 
 DEEPEST = -12_000
-"""Lower than this is a void that the file does not declare."""
+"""A height below this is taken as a void that the file does not declare."""
 _MAX_PIXELS_AT_ONCE = 1 << 22
 _Floats = NDArray[np.floating[Any]]
 
@@ -83,10 +83,11 @@ class Dem:
         return [file.stamps for surface in self.surfaces for file in surface.files]
 
     def heights(self, grid: Grid, window: Window) -> NDArray[np.float32]:
-        """In metres, NaN where unknown. The window may reach beyond the grid."""
+        """Read heights in metres, NaN where unknown. The window may reach beyond the grid."""
         out = np.full((window.height, window.width), np.nan, np.float32)
         for surface in self.surfaces:
-            if (missing := np.isnan(out)).any():
+            missing = np.isnan(out)
+            if missing.any():
                 np.copyto(out, surface.heights(grid, window), where=missing)
         return out
 
@@ -101,14 +102,19 @@ def open_dem(sources: Sources, grid: Grid) -> Dem:
         if file.grid.crs is None or file.count != 1:
             fault = "has no CRS" if file.grid.crs is None else f"has {file.count} bands"
             raise InputError(f"{file.path} {fault}. Give dem= one georeferenced band of heights in metres.")
-        alike = (own for own in lattices if (own[0].scales, own[0].offsets) == (file.scales, file.offsets))
-        if same := next((own for own in alike if own[0].grid.place(file.grid) is not None), None):
+        alike = (
+            lattice for lattice in lattices if (lattice[0].scales, lattice[0].offsets) == (file.scales, file.offsets)
+        )
+        same = next((lattice for lattice in alike if lattice[0].grid.place(file.grid) is not None), None)
+        if same:
             same.append(file)
         else:
             lattices.append([file])
-    surfaces = [_Surface(union([file.grid for file in own]) or own[0].grid, tuple(own)) for own in lattices]
+    surfaces = [
+        _Surface(union([file.grid for file in lattice]) or lattice[0].grid, tuple(lattice)) for lattice in lattices
+    ]
     if not any(may_overlap(surface.grid, grid) for surface in surfaces):
-        dem, wanted = (describe_bounds(own.bounds("EPSG:4326")) for own in (surfaces[0].grid, grid))
+        dem, wanted = (describe_bounds(extent.bounds("EPSG:4326")) for extent in (surfaces[0].grid, grid))
         raise InputError(
             f"dem={join_names(sources, 3)} covers {dem}, but the mosaic {wanted}. Give a DEM of that place."
         )

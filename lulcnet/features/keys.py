@@ -13,9 +13,11 @@ class Recipe(Season):
     """The keys that shape the features' values. A model keeps them, to make the same features again."""
 
     drop: tuple[Flag, ...] = key(
-        "What the quality band may not say of an observation.", ("cloud", "dilated_cloud", "cirrus", "shadow", "snow")
+        "Quality flags that mask an observation.", ("cloud", "dilated_cloud", "cirrus", "shadow", "snow")
     )
-    grey_step: float = key("Reflectance in one grey level, for texture.", 0.005, low=0.004, high=0.5)
+    grey_step: float = key(
+        "The reflectance that one grey level spans, for the texture bands.", 0.005, low=0.004, high=0.5
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +26,10 @@ class SceneKeys(SceneFilters):
 
     crs: str | None = key("The CRS of the result, such as EPSG:32648; by default the scenes' commonest.", None)
     resolution: float | None = key(
-        "Pixel size in metres; below 1, in degrees. By default the scenes' own, or 30.", None, low=1e-6, high=100_000
+        "The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.",
+        None,
+        low=1e-6,
+        high=100_000,
     )
     dem: Sources = key("Elevation in metres, for the band slope: a raster, or a folder of tiles.", ())
 

@@ -34,11 +34,14 @@ from lulcnet.storage.locations import Location
 @dataclass(frozen=True, kw_only=True)
 class MosaicSettings(Recipe, SceneKeys, Settings):
     scenes: Sources = key("Folder of Landsat scenes, loose or as .tar or .tar.gz; they are found at any depth.")
-    years: Years | None = key("By default, every year that has a scene.", None)
+    years: Years | None = key("The years to make a mosaic for. By default, every year that has a scene.", None)
     bands: tuple[BandName | Location, ...] = key(
         "A preset (basic, full, medians) or a list of bands.", (BandName("basic"),)
     )
-    level: Literal[1, 2] | None = key("Of mixed scenes: 1 for top of atmosphere, 2 for surface reflectance.", None)
+    level: Literal[1, 2] | None = key(
+        "Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface reflectance.",
+        None,
+    )
 
 
 def mosaic(settings: MosaicSettings) -> Path:
@@ -101,7 +104,7 @@ def _plan(settings: MosaicSettings, runner: Runner) -> tuple[MosaicPlan, list[st
 
 
 def _lattice(grid: Grid) -> object:
-    """Equal for grids whose pixels line up."""
+    """A key that is equal for grids whose pixels line up."""
     phase = [round(position % 1, 2) % 1 for position in ~grid.transform @ (0, 0)]
     return grid.as_json()["crs"], grid.transform.a, grid.transform.e, phase
 

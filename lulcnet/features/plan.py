@@ -65,18 +65,22 @@ def plan_mosaics(
     for scene in scenes:
         by_year.setdefault(recipe.months.year_of(scene.name.date), []).append(scene)
     left_out += outside
-    if empty := Years(sorted({recipe.months.year_of(name.date) for name, _ in left_out} - {*by_year})):
+    empty = Years(sorted({recipe.months.year_of(name.date) for name, _ in left_out} - {*by_year}))
+    if empty:
         notice(f"No scene of {empty} is left to use, so there is no mosaic for that time.")
     outline = RasterizedArea(area, grid) if area else None
     return MosaicPlan(
-        {year: Mosaic(year, own, grid, method, outline) for year, own in sorted(by_year.items())}, left_out
+        {year: Mosaic(year, year_scenes, grid, method, outline) for year, year_scenes in sorted(by_year.items())},
+        left_out,
     )
 
 
 def _notice_flaws(scenes: Sequence[Scene], with_temperature: bool) -> None:
-    if second := [scene.name.id for scene in scenes if scene.name.tier == "T2"]:
+    second = [scene.name.id for scene in scenes if scene.name.tier == "T2"]
+    if second:
         notice(f"These scenes are Tier 2, and may be misplaced by several pixels: {join_names(second, 4)}.")
-    if unmasked := [scene.name.id for scene in scenes if QUALITY not in scene.bands]:
+    unmasked = [scene.name.id for scene in scenes if QUALITY not in scene.bands]
+    if unmasked:
         notice(f"These scenes have no quality band, so their clouds stay in: {join_names(unmasked, 4)}.")
     cold = [scene.name.id for scene in scenes if THERMAL not in scene.bands]
     if with_temperature and 0 < len(cold) < len(scenes):
@@ -86,7 +90,8 @@ def _notice_flaws(scenes: Sequence[Scene], with_temperature: bool) -> None:
 def check_computable(names: Sequence[str], image: Mosaic) -> None:
     if SLOPE in names and SLOPE not in image.bands:
         raise InputError("The band slope needs heights. Give dem=; 'lulcnet fetch dem=true' downloads one.")
-    if missing := [name for name in names if name in TEMPERATURES and name not in image.bands]:
+    missing = [name for name in names if name in TEMPERATURES and name not in image.bands]
+    if missing:
         raise InputError(
             f"{join_names(missing, 3)} cannot be computed, as no scene has a thermal band. "
             "Download the scenes with it, as 'lulcnet fetch thermal=true' does."
@@ -112,8 +117,8 @@ def imagery_from_scenes(
         keys: The user's; those left unset come from the recipe.
         bands: Those that will be read, if they include slope or a temperature.
     """
-    own = {name: value for name, value in stored.items() if name not in ("radiometry", *INHERITED)}
-    recipe = parse(Recipe, [ConfigValue(own)])
+    recipe_keys = {name: value for name, value in stored.items() if name not in ("radiometry", *INHERITED)}
+    recipe = parse(Recipe, [ConfigValue(recipe_keys)])
     given = {item.name: getattr(keys or SceneKeys(), item.name) for item in fields(SceneKeys)}
     kept = parse(SceneKeys, [ConfigValue({name: stored[name] for name in INHERITED if name in stored})])
     keys = SceneKeys(**given | {name: getattr(kept, name) for name in INHERITED if given[name] in (None, ())})

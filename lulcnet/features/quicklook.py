@@ -17,9 +17,10 @@ def quicklook_name(year: int) -> str:
 
 
 def quicklook(names: Sequence[str], year: int, folder: Path) -> NDArray[np.uint8]:
-    """Of a year's mosaic, whose bands have these names."""
+    """Draw a small picture of a year's mosaic, whose bands have these names."""
     shown = picture_bands([name for name in names if name != CLEAR_COUNT] or names)
-    path = tiled if (tiled := folder / f"{year}.vrt").exists() else folder / f"{year}.tif"
+    tiled = folder / f"{year}.vrt"
+    path = tiled if tiled.exists() else folder / f"{year}.tif"
     stored = read_downsampled(path, [names.index(name) + 1 for name in shown])
     values = np.stack([BANDS[name].physical(plane) for name, plane in zip(shown, stored, strict=True)])
     return imagery_rgba(values, shown)

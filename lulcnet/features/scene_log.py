@@ -23,7 +23,7 @@ _RECORDS = f"{WORK_FOLDER}/years"
 
 
 def _outcomes(image: Mosaic, tally: Tally) -> Iterator[tuple[SceneName, str, bool, str]]:
-    counts = {position: own for position, *own in tally.tolist()}
+    counts = {position: pixel_counts for position, *pixel_counts in tally.tolist()}
     for position, scene in enumerate(image.scenes):
         covered, clear, used = counts.get(position, (0, 0, 0))
         reason = "" if used else "repeats its overpass" if clear else "no clear pixel"
@@ -46,7 +46,7 @@ def keep_record(
     family: str,
     chose_crs: bool,
 ) -> None:
-    """Of a year's scenes and, if a mosaic was `made`, of its grid and the fingerprint of its contents."""
+    """Store a record of a year's scenes and, if a mosaic was `made`, of its grid and its fingerprint."""
     outcomes = [(name, "", False, reason) for name, reason in left_out]
     record: dict[str, Any] = {"format": FORMAT, "family": family}
     if made:
@@ -62,7 +62,7 @@ def keep_record(
 
 
 def earlier_crs(folder: Path) -> Any:
-    """The CRS that an earlier run chose. Were an added year to outvote it, the other years would be lost."""
+    """The CRS that an earlier run chose. If an added year changed the choice, the finished years would be lost."""
     records = map(_load, sorted((folder / _RECORDS).glob("*.json")))
     return next((CRS.from_wkt(record["grid"]["crs"]) for record in records if record.get("chose_crs")), None)
 

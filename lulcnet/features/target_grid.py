@@ -22,10 +22,10 @@ from lulcnet.sensors.scene import Scene
 
 METRES_IN_A_DEGREE = 111_319.49079327358
 MAX_PIXELS = 10**11
-"""Five times the box around Brazil, at 30 m."""
+"""The most pixels in a mosaic: five times the bounding box of Brazil at 30 m."""
 MAX_ENLARGEMENT = 8
 MAX_DEGREES_AWAY = 40
-"""From a UTM zone's scenes, where its lengths are a third too long."""
+"""How far a scene may lie from the UTM zone of the result. At that distance, lengths are a third too long."""
 SMALL_GRID, MAX_EMPTINESS = 10**8, 1000
 """A larger grid may have at most this many pixels for each one that a scene reaches."""
 
@@ -47,12 +47,12 @@ def parse_crs(text: str | None) -> Any:
 
 
 def distinct_grids(scenes: Sequence[Scene]) -> dict[int, Grid]:
-    """By their ids. Scenes on one grid share the object, and comparing CRSs is slow."""
+    """The scenes' distinct grids by their ``id``. Scenes on one grid share the object, and comparing CRSs is slow."""
     return {id(scene.grid): scene.grid for scene in scenes}
 
 
 def commonest_crs(scenes: Sequence[Scene], preferred: Any = None) -> Any:
-    """Or the preferred one, if any scene has it."""
+    """The CRS that most scenes have, or the preferred one if any scene has it."""
     grids, counts = distinct_grids(scenes), Counter[Any]()
     for key, count in Counter(id(scene.grid) for scene in scenes).items():
         counts[next((crs for crs in counts if crs == grids[key].crs), grids[key].crs)] += count
@@ -76,7 +76,9 @@ def target_grid(scenes: Sequence[Scene], crs: Any, keys: SceneKeys, area: Area |
         # Other sizes start at 0, where most other maps have an edge.
         edge = sensor.pixel_edge if pixel == sensor.pixel_size else 0
         lattice = Grid(crs, Affine(pixel, 0, edge, 0, -pixel, edge), 1, 1)
-        grid = lattice if area else lattice.crop(window_around([own.bounds(crs) for own in grids], lattice))
+        grid = (
+            lattice if area else lattice.crop(window_around([scene_grid.bounds(crs) for scene_grid in grids], lattice))
+        )
     if area:
         bounds = area.to(crs).bounds
         if not np.isfinite(bounds).all():

@@ -21,7 +21,7 @@ _Floats = NDArray[np.floating[Any]]
 
 @dataclass(frozen=True)
 class Measures:
-    """What the rule looks at, NaN where it is unknown. Reflectance is not clipped: flames shine."""
+    """The values that the fire rule tests, NaN where unknown. Reflectance is not clipped, since flames emit light."""
 
     temperature: _Floats
     nbr: _Floats
@@ -43,7 +43,7 @@ class Thresholds:
         return known if self.min_temperature is None else known & ~np.isnan(measures.temperature)
 
     def refitted(self, fires: Measures) -> Self:
-        """One standard deviation from the mean of known fire pixels, towards the unburnt."""
+        """Fit the thresholds to known fire pixels: one standard deviation from their mean, towards unburnt ground."""
 
         def limit(values: _Floats, side: int) -> float:
             return float(np.nanmean(values) + side * np.nanstd(values, ddof=1))
@@ -58,7 +58,7 @@ def reflectance(scene: LandsatScene, role: str, numbers: NDArray[Any]) -> _Float
 
 
 def measure(scene: LandsatScene, nir: NDArray[Any], swir2: NDArray[Any], thermal: NDArray[Any]) -> Measures:
-    """From stored numbers."""
+    """Compute the rule's values from the stored numbers."""
     near, short = reflectance(scene, "nir", nir), reflectance(scene, "swir2", swir2)
     temperature = scene.thermal.kelvin(thermal) if scene.thermal else np.full(near.shape, np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -70,16 +70,25 @@ MIN_FIRE_PIXELS = 3
 @dataclass(frozen=True, kw_only=True)
 class FireSettings(Season, SceneFilters, Settings):
     scenes: Sources = key("Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz.")
-    years: Years | None = key("By default, all.", None)
-    min_temperature: float | None = key("Of band 10, in kelvin; null for scenes without it.", 308.74, low=200, high=500)
-    max_nbr: float = key("The highest burn ratio of a fire.", -0.502, low=-1, high=1)
+    years: Years | None = key("The years to search. By default, all.", None)
+    min_temperature: float | None = key(
+        "The lowest brightness temperature of a fire in band 10, in kelvin. Give null for scenes without that band.",
+        308.74,
+        low=200,
+        high=500,
+    )
+    max_nbr: float = key("The highest normalised burn ratio (NBR) of a fire.", -0.502, low=-1, high=1)
     min_swir2: float = key("The lowest reflectance of a fire in band 7.", 0.766, low=0, high=10)
     refit: Location | None = key(
         "Points or polygons on known fires, from which the thresholds are fitted instead.", None
     )
     hotspots: Location | None = key("A FIRMS table of MODIS or VIIRS hotspots to validate.", None)
-    distance: Metres = key("How far a hotspot may be from its fire.", Metres(1000), high=50_000)
-    hours: float = key("How long before or after a scene its hotspots may be.", 12.0, low=0, high=8784)
+    distance: Metres = key(
+        "How far a hotspot may be from a detected fire and still match it, such as 1km.", Metres(1000), high=50_000
+    )
+    hours: float = key(
+        "How many hours before or after a scene a hotspot may be and still be compared with it.", 12.0, low=0, high=8784
+    )
 
 
 def fire(settings: FireSettings) -> Path:
@@ -111,7 +120,8 @@ def fire(settings: FireSettings) -> Path:
             write_csv(staged, list(asdict(thresholds)), [astuple(thresholds)])
         if hotspots:
             sightings = [
-                SceneDetections(own, settings.out / f"{own.name.id}.tif", rows[:, :2]) for own, rows in found.items()
+                SceneDetections(scene, settings.out / f"{scene.name.id}.tif", rows[:, :2])
+                for scene, rows in found.items()
             ]
             _write_validation(output, *validate(hotspots, sightings, settings.distance, settings.hours))
     count = sum(map(len, found.values()))
@@ -131,11 +141,13 @@ def _scenes(settings: FireSettings, runner: Runner) -> tuple[list[LandsatScene],
         optional=(THERMAL, SATURATION),
     )
     selected, left_out = select_scenes(request, runner)
-    if others := [f"{name.id} ({reason})" for name, reason in left_out if not reason.startswith("not in")]:
+    others = [f"{name.id} ({reason})" for name, reason in left_out if not reason.startswith("not in")]
+    if others:
         notice(f"Left out: {join_names(others, 4)}.")
     area = load_area(settings, commonest_crs(selected))
     scenes = [scene for scene in scenes_in_area(selected, area)[0] if isinstance(scene, LandsatScene)]
-    if twice := [name.id for name, count in Counter(scene.name for scene in scenes).items() if count > 1]:
+    twice = [name.id for name, count in Counter(scene.name for scene in scenes).items() if count > 1]
+    if twice:
         raise InputError(
             f"{request} has different parts of {join_names(twice, 4)}. Run fire on each folder on its own."
         )
@@ -185,8 +197,8 @@ def _refit(thresholds: Thresholds, scenes: Sequence[LandsatScene], path: Locatio
     field = find_column(known, ["scene"], path, required=False)
     items = []
     for scene in scenes:
-        own = known[known[field].astype(str).str.strip().str.upper() == scene.name.id] if field else known
-        shapes = PixelShapes(own.geometry, scene.grid, path)
+        of_scene = known[known[field].astype(str).str.strip().str.upper() == scene.name.id] if field else known
+        shapes = PixelShapes(of_scene.geometry, scene.grid, path)
         tiles = runner.tiles(scene.grid, halo=HALO, bytes_per_pixel=BYTES_PER_PIXEL)
         items += [(scene, shapes, tile) for tile in tiles if len(shapes.near(tile.window))]
     if not field and len({scene.name.date for scene, _, _ in items}) > 1:
@@ -197,7 +209,8 @@ def _refit(thresholds: Thresholds, scenes: Sequence[LandsatScene], path: Locatio
     # Sorted, so that the sums do not depend on the tiles.
     values = np.sort(np.hstack([np.empty((3, 0)), *runner.map(_known_fires, items, "Reading known fires")]))
     fires = Measures(*values)
-    if (count := int(thresholds.observed(fires).sum())) < MIN_FIRE_PIXELS:
+    count = int(thresholds.observed(fires).sum())
+    if count < MIN_FIRE_PIXELS:
         raise InputError(f"{path} marks {count} pixels of the scenes. Mark at least {MIN_FIRE_PIXELS} burning ones.")
     fitted = thresholds.refitted(fires)
     shown = " ".join(f"{name}={value:.5g}" for name, value in asdict(fitted).items() if value is not None)

@@ -34,7 +34,7 @@ class Hotspots:
     longitudes: NDArray[np.float64]
     latitudes: NDArray[np.float64]
     times: NDArray[np.datetime64]
-    """UTC."""
+    """The times of the hotspots, in UTC."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,11 @@ class SceneDetections:
 def _day(text: str, order: str) -> datetime.date | None:
     """`order` is that of day, month and year where the year comes last."""
     with suppress(ValueError):
-        if iso := re.match(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?!\d)", text):
+        iso = re.match(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?!\d)", text)
+        if iso:
             return datetime.date(*map(int, iso.groups()))
-        if local := re.match(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?!\d)", text):
+        local = re.match(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?!\d)", text)
+        if local:
             return datetime.date(*(int(local[order.index(part) + 1]) for part in "ymd"))
     return None
 
@@ -61,7 +63,8 @@ def _days(cells: Sequence[Any], path: Location) -> Sequence[Any]:
     """Spreadsheets rewrite dates. That is no harm if the column can be read in only one way."""
     texts = [str(cell).strip() for cell in cells]
     first, second = ([_day(text, order) for text in texts] for order in ("dmy", "mdy"))
-    if len(readings := {tuple(days) for days in (first, second) if all(days)}) == 1:
+    readings = {tuple(days) for days in (first, second) if all(days)}
+    if len(readings) == 1:
         return readings.pop()
     unclear = [text for text, a, b in zip(texts, first, second, strict=True) if not a or a != b]
     raise InputError(
@@ -92,7 +95,7 @@ def read_hotspots(path: Location) -> Hotspots:
 
 
 def scene_time(scene: Scene) -> datetime.datetime:
-    """UTC. Where the MTL does not tell, the orbit does, to within an hour."""
+    """The scene's time in UTC. If the MTL lacks it, it is estimated from the orbit to within an hour."""
     if scene.time:
         return datetime.datetime.combine(scene.name.date, scene.time)
     hours = (CROSSING_HOUR - scene.grid.bounds("EPSG:4326")[0] / 15) % 24

@@ -27,10 +27,10 @@ def reproject(shape: Any, source: str, target: str) -> Any:
 @dataclass(frozen=True)
 class Area:
     name: str
-    """For messages."""
+    """The area's name, for messages."""
     shape: Any
     crs: str
-    """As WKT."""
+    """The CRS, as WKT."""
 
     def to(self, crs: Any) -> Self:
         wkt = crs if isinstance(crs, str) else crs.to_wkt()

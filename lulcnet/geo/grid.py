@@ -39,10 +39,10 @@ class Grid:
     def bounds(self, crs: Any = None) -> Bounds:
         """The extent, in the grid's own CRS or in another."""
         xs, ys = zip(*self.corners, strict=True)
-        own = min(xs), min(ys), max(xs), max(ys)
+        native = min(xs), min(ys), max(xs), max(ys)
         if crs is None or self.crs is None or self.crs == crs:
-            return own
-        left, bottom, right, top = transform_bounds(self.crs, crs, *own, densify_pts=51)
+            return native
+        left, bottom, right, top = transform_bounds(self.crs, crs, *native, densify_pts=51)
         return left, bottom, right, top
 
     def crop(self, window: Window) -> Self:
@@ -65,7 +65,10 @@ class Grid:
 
     def __str__(self) -> str:
         t = self.transform
-        crs = "no CRS" if self.crs is None else f"EPSG:{code}" if (code := self.crs.to_epsg()) else self.crs.to_proj4()
+        crs = "no CRS"
+        if self.crs is not None:
+            code = self.crs.to_epsg()
+            crs = f"EPSG:{code}" if code else self.crs.to_proj4()
         return f"{self.width} × {self.height} pixels of {t.a:.8g} × {abs(t.e):.8g} from ({t.c:.10g}, {t.f:.10g}), {crs}"
 
 
@@ -77,7 +80,7 @@ def check_size(grid: Grid, what: object) -> None:
 
 def union(grids: Sequence[Grid]) -> Grid | None:
     """The smallest grid that holds them all, if they are on one lattice."""
-    places = [place for grid in grids if (place := grids[0].place(grid)) is not None]
+    places = [place for place in map(grids[0].place, grids) if place is not None]
     if len(places) < len(grids):
         return None
     left, top = min(place.col_off for place in places), min(place.row_off for place in places)

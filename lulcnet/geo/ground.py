@@ -18,7 +18,7 @@ _EARTH = Geod(ellps="WGS84")
 
 
 def radius_of(hectares: float) -> int:
-    """Whole metres, of a circle."""
+    """The radius of a circle, in whole metres."""
     return round(math.sqrt(hectares * 10_000 / math.pi))
 
 
@@ -66,10 +66,10 @@ class LocalFrame:
         return Window(col - across, row - down, 2 * across + 1, 2 * down + 1)
 
     def length(self, cols: Any, rows: Any) -> NDArray[np.float64]:
-        """Metres, of steps in pixels."""
+        """The length in metres of steps that are given in pixels."""
         (a, b), (c, d) = self.metres
         return np.asarray(np.hypot(a * cols + b * rows, c * cols + d * rows))
 
     def circle(self, radius: float) -> shapely.Polygon:
-        """In pixels."""
+        """A circle on the ground, in pixel coordinates."""
         return shapely.Polygon(self.towards(np.arange(0, 360, 2.5), radius))

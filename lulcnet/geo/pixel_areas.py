@@ -19,7 +19,7 @@ SEMI_MAJOR, FLATTENING = 6_378_137.0, 1 / 298.257223563
 FLAT_METRES = 5000
 """Over this distance, taking the ground as flat and the scale as linear errs by about 1e-7."""
 UNITS_IN_A_PIXEL = 2**22
-"""Fine enough not to matter, and the sum over a world map at 30 m still fits 64 bits."""
+"""Areas are summed as whole units. So many to a pixel is precise enough, and a world map at 30 m still fits 64 bits."""
 MAX_STEP, MAX_CUTS = 256, 32
 STRIP_ROWS = 32
 """Interpolating so many rows at a time keeps them in the cache."""
@@ -33,9 +33,9 @@ class PixelAreas:
 
     grid: Grid
     square_metres: float
-    """Of one unit; NaN for a grid that is not on the Earth, whose pixels are one unit each."""
+    """The square metres in one unit. NaN for a grid that is not on the Earth, whose pixels are one unit each."""
     step: int = 1
-    """Pixels from node to node."""
+    """The pixels between the nodes at which the area is measured exactly."""
     cuts: int = 1
     """A large pixel is measured in so many pieces each way."""
 
@@ -46,7 +46,8 @@ class PixelAreas:
         cols, rows = np.meshgrid(*(np.linspace(0, size - 1, 17).round() for size in (grid.width, grid.height)))
         across, down = _sides(grid, cols + 0.5, rows + 0.5, 1)
         areas = np.linalg.norm(np.cross(across, down), axis=-1)
-        if not (on_earth := areas > 0).any():
+        on_earth = areas > 0
+        if not on_earth.any():
             return cls(grid, math.nan)
         side = np.linalg.norm([across[on_earth], down[on_earth]], axis=-1).max()
         step, cuts = int(np.clip(FLAT_METRES / side, 1, MAX_STEP)), min(math.ceil(side / FLAT_METRES), MAX_CUTS)

@@ -89,7 +89,7 @@ class RasterizedArea:
 
 
 ROUNDING = 1e-7
-"""In pixels. A centre on an edge goes to one side, whichever way rounding leans."""
+"""A small shift in pixels, so that a centre on an edge goes to the same side however it is rounded."""
 
 
 def polygon_runs(polygons: NDArray[Any], window: Window) -> tuple[NDArray[np.int64], ...]:

@@ -26,14 +26,17 @@ from lulcnet.storage.locations import Location
 FORMAT = 1
 BLOCK = 512
 COARSENESS = 8
-"""Away from every region, the nearest is looked up for cells of up to 1/8 of the distance to it."""
+"""Outside all regions, the nearest is found for whole cells of pixels.
+
+A cell is at most 1/8 as wide as its distance.
+"""
 _CHAIN = 8
 """Segments in each piece of border that is indexed."""
 
 
 @dataclass(frozen=True)
 class Regions:
-    """Plain data: it pickles, compares, and goes to and from JSON values."""
+    """Named polygons as plain data, which can be pickled, compared and converted to JSON."""
 
     names: tuple[str, ...]
     shapes: tuple[bytes, ...]

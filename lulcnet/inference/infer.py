@@ -44,13 +44,26 @@ class InferSettings(SceneKeys, Settings):
     checkpoint: Location = key("A model folder that train wrote.")
     features: Sources = key("A folder that mosaic wrote, your own imagery, or a folder of chips.", ())
     features_nodata: float | None = features_nodata_key()
-    scenes: Sources = key("Instead of features=: Landsat scenes, whose features are then never written.", ())
-    years: Years | None = key("By default, all.", None)
-    confidence: bool = key("Also write the winning class's share, in per cent, under confidence/.", False)
+    scenes: Sources = key(
+        "Landsat scenes, instead of features=. Their features are computed in memory and never written.", ()
+    )
+    years: Years | None = key("The years to classify. By default, all.", None)
+    confidence: bool = key("Also write the probability of the winning class, in per cent, under confidence/.", False)
     merge: bool = merge_key()
-    precision: Precision = key("Of a U-Net: 32, bf16 or 16; auto is the narrowest that the hardware has.", "auto")
-    chip: int | None = key("Side of the chips that a U-Net sees; by default to suit it.", None, low=32, high=MAX_CHIP)
-    margin: int | None = key("The rim of each chip that gives only context; by default to suit it.", None, low=0)
+    precision: Precision = key(
+        "The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware has.", "auto"
+    )
+    chip: int | None = key(
+        "The side, in pixels, of the chips that a U-Net is given. By default, it is chosen for the model.",
+        None,
+        low=32,
+        high=MAX_CHIP,
+    )
+    margin: int | None = key(
+        "The pixels at each chip's edge that serve only as context. By default, they are chosen for the model.",
+        None,
+        low=0,
+    )
 
 
 def infer(settings: InferSettings) -> Path:
@@ -111,7 +124,8 @@ def _open(settings: InferSettings, model: Model, runner: Runner) -> dict[str, tu
             settings.scenes, settings.years, model.recipe, runner, keys=settings, bands=model.band_names
         )
     else:
-        if idle := [item.name for item in fields(SceneKeys) if getattr(settings, item.name) != item.default]:
+        idle = [item.name for item in fields(SceneKeys) if getattr(settings, item.name) != item.default]
+        if idle:
             raise InputError(f"{idle[0]}= applies to scenes=, not to features=. Give it to 'lulcnet mosaic' instead.")
         files = [read_header(path) for path in find_rasters(settings.features, "features")]
         are_bands = len(model.bands) > max(file.count for file in files)
@@ -130,7 +144,8 @@ def _check(image: Image, model: Model, checkpoint: Location) -> None:
             f"{image.name} holds {image.recipe['radiometry']}, but {checkpoint} was trained on "
             f"{model.recipe['radiometry']}. Train a model on features of the same kind."
         )
-    if changed := [name for name, value in model.recipe.items() if image.recipe.get(name) != value]:
+    changed = [name for name, value in model.recipe.items() if image.recipe.get(name) != value]
+    if changed:
         notice(f"The features were made with another {', '.join(changed)} than the model was trained on.")
 
 

@@ -10,21 +10,25 @@ from lulcnet.io.raster_files import RasterFile, open_raster
 from lulcnet.io.raster_reading import Layer
 
 CELL = 128
-"""Pixels along a side of what is marked as one."""
+"""The side in pixels of the cells that are marked as having data or not."""
 
 
 class Footprint:
-    """Of layers whose files are on the lattice of `grid`. Any other file may be anywhere."""
+    """The cells of `grid` in which some layers may have data.
+
+    A file on another pixel lattice may have data anywhere.
+    """
 
     def __init__(self, grid: Grid, layers: Iterable[Layer]) -> None:
         self._cells = np.zeros((-(-grid.height // CELL), -(-grid.width // CELL)), bool)
         # What a file leaves out reads as its own nodata, which nodata= may have made a class.
         holes_are_gaps: dict[RasterFile, bool] = {}
         for piece in (piece for layer in layers for piece in layer.pieces):
-            is_own = piece.nodata is not None and piece.nodata == piece.file.nodata[piece.index - 1]
-            holes_are_gaps[piece.file] = is_own and holes_are_gaps.get(piece.file, True)
+            is_files_nodata = piece.nodata is not None and piece.nodata == piece.file.nodata[piece.index - 1]
+            holes_are_gaps[piece.file] = is_files_nodata and holes_are_gaps.get(piece.file, True)
         for file, may_skip in holes_are_gaps.items():
-            if (place := grid.place(file.grid)) is None:
+            place = grid.place(file.grid)
+            if place is None:
                 self._cells[:] = True
             elif not self._cells[_cells_of(*place.flatten())].all():
                 for left, top, width, height in _stored(file) if may_skip else [file.grid.whole.flatten()]:

@@ -9,7 +9,7 @@ from lulcnet.storage.locations import Location
 
 
 def manifest_of(folder: Location) -> dict[str, Any]:
-    """Empty for a folder that lulcnet did not write."""
+    """Read a folder's ``lulcnet.json``. The result is empty for a folder that lulcnet did not write."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
     except (OSError, ValueError, RecursionError):
@@ -19,9 +19,11 @@ def manifest_of(folder: Location) -> dict[str, Any]:
 
 def settings_of(folder: Location) -> dict[str, Any]:
     """The keys with which lulcnet wrote a folder."""
-    return keys if isinstance(keys := manifest_of(folder).get("settings"), dict) else {}
+    keys = manifest_of(folder).get("settings")
+    return keys if isinstance(keys, dict) else {}
 
 
 def check_finished(folder: Location) -> None:
-    if (manifest := manifest_of(folder)).get("complete") is False:
+    manifest = manifest_of(folder)
+    if manifest.get("complete") is False:
         raise InputError(f"{folder} is unfinished. Run its 'lulcnet {manifest.get('command')}' again to finish it.")

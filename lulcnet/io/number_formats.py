@@ -47,7 +47,7 @@ def marks_in(cells: Sequence[Any]) -> set[str]:
 
 
 def to_floats(cells: Iterable[Any], mark: str) -> list[float]:
-    """For cells that `decimal_marks` has passed with this mark."""
+    """Convert cells to floats. `decimal_marks` must have accepted them with this decimal mark."""
     table = str.maketrans({" ": None, ".": None, ",": None} | {mark: "."})
     return [
         float(

@@ -98,7 +98,7 @@ class RasterFile:
     stamps: tuple[Stamp, ...]
     """Of the file, its sidecars and, for a VRT, the files behind it."""
     tiles: TileIndex | None = None
-    """For a VRT that lulcnet wrote."""
+    """The index of tiles, if the file is a VRT that lulcnet wrote."""
 
     @property
     def count(self) -> int:
@@ -121,7 +121,8 @@ def read_header(path: Location) -> RasterFile:
         if tags.get(FORMAT_TAG, str(FORMAT)) != str(FORMAT):
             raise InputError(f"{path} has format version {tags[FORMAT_TAG]}, from a newer lulcnet. Upgrade lulcnet.")
         crs = _first_seen(dataset.crs) if dataset.crs else None
-        check_size(grid := Grid(crs, dataset.transform, dataset.width, dataset.height), path)
+        grid = Grid(crs, dataset.transform, dataset.width, dataset.height)
+        check_size(grid, path)
         if grid.transform.is_degenerate:
             raise InputError(f"{path} has pixels of no size. Export it again with its georeferencing.")
         for name in tiles.names if tiles else ():

@@ -24,7 +24,7 @@ class Placement:
     """Which pixels of a source grid fill a window. Files on one grid can share it."""
 
     source: Window
-    """What to read."""
+    """The window of the source to read."""
     target: tuple[slice, slice] | NDArray[np.bool_]
     """The part of the window that the source covers."""
     picks: NDArray[np.intp] | None = None
@@ -85,7 +85,8 @@ def read_sampled(file: RasterFile, bands: Sequence[int], height: int, width: int
 
 def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
     """How to fill `window` of `grid` from `source` by nearest neighbour; None if they do not meet."""
-    if (place := grid.place(source)) is not None:
+    place = grid.place(source)
+    if place is not None:
         shared = overlap(place, window)
         return None if shared is None else Placement(relative_window(shared, place), window_slices(shared, window))
     # Every centre is transformed exactly. GDAL's approximation would depend on the window.
@@ -107,7 +108,8 @@ def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
 @lru_cache(maxsize=1 << 16)
 def box_in(grid: Grid, source: Grid) -> tuple[float, float, float, float]:
     """The columns and rows of `grid` outside which `source` has nothing: left, top, right, bottom."""
-    if (place := grid.place(source)) is not None:
+    place = grid.place(source)
+    if place is not None:
         return place.col_off, place.row_off, place.col_off + place.width, place.row_off + place.height
     left, bottom, right, top = source.bounds(grid.crs)
     cols, rows = zip(*(~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)), strict=True)
@@ -142,7 +144,7 @@ class BandSource:
 
 @dataclass(frozen=True)
 class Layer:
-    """One band on the ground: a piece, or several side by side. The first with a value wins."""
+    """One band of a raster, from one file or from several tiles. Where tiles overlap, the first with a value wins."""
 
     name: str
     pieces: tuple[BandSource, ...]
@@ -152,7 +154,8 @@ class Layer:
         """The pieces that may meet a window, without asking each of a thousand."""
         if len(self.pieces) <= 4:
             return self.pieces
-        if (boxes := self._boxes.get(grid)) is None:
+        boxes = self._boxes.get(grid)
+        if boxes is None:
             boxes = np.array([box_in(grid, piece.file.grid) for piece in self.pieces])
             if len(self._boxes) < 4:
                 self._boxes[grid] = boxes

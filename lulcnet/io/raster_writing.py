@@ -108,7 +108,7 @@ def _fill(dataset: Any, array: NDArray[Any], profile: Profile) -> None:
 
 @contextmanager
 def _through_memory(path: Path) -> Iterator[MemoryFile]:
-    """GDAL itself can keep quiet about a full disk."""
+    """Write the file in memory first, since GDAL itself may not report a full disk."""
     with MemoryFile() as file:
         yield file
         path.write_bytes(file.getbuffer())
@@ -125,7 +125,7 @@ def write_cog(path: Path, array: NDArray[Any], grid: Grid, profile: Profile, ove
 
 
 def write_tile(path: Path, array: NDArray[Any], grid: Grid, profile: Profile) -> None:
-    """A tile under a VRT."""
+    """Write one tile of a VRT."""
     with _through_memory(path) as file, file.open(**_layout(array, grid, profile), **tile_options(profile)) as dataset:
         _fill(dataset, array, profile)
 

@@ -27,7 +27,8 @@ def read_regions(path: Location, field: str | None) -> Regions:
         raise InputError(f"Say with region_field= which column of {path} names the regions: {join_names(columns, 30)}.")
     values = frame[found or columns[0]] if columns else frame.index.to_series() + 1
     names = np.array([region_name(value) for value in values])
-    if (blank := values.isna().to_numpy() | (names == "")).any():
+    blank = values.isna().to_numpy() | (names == "")
+    if blank.any():
         raise InputError(
             f"{path} has {blank.sum()} polygons with no {values.name}. Name them, or change region_field=."
         )

@@ -36,11 +36,11 @@ csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # a cell may hold a 
 class Cells:
     columns: dict[str, list[Cell]]
     separator: str
-    """Empty for a workbook."""
+    """The separator of a CSV file; empty for a workbook."""
 
 
 def clean_text(text: str) -> str:
-    """Without stray spaces, and with accents stored one way."""
+    """Remove stray spaces, and normalise how accents are stored."""
     text = text.strip(_INVISIBLE)
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
@@ -95,7 +95,8 @@ def _text_rows(data: bytes, path: Location) -> tuple[list[Row], str]:
     if re.search(r"[\x01-\x08]", text[:2000]) or re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise InputError(f"{path} is not a table, but a web page or a binary file. Save it as CSV or .xlsx.")
     check_limit(path, text.count("\n") - SAMPLE_ROWS, MAX_ROWS, "rows or more", _SMALLER)
-    if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
+    declared = re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE)
+    if declared:
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = max("\t;,|", key=lambda separator: _fit(text[:500_000], separator))

@@ -138,7 +138,8 @@ def to_numbers(values: "pd.Series", path: Location) -> "pd.Series":
 
 
 def _why_not_numbers(cells: Sequence[Cell], name: object) -> str:
-    if wrong := [cell for cell in cells if not decimal_marks([cell])]:
+    wrong = [cell for cell in cells if not decimal_marks([cell])]
+    if wrong:
         return f"{wrong[0]!r} in the column {name}, which takes numbers. Mend that cell, or leave it empty."
     marked = {frozenset(decimal_marks([cell])): cell for cell in reversed(cells) if marks_in([cell])}
     return (

@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 Read = Callable[[int, int], bytes]
-"""So many bytes from an offset; fewer at the end of the file."""
+"""A function that reads a number of bytes from an offset. It returns fewer at the end of the file."""
 
 _BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-"""Of a value, by its type; the other types take one."""
+"""The bytes in one value of each TIFF type. The other types take one byte."""
 _WIDTH, _HEIGHT, _SAMPLES, _STRIP_ROWS, _TILE_WIDTH, _TILE_HEIGHT, _FORMAT = 256, 257, 277, 278, 322, 323, 339
 _STRIPS, _TILES, _NODATA = (273, 279), (324, 325), 42113
 _POSITION, _CRS = (33550, 33922, 34264), (34735, 34736, 34737)
@@ -32,9 +32,9 @@ _GAP = 1 << 12
 @dataclass(frozen=True)
 class TiffLayout:
     block: tuple[int, int]
-    """Rows and columns."""
+    """The rows and columns of one block."""
     starts: NDArray[np.int64]
-    """Of the blocks, (down, across)."""
+    """The offsets of the blocks in the file, with the shape (down, across)."""
     ends: NDArray[np.int64]
     header: tuple[tuple[int, int], ...]
     """The spans that describe the image."""
@@ -60,7 +60,7 @@ class TiffLayout:
 
 
 def read_layout(read: Read, size: int) -> TiffLayout:
-    """ValueError says what is wrong with the file."""
+    """Parse a TIFF's header. Raises ValueError with what is wrong with the file."""
     head = read(0, HEAD)
     if head[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         is_page = head.lstrip().startswith(b"<")
@@ -82,12 +82,14 @@ def read_layout(read: Read, size: int) -> TiffLayout:
     width, height = int(numbers(_WIDTH)[0]), int(numbers(_HEIGHT)[0])
     block = int(numbers(_TILE_HEIGHT, numbers(_STRIP_ROWS, height)[0])[0]), int(numbers(_TILE_WIDTH, width)[0])
     starts, lengths = map(numbers, _TILES if _TILE_WIDTH in tags else _STRIPS)
-    if (bands := numbers(_SAMPLES, 1)[0]) != 1:
+    bands = numbers(_SAMPLES, 1)[0]
+    if bands != 1:
         raise ValueError(f"it has {bands} bands, not one")
     shape = -(-height // max(block[0], 1)), -(-width // max(block[1], 1))
     if min(*block, *shape) < 1 or not len(starts) == len(lengths) == shape[0] * shape[1]:
         raise ValueError("its header is damaged")
-    if (needed := int((starts + lengths).max())) > size:
+    needed = int((starts + lengths).max())
+    if needed > size:
         raise ValueError(f"it is cut short, at {size:,} of {needed:,} bytes")
     nodata = tags.get(_NODATA, (0, b""))[1].strip(b"\0 ")
     place = tuple(tags.get(tag, (0, b""))[1] for tag in (_WIDTH, _HEIGHT, *_POSITION, *_CRS))

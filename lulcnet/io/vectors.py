@@ -10,7 +10,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from lulcnet.errors import InputError, join_names
@@ -55,6 +54,8 @@ def read_vectors(path: Location) -> gpd.GeoDataFrame:
 
 
 def _from_file(path: Location) -> gpd.GeoDataFrame:
+    import pyogrio  # here, so that rasters work on a machine without it
+
     try:
         with warnings.catch_warnings(action="ignore"):  # of dropped M values and unclosed rings
             source = _source(path)
@@ -78,7 +79,8 @@ def _source(path: Location) -> str | bytes:
         _check_shapefile(path, path.name, [file.name for file in path.parent.iterdir()])
     if suffix in (".geojson", ".json"):
         data = path.read_bytes()
-        if (clean := decode_text(data).encode()) != data:
+        clean = decode_text(data).encode()
+        if clean != data:
             return clean
     if suffix != ".zip":
         return gdal_name(path)
@@ -94,11 +96,14 @@ def _source(path: Location) -> str | bytes:
 
 def _check_shapefile(path: Location, name: str, beside: list[str]) -> None:
     present = {other.lower() for other in beside}
-    if absent := [end for end in (".shx", ".dbf") if name.lower()[:-4] + end not in present]:
+    absent = [end for end in (".shx", ".dbf") if name.lower()[:-4] + end not in present]
+    if absent:
         raise InputError(f"{path} lacks its {' and '.join(absent)} file. Keep all of a shapefile's files together.")
 
 
 def _layer(source: str | bytes, name: str, path: Location) -> gpd.GeoDataFrame:
+    import pyogrio  # here, so that rasters work on a machine without it
+
     layer = None if isinstance(source, bytes) else name  # bytes get a new name each time that they are opened
     about = pyogrio.read_info(source, layer=layer)
     check_limit(path, about["features"], MAX_ROWS, "shapes", "Keep only those that are needed.")
@@ -125,7 +130,7 @@ def _from_table(path: Location) -> gpd.GeoDataFrame:
                 return gpd.read_parquet(file)
     table = read_table(path)
     for names in ((LONGITUDES, LATITUDES), (_XS, _YS)):
-        across, down = (find_column(table, own, path, required=False) for own in names)
+        across, down = (find_column(table, spellings, path, required=False) for spellings in names)
         if across and down:
             x, y = (to_numbers(table[name].map(parse_degrees), path) for name in (across, down))
             are_degrees = in_degrees([x.min(), y.min(), x.max(), y.max()])
@@ -133,7 +138,8 @@ def _from_table(path: Location) -> gpd.GeoDataFrame:
                 raise InputError(f"{path} has {across} or {down} beyond ±180 or ±90. Are they swapped, or not degrees?")
             points = np.where(x.isna() | y.isna(), np.array(None), shapely.points(x, y))
             return gpd.GeoDataFrame(table, geometry=points, crs="EPSG:4326" if are_degrees else None)
-    if not (name := find_column(table, _GEOMETRIES, path, required=False)):
+    name = find_column(table, _GEOMETRIES, path, required=False)
+    if not name:
         columns = join_names(table.columns)
         raise InputError(f"{path} has no columns of coordinates among {columns}. Name them lon and lat, or x and y.")
     shapes = [_geometry(cell, name, path) for cell in table.pop(name)]

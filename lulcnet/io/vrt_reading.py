@@ -36,7 +36,7 @@ def boxes_meeting(boxes: NDArray[Any], window: Window) -> list[int]:
 @dataclass(frozen=True, eq=False)
 class TileIndex:
     names: tuple[str, ...]
-    """Relative to the VRT."""
+    """The tiles' file names, relative to the VRT."""
     boxes: NDArray[np.int64]
 
     def near(self, window: Window) -> list[tuple[str, Window]]:

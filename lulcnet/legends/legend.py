@@ -35,13 +35,13 @@ _COLUMNS = {
     "parent": ("parent",),
     "group": ("group",),
 }
-"""Of a legend that is a table, with the spellings of each."""
+"""The columns of a legend table, with the accepted spellings of each."""
 
 Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
 
 
 class Colour(str):
-    """``#rrggbb``."""
+    """A colour as ``#rrggbb``."""
 
     @classmethod
     def parse(cls, value: Any) -> Self:
@@ -56,9 +56,9 @@ class LegendClass:
     code: int = key("The value in the maps.", low=0, high=MAX_CODE)
     name: str = key("The class's name.")
     name_id: str | None = key("Its name in Indonesian.", None)
-    colour: Colour = key("By default, one is made up.", Colour(""))
+    colour: Colour = key("The colour, as #rrggbb. By default, one is made from the code.", Colour(""))
     parent: int | str | None = key("The level-1 class: its code, or just a name.", None)
-    group: Group | None = key("Its part in change and in the filters.", None)
+    group: Group | None = key("The group that decides the class's role in deforestation and in the filters.", None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,15 +70,17 @@ class Legend:
         >>> legend.name_of(3), legend.colour_of(3), legend.group("vegetation")
     """
 
-    version: int = key("Of the legend format.", 1, low=1, high=1)
+    version: int = key("The version of the legend format.", 1, low=1, high=1)
     name: str = key("The legend's name.", "custom")
     classes: tuple[LegendClass, ...] = key("The classes that maps may hold.")
     parents: tuple[LegendClass, ...] = key("Level-1 classes.", ())
-    order: tuple[int, ...] = key("The filters' order; other classes follow, ascending.", ())
-    prevalence: tuple[int, ...] = key("Themes in integration, strongest first.", ())
-    plantations: tuple[int, ...] = key("Plantations, for the typology of transitions.", ())
+    order: tuple[int, ...] = key(
+        "The order in which the filters take the classes. Other classes follow in ascending order.", ()
+    )
+    prevalence: tuple[int, ...] = key("The order of prevalence of themes in integrate, strongest first.", ())
+    plantations: tuple[int, ...] = key("The classes that count as plantations in the kinds of transition.", ())
     remaps: dict[str, dict[int, int]] = key("Tables that remap= can name, from these classes to others.", {})
-    theme: int | None = key("In the map of one theme, its class.", None)
+    theme: int | None = key("For the map of a single theme: the class of that theme.", None)
 
     @staticmethod
     def load(source: str | os.PathLike[str]) -> "Legend":
@@ -111,8 +113,10 @@ class Legend:
 
     def code_of(self, name: str) -> int | None:
         """The class with this name in either language, whatever its case and spacing."""
-        names = ((entry.code, own) for entry in self.classes for own in (entry.name, entry.name_id) if own)
-        return next((code for code, own in names if normalize_name(own) == normalize_name(name)), None)
+        names = (
+            (entry.code, spelling) for entry in self.classes for spelling in (entry.name, entry.name_id) if spelling
+        )
+        return next((code for code, spelling in names if normalize_name(spelling) == normalize_name(name)), None)
 
     def in_order(self, codes: Iterable[int]) -> list[int]:
         """`codes` in the filters' order."""
@@ -145,7 +149,8 @@ def legend_from(keys: Any, file: Location) -> Legend:
         keys["classes"] = [_respell_colour(row) for row in keys["classes"]]
     legend = parse(Legend, [ConfigValue(keys, file)])
     codes = [entry.code for entry in legend.classes]
-    if twice := sorted(code for code, count in Counter(codes).items() if count > 1):
+    twice = sorted(code for code, count in Counter(codes).items() if count > 1)
+    if twice:
         raise InputError(f"{file} lists the code {join_names(twice)} more than once. Keep one row for each class.")
     return legend
 
@@ -176,13 +181,13 @@ def _table_entries(path: Location) -> list[dict[str, Any]]:
     table = read_table(path)
     if table.empty:
         raise InputError(f"{path} has no rows. Give it one for each class, with its code and name.")
-    columns = {own: find_column(table, names, path, own == "code") for own, names in _COLUMNS.items()}
+    columns = {part: find_column(table, names, path, part == "code") for part, names in _COLUMNS.items()}
     if not columns["name"]:
         texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]
         columns["name"] = texts[0] if texts else find_column(table, ("name",), path)
         notice(f"{path} has no column name, so the classes are named by its column {columns['name']}.")
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    entries = [{own: row[name] for own, name in columns.items() if name and row[name] is not None} for row in rows]
+    entries = [{part: row[name] for part, name in columns.items() if name and row[name] is not None} for row in rows]
     for entry in (entry for entry in entries if "colour" in entry):
         try:
             Colour.parse(entry["colour"])

@@ -81,12 +81,13 @@ def _table_pairs(path: Location) -> dict[Any, Any]:
 class ResolvedClasses:
     legend: Legend
     codes: dict[Any, int]
-    """By the value in the labels; -1 for one that is left out."""
+    """The class code for each value in the labels; -1 for a value that is left out."""
 
 
 def _remapped(value: Any, table: Mapping[int | str, int | str | None], legend: Legend) -> int | str | None:
     """A remap finds a class by its code or by its name, whichever of the two the labels hold."""
-    if (key := _key(value)) in table:
+    key = _key(value)
+    if key in table:
         return table[key]
     code = key if isinstance(key, int) else legend.code_of(key)
     same = (old for old in table if code is not None and code == (old if isinstance(old, int) else legend.code_of(old)))
@@ -101,10 +102,12 @@ def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, 
     numbers = {label for label in labels.values() if isinstance(label, int)}
     if len(names) + len(numbers) > MAX_CLASSES:
         raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is label_field= the right column?")
-    if wrong := [number for number in numbers if not 0 <= number <= MAX_CODE]:
+    wrong = [number for number in numbers if not 0 <= number <= MAX_CODE]
+    if wrong:
         raise InputError(f"{what} has the class {join_names(wrong)}, but codes go from 0 to {MAX_CODE}. Use remap=.")
     found = {name: known.code_of(name) for name in names}
-    if unknown := [names[name] for name, code in found.items() if code is None]:
+    unknown = [names[name] for name, code in found.items() if code is None]
+    if unknown:
         if legend or numbers:
             hint = suggestion(unknown[0], [entry.name for entry in known.classes])
             raise InputError(

@@ -19,7 +19,7 @@ def theme_of(target: int | str, legend: Legend, found: Collection[int]) -> Legen
         legend = default
     code = legend.code_of(target) if isinstance(target, str) else target
     if code is None or code not in found:
-        classes = join_names((f"{own} {legend.name_of(own)}" for own in sorted(found)), 20)
+        classes = join_names((f"{known} {legend.name_of(known)}" for known in sorted(found)), 20)
         raise InputError(f"No label is of target={target}. They have: {classes}. Choose one of those, or use remap=.")
     if code == OTHER:
         raise InputError(f"target={OTHER} is the code of everything else. Give the class another with remap=.")

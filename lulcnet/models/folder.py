@@ -36,7 +36,7 @@ MAX_MEMBERS = 20_000
 class Model:
     settings: ModelKind
     bands: tuple[Band, ...]
-    """With the scaling that they were stored in. The members take physical values."""
+    """The bands, with the scaling that they were stored in. The members take physical values."""
     recipe: dict[str, Any] | None
     legend: Legend
     members: tuple[Member, ...]
@@ -53,7 +53,7 @@ class Model:
 
     @property
     def identity(self) -> str:
-        """For fingerprints: a model that was trained again is another model only if it differs."""
+        """A hash of the weights and the description. Training again changes it only if the model differs."""
         digest = hashlib.sha256()
         for name, array in sorted(self._arrays().items()):
             digest.update(name.encode())
@@ -70,7 +70,9 @@ class Model:
             "radiometry": self.recipe and self.recipe["radiometry"],
             "recipe": self.recipe,
             "legend": self.legend.as_json(),
-            "members": [{"region": own.region, "year": own.year, "classes": own.classes} for own in self.members],
+            "members": [
+                {"region": member.region, "year": member.year, "classes": member.classes} for member in self.members
+            ],
             "metrics": self.metrics,
             "regions": self.regions and self.regions.as_json(),
         }
@@ -172,11 +174,11 @@ def _members(entries: list[dict[str, Any]], folder: Location, regions: Regions |
         raise ValueError(f"no member serves the region {join_names(sorted(unserved))}")
     weights: dict[str, dict[str, NDArray[Any]]] = {str(index): {} for index in range(len(entries))}
     for name, array in safetensors.numpy.load((folder / WEIGHTS).read_bytes()).items():
-        index, _, own = name.partition("/")
+        index, _, weight_name = name.partition("/")
         if index not in weights:
             raise ValueError(f"{WEIGHTS} has more members than {DESCRIPTION}")
-        weights[index][own] = array
+        weights[index][weight_name] = array
     return tuple(
-        Member(tuple(entry["classes"]), own, entry["region"], entry["year"])
-        for entry, own in zip(entries, weights.values(), strict=True)
+        Member(tuple(entry["classes"]), member_weights, entry["region"], entry["year"])
+        for entry, member_weights in zip(entries, weights.values(), strict=True)
     )

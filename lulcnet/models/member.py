@@ -31,7 +31,7 @@ class Member:
         if name not in self.weights:
             raise ValueError(f"{WEIGHTS} lacks {name}")
         array = self.weights[name]
-        if array.ndim != len(shape) or any(own not in (None, size) for own, size in zip(shape, array.shape)):  # noqa: B905
+        if array.ndim != len(shape) or any(expected not in (None, size) for expected, size in zip(shape, array.shape)):  # noqa: B905
             raise ValueError(f"{name} has the shape {array.shape}, not {shape}".replace("None", "n"))
         if array.dtype.kind != kind or not np.isfinite(array).all():
             raise ValueError(f"{name} does not hold {'finite real' if kind == 'f' else 'whole'} numbers")

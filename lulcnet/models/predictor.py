@@ -32,7 +32,7 @@ class Prediction:
     codes: NDArray[np.uint16]
     shares: NDArray[np.float32] | None
     classified: NDArray[np.bool_]
-    """Elsewhere, the other two mean nothing."""
+    """The pixels that got a class. Elsewhere, `codes` and `shares` mean nothing."""
 
 
 class Predictor:
@@ -57,10 +57,10 @@ class Predictor:
     def member_for(self, region: str | None, year: Year) -> int:
         """The region's own member, or else the pooled one; of the nearest year, and of two the earlier."""
         members = self.model.members
-        own = [index for index, member in enumerate(members) if member.region == region]
-        own = own or [index for index, member in enumerate(members) if member.region is None]
-        years = {index: members[index].year or 0 for index in own}
-        return min(own, key=lambda index: (abs(years[index] - (year or 0)), years[index]))
+        candidates = [index for index, member in enumerate(members) if member.region == region]
+        candidates = candidates or [index for index, member in enumerate(members) if member.region is None]
+        years = {index: members[index].year or 0 for index in candidates}
+        return min(candidates, key=lambda index: (abs(years[index] - (year or 0)), years[index]))
 
     def note_fallbacks(self, years: Iterable[Year]) -> None:
         members, years = self.model.members, list(years)
@@ -70,7 +70,8 @@ class Predictor:
             chosen = {year: members[self.member_for(region, year)] for year in years}
             if chosen[years[0]].region != region:
                 notice(f"The region {region} has no model of its own, so it takes that of all regions.")
-            if others := Years(year for year, own in chosen.items() if year and own.year not in (None, year)):
+            others = Years(year for year, member in chosen.items() if year and member.year not in (None, year))
+            if others:
                 where = f" in {region}" if region else ""
                 notice(f"There is no model for {others}{where}, so that of the nearest year is used.")
 

@@ -1,4 +1,4 @@
-"""Files are written as drafts in a hidden folder, and get their names only once they are whole."""
+"""Atomic writes: a file is staged in a hidden folder, and gets its final name only when it is complete."""
 
 import hashlib
 import os
@@ -13,7 +13,7 @@ from lulcnet.errors import InputError
 from lulcnet.storage.locations import store_of
 
 WORK_FOLDER = ".lulcnet"
-"""The hidden folder with the lock, the journal, the drafts, and tiles that wait to be joined."""
+"""The hidden folder with the lock, the journal, the staged files, and tiles that wait to be merged."""
 STAGING_FOLDER = f"{WORK_FOLDER}/drafts"
 """Emptied whenever a run starts or ends, so that a killed one leaves nothing for long."""
 SYNC_BYTES = 1 << 20
@@ -22,13 +22,13 @@ SYNC_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class StagedFile:
-    """A file that is whole, but not yet in its place."""
+    """A file that is complete, but has not been moved to its final name."""
 
     name: str
     path: Path
     digest: str
     classes: tuple[int, ...] = ()
-    """Of a class map, the codes that its stage's legend lacks."""
+    """For a class map: the codes in it that the legend lacks."""
 
 
 def digest_of(path: Path) -> str:
@@ -49,7 +49,7 @@ def reporting_write_errors(final: Path) -> Iterator[None]:
 
 @contextmanager
 def staging(folder: Path, name: str) -> Iterator[Path]:
-    """A path to write a draft of ``folder/name`` to. If the block fails, nothing is left of it."""
+    """Yield a temporary path at which to stage ``folder/name``. If the block fails, the file is removed."""
     path = folder / STAGING_FOLDER / uuid.uuid4().hex / Path(name).name
     try:
         with reporting_write_errors(folder / name):

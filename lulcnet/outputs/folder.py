@@ -1,4 +1,7 @@
-"""An output folder: files appear whole, are remembered with what made them, and only ours are replaced."""
+"""An output folder.
+
+Its files appear atomically, it records what made each, and it replaces only lulcnet's own files.
+"""
 
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,12 +36,12 @@ class OutputFolder:
     def __init__(self, settings: Settings, command: str, family: str | None) -> None:
         self.folder = settings.out
         self.details: dict[str, Any] = {}
-        """More for ``lulcnet.json``."""
+        """More entries for ``lulcnet.json``."""
         self._settings, self._command, self._family = settings, command, family
         self._journal = Journal(self.folder, command)
         self._files = self._journal.files
         self.tiling: dict[str, Any] = dict(self._journal.manifest.get("tiling") or {})
-        """By job, as this run or an earlier one cut it."""
+        """The tiling of each job, as this run or an earlier one chose it."""
         self._used: set[str] = set()
         self._jobs: set[str | None] = {None}
         self._started = False
@@ -64,7 +67,7 @@ class OutputFolder:
 
     def _save(self, complete: bool) -> None:
         fingerprints = sorted({record.get("fingerprint") or "" for record in self._files.values()})
-        tiling = {job: own for job, own in self.tiling.items() if not complete or self._journal.by_job.get(job)}
+        tiling = {job: sides for job, sides in self.tiling.items() if not complete or self._journal.by_job.get(job)}
         head = {"command": self._command, "complete": complete, "settings": to_json(self._settings), **self.details}
         tail = {"versions": _versions(), "fingerprint": fingerprint_of(fingerprints)}
         self._journal.save(head | ({"tiling": tiling} if tiling else {}) | tail)
@@ -109,7 +112,9 @@ class OutputFolder:
                 raise InputError(f"{self.folder / name} {cause}. Move or delete it, or choose another out=.")
 
     def claim(self, names: Iterable[str], job: str | None = None) -> None:
-        """Say that these files are about to be written with `atomic`, so that they are ours even after a crash."""
+        """Record that these files are about to be written with `atomic`, so that they count as ours even after a
+        crash.
+        """
         names = list(names)
         self.check_free(names)
         if names:
@@ -131,7 +136,10 @@ class OutputFolder:
         self._note({name: self._record(path, digest_of(path), fingerprint, job) for name, path in paths.items()})
 
     def accept(self, staged_files: Sequence[StagedFile], fingerprint: str, job: str | None = None) -> None:
-        """Give drafts their names. Only the run that holds the lock does so, never a worker that outlives it."""
+        """Move staged files to their final names.
+
+        Only the run that holds the lock does so, never a worker that outlives it.
+        """
         self.check_free(staged.name for staged in staged_files)
         records, changed = {}, []
         for staged in staged_files:
@@ -144,7 +152,8 @@ class OutputFolder:
             else:
                 changed.append(staged)
                 record = self._record(staged.path, staged.digest, fingerprint, job)
-                record |= {"was": was} if (was := size_and_time(final)) else {}
+                was = size_and_time(final)
+                record |= {"was": was} if was else {}
             records[staged.name] = record | ({"classes": list(staged.classes)} if staged.classes else {})
         self._used.update(records)
         # Noted first: after a crash, the stamp tells whether the file has got its name.

@@ -35,7 +35,8 @@ def run_jobs(output: OutputFolder, runner: Runner, jobs: Sequence[Job], label: s
         joins = [item for run in runs.values() for item in run.joins()]
         for item, staged in runner.as_done(partial(merge_tiles, output.folder.absolute()), joins, "Joining tiles"):
             output.accept([staged], fingerprints[item.job], item.job)
-        if unnamed := sorted({code for run in runs.values() for code in run.finish()}):
+        unnamed = sorted({code for run in runs.values() for code in run.finish()})
+        if unnamed:
             notice(f"The legend lacks the class {join_names(unnamed)}, which is carried through into {output.folder}.")
     else:
         inform(f"{output.folder} is up to date.")
@@ -87,7 +88,7 @@ class _Run:
                 yield task
 
     def _classes(self, index: int) -> set[int]:
-        """Those that turned up in a product although its legend lacks them."""
+        """The classes that were found in a product although its legend lacks them."""
         return self.output.classes(
             name for task in self.tasks for name in task.rasters(index, self.job.products[index])
         )
@@ -108,7 +109,8 @@ class _Run:
         kept: list[str] = []
         unnamed: set[int] = set()
         for index, product in enumerate(self.job.products):
-            unnamed |= (classes := self._classes(index))
+            classes = self._classes(index)
+            unnamed |= classes
             kept += self._finish_product(index, product, with_classes(product.profile, classes))
         if self.job.tally_keys:
             kept.append(self._write_total())

@@ -32,7 +32,7 @@ class Journal:
     def __init__(self, folder: Path, command: str) -> None:
         self.folder, self._log_path = folder, folder / WORK_FOLDER / "journal.jsonl"
         self.manifest = self._read_manifest(command)
-        """As it was last saved."""
+        """The manifest as it was last saved."""
         self.files: dict[str, Record] = {}
         self.by_job: dict[str | None, set[str]] = defaultdict(set)
         self._update(self.manifest.get("files", {}))
@@ -53,7 +53,8 @@ class Journal:
             raise InputError(f"{path} is damaged, or is not lulcnet's. Choose another out=.") from None
         if version != FORMAT:
             raise InputError(f"{path} has format version {version}, from a newer lulcnet. Upgrade lulcnet.")
-        if (owner := manifest.get("command")) != command:
+        owner = manifest.get("command")
+        if owner != command:
             raise InputError(f"{self.folder} holds the results of 'lulcnet {owner}'. Choose another out=.")
         return manifest
 
@@ -75,7 +76,8 @@ class Journal:
 
     def save(self, head: Mapping[str, Any]) -> None:
         text = json.dumps({"format": FORMAT, **head, "files": dict(sorted(self.files.items()))}, indent=1)
-        if (manifest := json.loads(text)) != self.manifest:
+        manifest = json.loads(text)
+        if manifest != self.manifest:
             with atomic(self.folder, MANIFEST) as staged:
                 staged.write_text(text, "utf-8")
             self.manifest = manifest
@@ -98,7 +100,8 @@ class Journal:
         path = self.folder / name
         if name.startswith(WORK_FOLDER) or not (now := size_and_time(path)):
             return True
-        if (record := self.files.get(name)) is None or path.is_dir():
+        record = self.files.get(name)
+        if record is None or path.is_dir():
             return False
         if "stamp" not in record or now == record.get("was") or self.is_intact(name):
             return True

@@ -34,10 +34,10 @@ def read_downsampled(path: Path, bands: Sequence[int]) -> NDArray[Any]:
 @dataclass(frozen=True)
 class Quicklook:
     name: str
-    """Of its PNG file. It is a job of its own, under this name."""
+    """The name of the PNG file, which is also the name of its job."""
     fingerprint: str
     draw: Callable[[Path], NDArray[np.uint8]]
-    """From the output folder to (rows, cols, 4)."""
+    """A function from the output folder to an RGBA array (rows, cols, 4)."""
     peak_bytes: int = 250_000_000
 
 
@@ -51,7 +51,7 @@ def _save(folder: Path, picture: Quicklook) -> StagedFile:
 
 
 def draw_quicklooks(output: OutputFolder, runner: Runner, pictures: Sequence[Quicklook]) -> None:
-    """Those that are missing or outdated."""
+    """Draw the pictures that are missing or outdated."""
     missing = [picture for picture in pictures if not output.keep(picture.name, picture.fingerprint)]
     for picture, staged in runner.as_done(partial(_save, output.folder.absolute()), missing, "Pictures"):
         output.accept([staged], picture.fingerprint, picture.name)

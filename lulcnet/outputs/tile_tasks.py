@@ -1,4 +1,4 @@
-"""What a job is, and what a worker does with one tile of it: compute, and write drafts."""
+"""Jobs, and what a worker does with one tile of a job: it computes the tile and stages its files."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -56,7 +56,7 @@ class Job:
     striped: bool = False
     """Whether the inputs are stored in whole-width strips."""
     usual_sides: bool = False
-    """Whether the work has a lattice of its own, which tiles of the usual sides fit."""
+    """Whether to use only the standard tile sides, because the work has a lattice of chips or blocks that they fit."""
     covers: Callable[[Window], bool] | None = None
     """False for a window that is all nodata, which then costs nothing."""
 

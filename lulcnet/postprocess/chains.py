@@ -61,7 +61,8 @@ def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[
         if step.kernel is Canopy and not has_height:
             notice("canopy is skipped, since no canopy_height= is given.")
             continue
-        if gaps := set(step.named_codes) & set(legend.group("not_observed")):
+        gaps = set(step.named_codes) & set(legend.group("not_observed"))
+        if gaps:
             raise InputError(
                 f"{step.name} names {min(gaps)}, which is a gap in the legend {legend.name}. Name a class."
             )

@@ -39,11 +39,16 @@ CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position"
 
 @dataclass(frozen=True, kw_only=True)
 class FilterSettings(SeriesSettings):
-    chain: Chain = key("theme, integrated, collection41, a YAML file, or a list of these.", (Name("theme"),))
+    chain: Chain = key(
+        "The filter steps: a shipped chain (theme, integrated or collection41), a YAML file, or a list of these.",
+        (Name("theme"),),
+    )
     keep_years: Years | None = key("Years that the filters read but never change.", None)
     canopy_height: Sources = key("A raster of canopy height in metres, on any grid, for the canopy step.", ())
     features: Sources = key("Imagery of the maps' years, on any grid, for the segment_majority step.", ())
-    save_segments: bool = key("Write that step's segments too, as a series under segments/.", False)
+    save_segments: bool = key(
+        "Also write the segments of the segment_majority step, as a series under segments/.", False
+    )
     merge: bool = merge_key()
 
 
@@ -54,7 +59,7 @@ class _Work:
     keep_years: Sequence[int]
     height: Layer | None
     segmenters: Mapping[int, Segmenter]
-    """By position in the chain."""
+    """The segmenter of each ``segment_majority`` step, by its position in the chain."""
     save_segments: bool
 
     @property
@@ -95,14 +100,15 @@ class _Work:
         counting, counts = Counting(len(class_index.codes) + 1, tile.inner), []
         for at, run in groupby(enumerate(self.steps), lambda item: item[0] if item[0] in self.segmenters else -1):
             steps = [step for _, step in run]
-            if segmenter := self.segmenters.get(at):
+            segmenter = self.segmenters.get(at)
+            if segmenter:
                 excluded = class_index.bytes_of(codes_in(steps[0].exclude, legend))
                 before, cube = cube, segmenter.apply(cube, excluded, tile, segments)
                 counts.append(count_changes(before, cube, *counting))
             else:
                 kernels = [step.for_kernels(class_index, legend, years) for step in steps]
-                cube, own = apply_counting(cube, kernels, counting, self.keep_years, height)
-                counts += own
+                cube, new_counts = apply_counting(cube, kernels, counting, self.keep_years, height)
+                counts += new_counts
         return cube, np.array(counts, np.int64).reshape(-1, len(years), counting.classes, counting.classes)
 
     def _read_height(self, layer: Layer, tile: Tile) -> Any:

@@ -33,7 +33,12 @@ from lulcnet.storage.locations import Location
 class IntegrateSettings(SeriesSettings):
     maps: Sources = key("The basic theme: a series of class maps, or a list of folders with a region in each.")
     themes: Sources = key("The cross-cut themes: a list with one folder, glob or raster for each.", ())
-    prevalence: tuple[int, ...] = key("Classes, strongest first; by default the legend's.", (), low=0, high=MAX_CODE)
+    prevalence: tuple[int, ...] = key(
+        "The classes in their order of prevalence, strongest first. By default, the legend's order.",
+        (),
+        low=0,
+        high=MAX_CODE,
+    )
     merge: bool = merge_key()
 
 
@@ -41,9 +46,9 @@ class IntegrateSettings(SeriesSettings):
 class _Theme:
     maps: Maps
     years: Sequence[Year]
-    """Which of its maps goes with each of the basic theme's."""
+    """The theme's year for each year of the basic theme."""
     classes: Sequence[int]
-    """What it contributes."""
+    """The classes that the theme contributes."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,8 @@ def integrate(settings: IntegrateSettings) -> Path:
     prevalence = list(dict.fromkeys(settings.prevalence or basic.legend.prevalence))
     themes = [_open_theme(source, basic, prevalence, settings) for source in settings.themes]
     classes = list(dict.fromkeys(code for theme in themes for code in theme.classes))
-    if unranked := [code for code in classes if code not in prevalence]:
+    unranked = [code for code in classes if code not in prevalence]
+    if unranked:
         notice(
             f"prevalence= lacks {join_names(unranked)}: ranked last, in the order of themes=, above the basic theme."
         )
@@ -118,7 +124,8 @@ def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
         pieces = (piece for region in regions if year in region.years for piece in region.series.layers[year].pieces)
         layers[year] = Layer(stem_of(year), tuple(pieces))
     for source, region in zip(settings.maps, regions, strict=True):
-        if absent := Years(year for year in years if year is not None and year not in region.years):
+        absent = Years(year for year in years if year is not None and year not in region.years)
+        if absent:
             notice(f"{source} has nothing in {absent}.")
     grid = common_grid([file for region in regions for file in region.series.files])
     # One region's classes outside the default legend make the whole of it another scheme.
@@ -140,7 +147,8 @@ def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settin
     if maps.legend.theme is not None:
         return _Theme(maps, years, [maps.legend.theme])
     found = classes_found(maps, runner)
-    if classes := [code for code in found if code in prevalence]:
+    classes = [code for code in found if code in prevalence]
+    if classes:
         return _Theme(maps, years, classes)
     if not set(found) - {0, OTHER}:
         notice(f"The theme {source} has no class in any year, and adds nothing.")
@@ -181,7 +189,8 @@ def _describe(maps: Maps) -> str:
 def _joint_legend(legend: Legend, themes: Sequence[_Theme]) -> Legend:
     """The basic theme's legend, with the classes that only the themes' legends have."""
     for theme in themes:
-        if gaps := set(theme.classes) & set(legend.group("not_observed")):
+        gaps = set(theme.classes) & set(legend.group("not_observed"))
+        if gaps:
             raise InputError(f"A theme has the class {min(gaps)}, a gap in the legend {legend.name}. Change legend=.")
         if theme.maps.legend.theme is not None:
             new = [e for e in theme.maps.legend.classes if e.code in theme.classes and e.code not in legend.by_code]

@@ -32,7 +32,7 @@ SEGMENTS_PROFILE = Profile("uint32", 0, (Band("segment"),))
 
 
 def images_for(features: Sources, maps: Maps, years: Years | None) -> dict[int, Image]:
-    """By the index of the maps' year, on the maps' grid."""
+    """Choose the imagery for each year of the maps, on the maps' grid. The keys are the years' indices."""
     if not features:
         raise InputError("segment_majority needs imagery to segment. Give features= that of the maps' years.")
     try:
@@ -54,7 +54,8 @@ def images_for(features: Sources, maps: Maps, years: Years | None) -> dict[int, 
             f"{join_names(year or 'no year' for year in maps.years)}. "
             "Give imagery of the maps' years, or say which year a map is of with years=."
         )
-    if lacking := [year for year in maps.years if year not in images]:
+    lacking = [year for year in maps.years if year not in images]
+    if lacking:
         notice(f"segment_majority leaves {join_names(lacking)} as it is, since features= has no imagery of it.")
     return {index: images[year] for index, year in enumerate(maps.years) if year in images}
 
@@ -124,25 +125,27 @@ class _ScaledImage:
 class Segmenter:
     step: SegmentMajority
     years: dict[int, _ScaledImage]
-    """By index, those that the step may change."""
+    """The imagery of each year that the step may change, by the year's index."""
 
     @classmethod
     def of(cls, step: SegmentMajority, images: dict[int, Image], maps: Maps, runner: Runner) -> Self:
         wanted = {index: image for index, image in images.items() if maps.years[index] not in (step.skip_years or ())}
         scaled = {image: _ScaledImage.of(image, step, runner) for image in dict.fromkeys(wanted.values())}
-        years = {index: own for index, image in wanted.items() if (own := scaled[image])}
+        by_index = {index: scaled[image] for index, image in wanted.items()}
+        years = {index: image for index, image in by_index.items() if image}
         if wanted and not years:
             raise InputError(
                 f"features= has no observation on the maps, which span {describe_bounds(maps.grid.bounds())}. "
                 "Check that both are of one place."
             )
-        if empty := [maps.years[index] for index in wanted if index not in years]:
+        empty = [maps.years[index] for index in wanted if index not in years]
+        if empty:
             notice(f"segment_majority leaves {join_names(empty)} as it is, since features= has no observation then.")
         return cls(step, years)
 
     @property
     def identity(self) -> Any:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
         return [(index, scaled.image.identity) for index, scaled in self.years.items()]
 
     @property

@@ -18,7 +18,7 @@ RANGE = 64
 """The spectral radius, in the units of the quantised image."""
 LINK = RANGE // 2
 HEAD_START = 12
-"""The spectral distance that a front gains by a ticket half as large."""
+"""The head start, as a spectral distance, of a seed whose random priority number is half as large."""
 GROWTH = (1, 1, 2, 2, 4, np.inf, np.inf, np.inf)
 """For each round, the spectral radii across which a segment may take in a loose neighbour."""
 NO_SEGMENT = -1
@@ -46,7 +46,7 @@ def _random_priorities(window: Window) -> NDArray[np.uint32]:
 
 
 def _distances(modes: NDArray[np.int16], present: NDArray[np.bool_]) -> list[NDArray[np.float32]]:
-    """Squared, to the right and downwards; NaN beside a missing pixel."""
+    """The squared spectral distances to the right and downward neighbours; NaN beside a missing pixel."""
     found = []
     for a, b in _PAIRS:
         apart = modes[a] - modes[b]
@@ -57,12 +57,13 @@ def _distances(modes: NDArray[np.int16], present: NDArray[np.bool_]) -> list[NDA
 
 def _pieces(distances: list[NDArray[np.float32]], window: Window, reach: int) -> Segments:
     """Connected pixels with one seed: of those within `reach` links, the one whose front arrives first."""
-    links, tickets = [own <= LINK**2 for own in distances], _random_priorities(window)
+    links, priorities = [distance <= LINK**2 for distance in distances], _random_priorities(window)
     # A float's bits are its logarithm, roughly, and the same on every machine.
-    starts = tickets.astype(np.float32).view(np.uint32).astype(np.uint64) * HEAD_START >> 23
-    fronts = starts << 32 | tickets  # the time, then whose front it is
+    starts = priorities.astype(np.float32).view(np.uint32).astype(np.uint64) * HEAD_START >> 23
+    fronts = starts << 32 | priorities  # the time, then whose front it is
     delays = [
-        np.where(link, np.sqrt(own), 2**30).astype(np.uint64) << 32 for own, link in zip(distances, links, strict=True)
+        np.where(link, np.sqrt(distance), 2**30).astype(np.uint64) << 32
+        for distance, link in zip(distances, links, strict=True)
     ]
     for _ in range(reach):
         before = fronts.copy()
@@ -100,7 +101,8 @@ def _grow(
     steps = np.array([-width, -1, 1, width])
     # An index that wraps round lands on the NaN of the last row or column.
     edges = [
-        own.take(waiting + step, mode="wrap") for own, step in ((down, -width), (across, -1), (across, 0), (down, 0))
+        edges.take(waiting + step, mode="wrap")
+        for edges, step in ((down, -width), (across, -1), (across, 0), (down, 0))
     ]
     costs = np.nan_to_num(np.array(edges), nan=np.inf)
     for radii in GROWTH:
@@ -117,7 +119,7 @@ def segment(modes: NDArray[np.int16], window: Window, min_pixels: int, reach: in
     present = modes[..., 0] != MISSING
     distances = _distances(modes, present)
     pieces = _pieces(distances, window, reach)
-    specks = _is_small(_connected(*(own <= LINK**2 for own in distances)), min_pixels)
+    specks = _is_small(_connected(*(distance <= LINK**2 for distance in distances)), min_pixels)
     _grow(pieces, _is_small(pieces, min_pixels) & present, specks, distances)
     return np.where(present, pieces, np.int32(NO_SEGMENT))
 

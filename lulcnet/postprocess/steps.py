@@ -105,11 +105,19 @@ class SegmentMajority(StepKeys):
     """It needs imagery, so `lulcnet.postprocess.segment_majority` runs it, and not `cuda_filters.apply`."""
 
     name = "segment_majority"
-    bands: tuple[str, ...] = key("Up to eight; by default the six medians, or else the imagery's own.", ())
-    spatial_radius: int = key("Of the mean shift's window, in pixels.", 5, low=1, high=MAX_RADIUS)
-    spectral_radius: float = key("In standard deviations of the bands; more gives larger segments.", 0.3, low=0.02)
-    min_pixels: int = key("Smaller segments are shared out among their neighbours.", 10, low=1, high=200)
-    reach: int = key("Pixels from a segment's seed to the edge of its core.", 16, low=2, high=64)
+    bands: tuple[str, ...] = key(
+        "Up to eight bands to segment. By default the six median bands or, for other imagery, all its bands.", ()
+    )
+    spatial_radius: int = key("The radius of the mean shift's window, in pixels.", 5, low=1, high=MAX_RADIUS)
+    spectral_radius: float = key(
+        "The mean shift's spectral radius, in standard deviations of the bands. A larger one gives larger segments.",
+        0.3,
+        low=0.02,
+    )
+    min_pixels: int = key("Segments with fewer pixels are divided among their neighbours.", 10, low=1, high=200)
+    reach: int = key(
+        "The greatest distance, in pixels, from a segment's seed to the edge of its core.", 16, low=2, high=64
+    )
 
 
 STEPS: dict[str, type[StepKeys]] = {step.name: step for step in map(_keys_class, STEP_TYPES)}

@@ -45,23 +45,25 @@ class _Checks:
         settings = stage.settings
         _check_folder(stage)
         for name, path in stage.inputs:
-            if (maker := self._maker(path)) is None:
+            maker = self._maker(path)
+            if maker is None:
                 expand_paths([path], name)
-            elif not any(maker is own for own in earlier):
+            elif not any(maker is earlier_stage for earlier_stage in earlier):
                 raise InputError(f"{name}={path} is in {maker.folder}/, which the project writes later. Move it.")
         if settings.legend:
             load_legend(settings.legend)
         if settings.scheduler == "local" and settings.device != "auto":
             choose_device(settings.device)
-        if isinstance(area := getattr(settings, "area", None), Location):
+        area = getattr(settings, "area", None)
+        if isinstance(area, Location):
             _vectors(area)
         if getattr(settings, "regions", None):
             read_regions(settings.regions, settings.region_field)
         if self._years and (periods := getattr(settings, "periods", None)):
             periods.among(self._years)
-        own: Callable[[Any], None] | None = getattr(self, f"_{stage.command}", None)
-        if own:
-            own(settings)
+        check_stage: Callable[[Any], None] | None = getattr(self, f"_{stage.command}", None)
+        if check_stage:
+            check_stage(settings)
 
     def _fetch(self, settings: Any) -> None:
         if settings.area is None:
@@ -69,7 +71,8 @@ class _Checks:
 
     def _mosaic(self, settings: Any) -> None:
         check_bands(band_names(settings.bands, BANDS))
-        if missing := set(self._made_by(settings)) - self._possible(settings):
+        missing = set(self._made_by(settings)) - self._possible(settings)
+        if missing:
             remedy = "Give the mosaic a dem, or fetch 'dem: true'" if SLOPE in missing else "Give fetch 'thermal: true'"
             raise InputError(f"The band {join_names(sorted(missing))} cannot be made. {remedy}.")
 
@@ -87,7 +90,8 @@ class _Checks:
         elif features and (mosaic := self._maker(features[0])) and mosaic.command == "mosaic":
             made = self._made_by(mosaic.settings)
             names = band_names(choices, made)
-            if missing := [name for name in names if name not in made]:
+            missing = [name for name in names if name not in made]
+            if missing:
                 raise InputError(
                     f"The mosaic will not have the band {join_names(missing)}. {suggestion(missing[0], made)} "
                     "Or add it to the mosaic's bands."
@@ -130,7 +134,8 @@ class _Checks:
     def _assess(self, settings: Any) -> None:
         if not (settings.samples or settings.reference or settings.matrix):
             raise InputError("There is nothing to compare the maps with. Give samples or reference.")
-        if (path := settings.samples) and path.is_file() and self._users([path]):
+        path = settings.samples
+        if path and path.is_file() and self._users([path]):
             table = read_table(path) if path.suffix.lower() in TABLE_SUFFIXES else _vectors(path)
             for name in (settings.map_field, settings.reference_field, settings.stratum_field, *settings.interpreters):
                 if name:
@@ -166,7 +171,8 @@ def _check_folder(stage: Stage) -> None:
     folder, command = stage.settings.out, stage.command
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, where {command} needs a folder. Move it, or choose another out.")
-    if (owner := manifest_of(folder).get("command", command)) != command:
+    owner = manifest_of(folder).get("command", command)
+    if owner != command:
         raise InputError(f"{folder} holds the results of 'lulcnet {owner}'. Move it, or choose another out.")
 
 

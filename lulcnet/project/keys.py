@@ -19,8 +19,10 @@ DEFAULT_OUT = "results"
 class RunSettings(Settings):
     """A section holds the keys of the command of its name, and is parsed as that command's."""
 
-    out: Path = key("The project folder; each stage gets a folder in it. Beside the project file.", Path(DEFAULT_OUT))
-    version: int = key("Of the project file's format.", FORMAT, low=1, high=FORMAT)
+    out: Path = key(
+        "The project folder, in which each stage gets a folder. It is relative to the project file.", Path(DEFAULT_OUT)
+    )
+    version: int = key("The version of the project file's format.", FORMAT, low=1, high=FORMAT)
     dry_run: bool = key("Check everything and print the plan, but write nothing.", False)
     area: Any = key("The area to fetch and to map, as for mosaic.", None)
     years: Years | None = key("The collection's years.", None)
@@ -28,22 +30,24 @@ class RunSettings(Settings):
     features: Sources = key("Mosaics or other imagery that you have, instead of scenes.", ())
     regions: Location | None = key("Polygons of regions, for each theme that names none of its own.", None)
     region_field: str | None = key("The column that names the regions.", None)
-    fetch: Any = key("Section: where the scenes come from.", None)
-    mosaic: Any = key("Section: how the scenes become features.", None)
+    fetch: Any = key("The keys of fetch, which downloads the scenes.", None)
+    mosaic: Any = key("The keys of mosaic, which turns the scenes into features.", None)
     themes: Any = key(
-        "By name, each with the sections train, infer and filter, and perhaps a mosaic section or features of its "
-        "own; or with finished maps. The others are laid over the one named basic.",
+        "The themes by name. Each has the sections train, infer and filter, and may have its own mosaic section or "
+        "features; or it gives finished maps. The other themes are laid over the one named basic.",
         None,
     )
-    integrate: Any = key("Section: how the themes are laid over each other.", None)
-    filter: Any = key("Section: the chain after integration; by default [integrated, collection41].", None)
-    transitions: Any = key("Section, or false to leave the stage out.", None)
-    deforestation: Any = key("Section, or false to leave the stage out.", None)
-    stats: Any = key("Section, or false to leave the stage out.", None)
-    design: Any = key("Section; the stage runs only if it is there.", None)
-    assess: Any = key("Section; the stage runs only if it is there.", None)
-    fire: Any = key("Section; the stage runs only if it is there.", None)
-    report: Any = key("Section, or false to leave the stage out.", None)
+    integrate: Any = key("The keys of integrate, which lays the themes over each other.", None)
+    filter: Any = key(
+        "The keys of filter for the integrated maps. The default chain is [integrated, collection41].", None
+    )
+    transitions: Any = key("The keys of transitions, or false to leave that stage out.", None)
+    deforestation: Any = key("The keys of deforestation, or false to leave that stage out.", None)
+    stats: Any = key("The keys of stats, or false to leave that stage out.", None)
+    design: Any = key("The keys of design. That stage runs only if they are given.", None)
+    assess: Any = key("The keys of assess. That stage runs only if they are given.", None)
+    fire: Any = key("The keys of fire. That stage runs only if they are given.", None)
+    report: Any = key("The keys of report, or false to leave that stage out.", None)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Section:
     """Part of the project's keys: from the file, and then from the command line."""
 
     name: str
-    """Its dotted name, for messages."""
+    """The section's dotted name, for messages."""
     layers: tuple[ConfigValue, ...]
     is_off: bool = False
 
@@ -71,7 +75,7 @@ class Section:
     def pick(self, *names: str) -> list[ConfigValue]:
         """Just these keys, to hand on."""
         picked = ({k: v for k, v in layer.value.items() if _first(k) in names} for layer in self.layers)
-        return [replace(layer, value=own) for layer, own in zip(self.layers, picked, strict=True) if own]
+        return [replace(layer, value=values) for layer, values in zip(self.layers, picked, strict=True) if values]
 
     def __getitem__(self, name: str) -> Self:
         inner = type(self)(f"{self.name}.{name}".lstrip("."), ())
@@ -102,7 +106,8 @@ class Section:
 def check_version(layers: Sequence[ConfigValue]) -> None:
     """Comes first, since a newer file's keys would be called misspelt."""
     for layer in root_section(layers).pick("version"):
-        if (version := convert(int, replace(layer, value=layer.value.get("version")), "version")) > FORMAT:
+        version = convert(int, replace(layer, value=layer.value.get("version")), "version")
+        if version > FORMAT:
             raise layer.error(f"The project has format version {version}, from a newer lulcnet. Upgrade lulcnet.")
 
 

@@ -17,7 +17,7 @@ BASIC = "basic"
 THEME_KEYS = ("mosaic", "features", "sample", "train", "infer", "filter", "maps")
 _FOR_ALL = ("device", "workers", "tile", "memory", "scheduler", "seed")
 _FOR_USERS_MAPS = ("legend", "nodata")
-"""Later stages find these inside the maps, and must not override them there."""
+"""Keys that apply only to the user's own maps. Later stages read these values from the maps that lulcnet wrote."""
 _NARROWING = ("months", "buffer", "sensors", "path_rows", "tiers", "max_cloud", "level")
 """Keys of both ``fetch`` and ``mosaic``. Given in one of the two sections, they hold for the other too."""
 
@@ -29,7 +29,7 @@ Resolve: TypeAlias = Callable[[str, Sequence[ConfigValue]], Any]
 class Stage:
     command: str
     folder: str
-    """Within the project folder."""
+    """The stage's folder within the project folder."""
     section: str
     """Where in the project file its keys are."""
     settings: Any
@@ -39,8 +39,8 @@ class Stage:
 
     @property
     def inputs(self) -> list[tuple[str, Location]]:
-        own = [(name, path) for name, path in input_paths(self.settings) if name != "project"]
-        return [*own, *(("project", path) for path in self.also_reads)]
+        named = [(name, path) for name, path in input_paths(self.settings) if name != "project"]
+        return [*named, *(("project", path) for path in self.also_reads)]
 
 
 @contextmanager
@@ -78,8 +78,8 @@ class Planner:
         if keys["assess"].is_given:
             self._add("assess", "accuracy", keys["assess"], {} if keys["assess"].has("areas") else {"maps": maps})
         if keys["fire"].is_given:
-            own = keys["fire"].has("scenes")
-            self._add("fire", "fire", keys["fire"], {} if own else {"scenes": self._scenes(keys["fire"])})
+            has_scenes = keys["fire"].has("scenes")
+            self._add("fire", "fire", keys["fire"], {} if has_scenes else {"scenes": self._scenes(keys["fire"])})
         if not keys["report"].is_off:
             self._report()
         return self._stages
@@ -100,7 +100,8 @@ class Planner:
         with naming_section(section.name, self._file):
             if section.is_off:
                 raise InputError("The project needs this stage, so it cannot be false.")
-            if taken := [name for name in section.names if name == "out" or name in wired]:
+            taken = [name for name in section.names if name == "out" or name in wired]
+            if taken:
                 raise InputError(f"run sets {join_names(taken)} itself. Remove it from this section.")
             layers = [*self._keys.pick(*_FOR_ALL), *defaults, *section.layers, ConfigValue(wired | {"out": out})]
             settings = self._resolve(command, layers)
@@ -124,7 +125,8 @@ class Planner:
 
     def _mosaic(self, folder: str, section: Section, user: Section, shared: Sequence[ConfigValue] = ()) -> Path:
         scenes, defaults = self._scenes(user), self._keys.pick("area", "years")
-        if fetch := next((stage for stage in self._stages if stage.command == "fetch"), None):
+        fetch = next((stage for stage in self._stages if stage.command == "fetch"), None)
+        if fetch:
             defaults += self._keys["fetch"].pick("area", "years", *_NARROWING)
             defaults += [ConfigValue({"dem": scenes / "dem"})] if fetch.settings.dem else []
         return self._add("mosaic", folder, section, {"scenes": scenes}, [*defaults, *shared])
@@ -157,14 +159,15 @@ class Planner:
             # A theme's name is a folder's, on any file system.
             if (
                 not re.fullmatch(r"\w[\w -]{0,63}", name)
-                or [own.casefold() for own in names].count(name.casefold()) > 1
+                or [other.casefold() for other in names].count(name.casefold()) > 1
             ):
                 raise themes.error(f"{name!r} cannot name a theme. Use letters, digits and _, and differ beyond case.")
         basic, *others = (self._theme(name, themes[name]) for name in sorted(names, key=lambda name: name != BASIC))
         return basic, others
 
     def _theme(self, name: str, theme: Section) -> Path:
-        if unknown := [own for own in theme.names if own not in THEME_KEYS]:
+        unknown = [key for key in theme.names if key not in THEME_KEYS]
+        if unknown:
             raise theme.error(f"There is no key {unknown[0]}. {suggestion(unknown[0], THEME_KEYS)}")
         ways = [
             theme["train"].is_given or theme["sample"].is_given,
@@ -175,10 +178,11 @@ class Planner:
             raise theme.error("Give just one of: a train section, infer.checkpoint (a trained model), or maps.")
         folder, years = f"themes/{name}", self._keys.pick("years")
         if theme.has("maps"):
-            if unused := [own for own in theme.names if own not in ("maps", "filter")]:
+            unused = [key for key in theme.names if key not in ("maps", "filter")]
+            if unused:
                 raise theme.error(f"Finished maps need no {join_names(unused)}. Remove it.")
-            own = [*years, *self._keys.pick(*_FOR_USERS_MAPS), *theme.pick("maps")]
-            return self._filter(f"{folder}/maps", theme["filter"], None, ["theme"], own)
+            layers = [*years, *self._keys.pick(*_FOR_USERS_MAPS), *theme.pick("maps")]
+            return self._filter(f"{folder}/maps", theme["filter"], None, ["theme"], layers)
         features = self._features(theme, folder)
         wired = {} if theme["infer"].has("checkpoint") else {"checkpoint": self._train(theme, folder, features)}
         frame = [*theme["sample"].pick("features_nodata"), *theme["train"].pick("features_nodata")]

@@ -69,7 +69,8 @@ def _bring_up_to_date(
     stage: Stage, heading: str, function: Callable[[Any], Any], state: State, output: OutputFolder
 ) -> None:
     now = stage_fingerprints(stage)
-    if not (why := state.why_outdated(stage, now)):
+    why = state.why_outdated(stage, now)
+    if not why:
         inform(f"{heading}: up to date")
     elif not stage.is_asked_for and (lack := _reason_inapplicable(stage)):
         notice(f"{stage.command} is left out: {lack}.")

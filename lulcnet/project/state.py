@@ -37,12 +37,15 @@ def _stamps(paths: Sequence[Location]) -> list[Stamp]:
 
 
 def _settings_fingerprint(stage: Stage) -> str:
-    """Alike from any working directory. Which files the paths name is in the mark of the inputs."""
+    """A fingerprint that is the same from any working directory.
+
+    The files that the paths name are fingerprinted apart.
+    """
     keys = {name: value for name, value in to_json(stage.settings).items() if name not in (*EXECUTION_KEYS, "project")}
     for name, _ in stage.inputs:
         if name in keys:
             value = getattr(stage.settings, name)
-            keys[name] = [own.resolve() if isinstance(own, Location) else own for own in _each(value)]
+            keys[name] = [entry.resolve() if isinstance(entry, Location) else entry for entry in _each(value)]
     today = datetime.date.today()
     is_growing = stage.command == "fetch" and max(stage.settings.years or [today.year]) >= today.year
     return fingerprint_of(keys, is_growing and today.isoformat())
@@ -77,13 +80,13 @@ class State:
         then = self._stages.get(stage.folder)
         if not then:
             return "unfinished" if (stage.settings.out / MANIFEST).exists() else "new"
-        for part, own in (now | {"results": _results(stage)}).items():
-            if then.get(part) != own:
+        for part, current in (now | {"results": _results(stage)}).items():
+            if then.get(part) != current:
                 return f"its {part} changed"
         return None
 
     def note(self, output: OutputFolder, stage: Stage, now: dict[str, str] | None) -> None:
-        """That a stage has finished with these marks or, with None, that it has begun."""
+        """Record that a stage has finished with these fingerprints or, with None, that it has begun."""
         self._stages[stage.folder] = now | {"results": _results(stage)} if now else {}
         self.save(output)
 
@@ -92,7 +95,9 @@ class State:
             staged.write_text(json.dumps({"format": FORMAT, "stages": self._stages}, indent=1), "utf-8")
 
     def tidy(self, stages: Sequence[Stage]) -> None:
-        """Set aside what is no longer asked for, lest it pass for current, and bring back what is asked for again."""
+        """Move aside the stages that are no longer asked for, so that they do not look current, and restore those
+        that are.
+        """
         planned = {stage.folder for stage in stages}
         read = [path for stage in stages for _, path in stage.inputs]
         for name in self._stages:

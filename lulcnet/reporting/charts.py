@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_NODES, NODE_GAP, LABEL_ROOM = 9, 1.6, 6.6
-"""Of the flow diagram: classes on a side, the space between them, and the height of a label."""
+"""For the flow diagram: the most classes on a side, the space between them, and the height of a label."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def _labelled(labels: Sequence[str], most: int) -> Sequence[int]:
     step = next(step for step in count(1) if len(labels) <= most * step)
     years = [int(label) for label in labels if label.isdecimal()]
     if step > 1 and years and years[-1] - years[0] == len(labels) - 1:
-        step = next((own for own in (2, 5, 10, 20, 50) if own >= step), step)
+        step = next((choice for choice in (2, 5, 10, 20, 50) if choice >= step), step)
         return [index for index, year in enumerate(years) if year % step == 0]
     return range(len(labels) - 1, -1, -step)
 
@@ -78,19 +78,24 @@ def _slots(sizes: Mapping[int, float], scale: float) -> NDArray[Any]:
 
 def flow_diagram(flows: Mapping[tuple[int, int], float], swatches: Mapping[int, Swatch]) -> dict[str, Any]:
     """Ribbons between two stacks of up to `MAX_NODES` classes, which keep the order of `swatches`."""
-    sizes = [
-        {code: size for code in swatches if (size := sum(v for pair, v in flows.items() if pair[side] == code))}
-        for side in (0, 1)
+    totals = [
+        {code: sum(size for pair, size in flows.items() if pair[side] == code) for code in swatches} for side in (0, 1)
     ]
+    sizes = [{code: size for code, size in side.items() if size} for side in totals]
     scales = np.arange(100, 0, -1) / sum(flows.values())
-    scale = next(scale for scale in scales if all(_slots(own, scale).sum() <= 100 for own in sizes))
+    scale = next(scale for scale in scales if all(_slots(side_sizes, scale).sum() <= 100 for side_sizes in sizes))
     sides, edges = [], []
-    for own in sizes:
-        slots = _slots(own, scale)
+    for side_sizes in sizes:
+        slots = _slots(side_sizes, scale)
         slots += (100 - slots.sum()) / len(slots)
-        heights = scale * np.array(list(own.values()))
-        tops = dict(zip(own, np.cumsum(slots) - (slots + heights) / 2, strict=True))
-        sides.append([{"swatch": swatches[c], "size": own[c], "top": tops[c], "height": scale * own[c]} for c in own])
+        heights = scale * np.array(list(side_sizes.values()))
+        tops = dict(zip(side_sizes, np.cumsum(slots) - (slots + heights) / 2, strict=True))
+        sides.append(
+            [
+                {"swatch": swatches[c], "size": side_sizes[c], "top": tops[c], "height": scale * side_sizes[c]}
+                for c in side_sizes
+            ]
+        )
         edges.append(tops)
     ribbons = []
     for old, new in ((old, new) for old in sizes[0] for new in sizes[1] if flows.get((old, new))):

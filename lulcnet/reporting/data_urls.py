@@ -16,7 +16,7 @@ SMALL_SIDE = 256
 
 
 def _encode(picture: Image.Image, scale: float | None, is_photo: bool) -> bytes:
-    """At its finest or, with a `scale`, thriftily."""
+    """Encode a picture at the best quality or, with a `scale`, smaller."""
     if scale is not None:
         size = max(1, round(picture.width * scale)), max(1, round(picture.height * scale))
         # Blending classes would invent colours that the legend lacks.
@@ -51,7 +51,8 @@ def data_urls(pictures: Iterable[NDArray[np.uint8]], count: int, budget: int, is
     first = next(images)
     frames, scale = _fitted(lambda: [first], budget / count, is_photo, None)
     frames += [_encode(image, scale, is_photo) for image in images]
-    if (size := sum(len(_url(frame)) for frame in frames)) > budget:
+    size = sum(len(_url(frame)) for frame in frames)
+    if size > budget:
         large = frames
         shrink = 0.95 * (budget / size) ** 0.6
         frames, _ = _fitted(lambda: (Image.open(io.BytesIO(frame)) for frame in large), budget, is_photo, shrink)

@@ -46,13 +46,13 @@ def _from_project(settings: ReportSettings, project: Location) -> ReportSettings
 
     maps, features = settings.maps or (project / "maps",), there("features")
     # A project's note, such as that its data are simulated, holds for every report about it.
-    own = settings_of(project).get("report") or {}
+    report_keys = settings_of(project).get("report") or {}
     chains = [*sorted(store_of(project).glob(project / "themes/*/maps")), *maps]
     return replace(
         settings,
         maps=maps,
-        title=settings.title or own.get("title"),
-        note=settings.note or own.get("note"),
+        title=settings.title or report_keys.get("title"),
+        note=settings.note or report_keys.get("note"),
         features=settings.features or ((features,) if features else ()),
         changes=settings.changes or tuple(path for path in chains if (path / TABLES["changes"]).is_file()),
         stats=settings.stats or there("stats", TABLES["stats"]),

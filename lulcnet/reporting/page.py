@@ -32,7 +32,8 @@ def _facts(maps: Maps, translator: Translator) -> list[str]:
 
 def _footer(maps: Maps, is_assessed: bool, translator: Translator) -> list[str]:
     grid = maps.grid
-    crs = f", EPSG:{code}" if grid.crs and (code := grid.crs.to_epsg()) else ""
+    code = grid.crs.to_epsg() if grid.crs else None
+    crs = f", EPSG:{code}" if code else ""
     size = {"width": translator.number(grid.width), "height": translator.number(grid.height)}
     return [
         translator("about_areas" if translator.in_hectares else "about_pixels"),

@@ -52,12 +52,12 @@ def ground_size(grid: Grid) -> tuple[float, float] | None:
 
 def _tiles(small: Grid, source: Grid, runner: Runner, bytes_per_pixel: int, striped: bool = False) -> list[Tile]:
     """Tiles of the small grid, each of which covers about one of the runner's tiles of the source."""
-    own = runner.tiles(source, bytes_per_pixel=bytes_per_pixel + 48, striped=striped)[0].window
+    first_window = runner.tiles(source, bytes_per_pixel=bytes_per_pixel + 48, striped=striped)[0].window
     left, bottom, right, top = small.bounds(source.crs)
     covered = (right - left) * (top - bottom) / abs(source.transform.determinant)
     shrink = math.sqrt(covered / (small.width * small.height)) if 0 < covered < math.inf else 1
-    height, width = (max(1, math.ceil(side / max(shrink, 1))) for side in (own.height, own.width))
-    return Tile(small, small.whole).cut(height, small.width if own.width == source.width else width)
+    height, width = (max(1, math.ceil(side / max(shrink, 1))) for side in (first_window.height, first_window.width))
+    return Tile(small, small.whole).cut(height, small.width if first_window.width == source.width else width)
 
 
 def _joined(grid: Grid, tiles: Sequence[Tile], parts: Iterator[NDArray[Any]]) -> NDArray[Any]:

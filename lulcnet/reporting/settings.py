@@ -15,10 +15,14 @@ class ReportSettings(SeriesSettings):
     project: Location | None = key("A folder that 'run' wrote. It supplies each input below that is not given.", None)
     maps: Sources = key(MAPS_HELP, ())
     features: Sources = key("Mosaics or other imagery, to show beside the map, with their quality layer.", ())
-    changes: Sources = key("Folders that 'filter' wrote, or their changes.csv; by default that of maps.", ())
+    changes: Sources = key(
+        "Folders that 'filter' wrote, or their changes.csv. By default, the one in the folder of maps=.", ()
+    )
     stats: Location | None = key("A folder that 'stats' wrote, for the table of zones.", None)
     deforestation: Location | None = key(
-        "A folder that 'deforestation' wrote, zones too; by default it is worked out.", None
+        "A folder that 'deforestation' wrote, with its zones if it has any. By default, the loss is computed from the "
+        "maps.",
+        None,
     )
     accuracy: Location | None = key("A folder that 'assess' wrote, or its accuracy.csv.", None)
     title: str | None = key("The page's heading.", None)

@@ -25,7 +25,7 @@ class Totals:
 
     years: Sequence[Year]
     areas: dict[int, NDArray[Any]]
-    """By class, for each year."""
+    """The area of each class in each year."""
     flows: dict[Period, dict[tuple[int, int], float]]
 
     def area_of(self, codes: Iterable[int]) -> NDArray[Any]:

@@ -61,7 +61,7 @@ class Translator:
         return self.name_of(legend.by_code[code]) if legend.is_named(code) else self("class_number", code=code)
 
     def parent_name(self, legend: Legend, code: int) -> str | None:
-        """Of a class's level-1 class, if it has one."""
+        """The name of a class's level-1 class, if it has one."""
         parent = legend.by_code[code].parent if code in legend.by_code else None
         if not isinstance(parent, int):
             return parent

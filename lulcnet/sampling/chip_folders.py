@@ -59,7 +59,7 @@ def open_chips(files: Sequence[RasterFile], nodata: float | None = None) -> dict
 def _check_distinct(paths: Sequence[Location], names: Sequence[str]) -> None:
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
-        same = join_names(path for path, own in zip(paths, names, strict=True) if own == name)
+        same = join_names(path for path, other in zip(paths, names, strict=True) if other == name)
         raise InputError(f"The chips {same} have one name. Rename them, or name only one of their folders.")
 
 
@@ -73,11 +73,11 @@ def pair_chips(features: Sources, masks: Sources, key: str) -> list[tuple[Locati
     """Each mask with the image of its name; nothing if the labels are no masks of these images."""
     if not all(path.is_dir() or path.suffix.lower() in RASTER_SUFFIXES for path in expand_paths(masks, key)):
         return []
-    images, own = find_rasters(features, "features"), find_rasters(masks, key)
-    by_stem = {path.stem: path for path in own}
+    images, mask_paths = find_rasters(features, "features"), find_rasters(masks, key)
+    by_stem = {path.stem: path for path in mask_paths}
     if any(path.stem in by_stem for path in images):
         return [(image, by_stem[image.stem]) for image in images if image.stem in by_stem]
-    by_name = _by_pairing_name(own)
+    by_name = _by_pairing_name(mask_paths)
     return [(image, by_name[name]) for name, image in _by_pairing_name(images).items() if name in by_name]
 
 
@@ -88,7 +88,7 @@ class Mask:
     number: int
     in_quarters: bool
     codes: dict[int, int]
-    """By the value in the file."""
+    """The class code for each value in the mask files."""
 
     def values(self, window: Window) -> NDArray[np.float64]:
         return np.asarray(read_layers([self.layer], self.grid, window, np.float64, np.nan)[0])
@@ -122,7 +122,8 @@ def _open_mask(image: StoredImage, path: Location, number: int, of: int, nodata:
 def _count_values(mask: Mask) -> Counter[int]:
     values = mask.values(mask.grid.whole)
     values = values[~np.isnan(values)]
-    if (wrong := (values < 0) | (values > MAX_CODE) | (values % 1 != 0)).any():
+    wrong = (values < 0) | (values > MAX_CODE) | (values % 1 != 0)
+    if wrong.any():
         raise InputError(
             f"{mask.layer.pieces[0].file.path} holds {values[wrong][0]:g}, but classes are whole numbers from 0 to "
             f"{MAX_CODE}. If that value marks missing data, give it as nodata=."
@@ -179,7 +180,8 @@ class ChipSampler:
         kept = np.sort(np.concatenate([by_rank[facts[by_rank, 1] == code][:quota] for code, quota in quotas.items()]))
         _, codes, groups, _, rows, cols = facts[kept].T
         table = pd.DataFrame({"class": codes, "year": np.nan, "x": cols, "y": rows, "group": groups})
-        if clashes := set(self.bands) & set(table.columns):
+        clashes = set(self.bands) & set(table.columns)
+        if clashes:
             raise InputError(
                 f"The chips have a band named {join_names(clashes)}, as a column of samples is. Rename it."
             )
@@ -192,7 +194,7 @@ class ChipSampler:
 def _draw_chip(
     names: Sequence[str], chances: NDArray[np.float64], seed: int, item: tuple[int, LabelledImage]
 ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Rank, class, group, sheet, row and column of each pixel drawn, and its values."""
+    """Draw pixels from one chip. Returns their rank, class, group, image index, row and column, and their values."""
     number, image_index = item
     whole = image_index.image.grid.whole
     rasterized, block = image_index.labels.rasterize(whole, None), image_index.image.read(whole, names)
@@ -213,5 +215,6 @@ def _draw_chip(
 
 def note_unpaired(pairs: Sequence[tuple[Location, Location]], masks: Sources, key: str) -> None:
     paired = {mask for _, mask in pairs}
-    if alone := [path.name for path in find_rasters(masks, key) if path not in paired]:
+    alone = [path.name for path in find_rasters(masks, key) if path not in paired]
+    if alone:
         notice(f"These masks of {key}= have no image of their name, and are left out: {join_names(alone)}.")

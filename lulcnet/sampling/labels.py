@@ -1,4 +1,4 @@
-"""Users' labels, burnt onto windows of the imagery's grid."""
+"""Users' labels, rasterized onto windows of the imagery's grid."""
 
 import math
 from abc import ABC, abstractmethod
@@ -43,10 +43,10 @@ class Labels(ABC):
     name: str
     legend: Legend
     identity: Any
-    """For fingerprints."""
+    """The values that identify it in fingerprints."""
     crs: Any
     bounds: Bounds
-    """In `crs`."""
+    """The labels' extent, in `crs`."""
     years: set[int] | None
     """None if the labels hold for every year."""
     listed: frozenset[int] = frozenset()
@@ -106,7 +106,8 @@ class VectorLabels(Labels):
 
         frame = read_vectors(path)
         field = label_column(frame, field, path)
-        if (blank := frame[field].isna() | (frame[field].astype(str).str.strip() == "")).all():
+        blank = frame[field].isna() | (frame[field].astype(str).str.strip() == "")
+        if blank.all():
             raise InputError(f"The column {field} of {path} is empty. Fill it in, or change label_field=.")
         if blank.any():
             notice(f"{path}: {blank.sum()} rows have no {field}, and are left out.")
@@ -137,7 +138,7 @@ class VectorLabels(Labels):
         applies = np.isnan(self._years[near]) | (self._years[near] == year) | (year is None)
         near = near[applies & (self._codes[near] >= 0)]
         near = near[np.argsort(self._codes[near], kind="stable")]
-        # Burnt in both orders, a pixel differs only if labels of two classes claim it.
+        # The labels are rasterised in both orders. A pixel differs only if labels of two classes claim it.
         lowest, highest = self._shapes.rasterize(window, near[::-1]), self._shapes.rasterize(window, near)
         codes = np.where(self._codes[lowest] == self._codes[highest], self._codes[lowest], CONFLICT)
         groups = self._groups[lowest]
@@ -149,8 +150,8 @@ class VectorLabels(Labels):
 
 class RasterLabels(Labels):
     def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap, key: str) -> None:
-        own = None if maps.legend.name == NEUTRAL else maps.legend
-        classes = resolve_classes(maps.legend.by_code, legend or own, remap, f"{key}={name}")
+        named_legend = None if maps.legend.name == NEUTRAL else maps.legend
+        classes = resolve_classes(maps.legend.by_code, legend or named_legend, remap, f"{key}={name}")
         self.name, self.legend, self.identity = name, classes.legend, (maps.identity, classes.codes)
         self.crs, self.bounds = maps.grid.crs, maps.grid.bounds()
         self.years = None if maps.years == [None] else {year for year in maps.years if year}

@@ -63,7 +63,10 @@ def places_at(
 
 
 def _candidates(rank: NDArray[Any], strata: NDArray[Any], most: int) -> NDArray[np.intp]:
-    """Saves sorting a dense tile: a stratum with enough in the lowest 1/16 of all ranks needs no others."""
+    """Preselect pixels, to avoid sorting a whole tile.
+
+    A stratum with enough in the lowest 1/16 of ranks needs no others.
+    """
     low = rank < -(2**63) + 2**60
     found, counts = np.unique(strata[low], return_counts=True)
     return np.flatnonzero(low | ~np.isin(strata, found[counts >= most]))
@@ -127,7 +130,7 @@ def _draw_tile(
             places["group"] = rasterized.groups[rows, cols]
             kept = lowest_ranked(places, per_class)
             places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
-            values = np.stack([band.physical(own) for band, own in zip(block.bands, stored, strict=True)], axis=1)
+            values = np.stack([band.physical(plane) for band, plane in zip(block.bands, stored, strict=True)], axis=1)
         drawn = _combine(per_class, drawn, _Drawn(places, values, *counts))
     return drawn
 
@@ -155,7 +158,8 @@ def draw_samples(
         notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
     if not len(drawn.places):
         raise InputError(why_no_samples(imagery, labels, drawn.labelled > 0))
-    if lost := sorted(labels.listed - set(drawn.places["code"].tolist())):
+    lost = sorted(labels.listed - set(drawn.places["code"].tolist()))
+    if lost:
         notice(
             f"The class {join_names(f'{code} {labels.legend.name_of(code)}' for code in lost)} of {labels.name} has no "
             "samples: none of its labels holds the centre of an observed pixel in these years."
@@ -167,7 +171,8 @@ def draw_samples(
     table = pd.DataFrame({"class": places["code"], "year": years, "x": x, "y": y, "group": places["group"]})
     if regions:
         table["region"] = np.array(regions.names, object)[places["region"]]
-    if clashes := set(names) & {*COLUMNS, "region"}:
+    clashes = set(names) & {*COLUMNS, "region"}
+    if clashes:
         raise InputError(
             f"{imagery.first.name} has a band named {join_names(clashes)}, as a column of the samples is. Rename it."
         )
@@ -182,11 +187,11 @@ def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:
     years = Years(year for year in imagery.images if year)
     if labels.years and not labels.years & set(years):
         return f"{labels.name} is for {Years(sorted(labels.years))}, the features for {years or 'no year'}. See years=."
-    own, theirs, unit = labels.bounds, imagery.grid.bounds(), ""
+    label_bounds, theirs, unit = labels.bounds, imagery.grid.bounds(), ""
     if labels.crs and imagery.grid.crs:
-        own = transform_bounds(labels.crs.to_wkt(), "EPSG:4326", *own)
+        label_bounds = transform_bounds(labels.crs.to_wkt(), "EPSG:4326", *label_bounds)
         theirs, unit = imagery.grid.bounds("EPSG:4326"), " in longitude and latitude"
     return (
-        f"No label of {labels.name} holds a pixel of the imagery. The labels span {describe_bounds(own)} and the "
-        f"imagery {describe_bounds(theirs)}{unit}. Check that they are of one place, and the labels' CRS."
+        f"No label of {labels.name} holds a pixel of the imagery. The labels span {describe_bounds(label_bounds)} "
+        f"and the imagery {describe_bounds(theirs)}{unit}. Check that they are of one place, and the labels' CRS."
     )

@@ -36,8 +36,12 @@ class SampleSettings(Settings):
     features_nodata: float | None = features_nodata_key()
     labels: Sources = key("Points, polygons, a table with coordinates, or class rasters, in any CRS.", ())
     label_field: str | None = key("The labels' column of classes, as numbers or names.", None)
-    group_field: str | None = key("A column whose rows are held out together; by default, each polygon.", None)
-    years: Years | None = key("By default, all the years of the features.", None)
+    group_field: str | None = key(
+        "A column that groups the labels. A group is held out for validation as a whole. By default, each polygon is "
+        "a group.",
+        None,
+    )
+    years: Years | None = key("The years to sample. By default, all the years of the features.", None)
     bands: tuple[BandName | Location, ...] = key("A preset or a list of bands; by default all but clear_count.", ())
     per_class: int | None = key(
         f"The most samples of a class in a year and region. By default all, thinned evenly past {MAX_SAMPLES:,}; "
@@ -45,24 +49,45 @@ class SampleSettings(Settings):
         None,
         low=1,
     )
-    remap: Remap = key("From class to class: basic, {13: 21}, or a table with the columns from and to.", None)
+    remap: Remap = key(
+        "Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.", None
+    )
     regions: Location | None = key("Polygons of regions, each with samples and a model of its own.", None)
     region_field: str | None = key("The column that names the regions.", None)
-    stable: Sources = key("An earlier map series, to sample where the class never changes. labels= adds to it.", ())
+    stable: Sources = key(
+        "An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels= adds "
+        "more samples.",
+        (),
+    )
     stable_years: Years | None = key("Picks years of stable= or, where its names hold none, labels them.", None)
-    class_floor: int | None = key("The fewest stable places of a class; by default a fifth of per_class.", None, low=1)
-    edge: int = key("Pixels by which stable places keep away from class edges.", 1, low=0, high=50)
+    class_floor: int | None = key(
+        "The fewest stable pixels to draw for a class; by default a fifth of per_class.", None, low=1
+    )
+    edge: int = key(
+        "Stable pixels are drawn at least this many pixels away from the edges of their class.", 1, low=0, high=50
+    )
     leave_out: tuple[int, ...] = key("Classes of stable= that are not drawn.", (), low=0, high=65_535)
     screen: Literal["none"] | float = key(
-        "Drops stable places whose spectra stray by more robust deviations than this; or none.", 3.0, low=1
+        "Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations. none "
+        "keeps them all.",
+        3.0,
+        low=1,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SampleCommandSettings(SampleSettings):
-    uncertain: Location | None = key("What infer wrote with confidence=true: propose places to label next.", None)
-    count: int = key("With uncertain=, the places to propose in each region.", 100, low=1, high=5000)
-    spacing: int | None = key("With uncertain=, the fewest pixels between places; by default from count.", None, low=1)
+    uncertain: Location | None = key(
+        "A folder that infer wrote with confidence=true. The command then proposes the least certain places for "
+        "labelling.",
+        None,
+    )
+    count: int = key("With uncertain=: the number of places to propose in each region.", 100, low=1, high=5000)
+    spacing: int | None = key(
+        "With uncertain=: the least distance between places, in pixels. By default, it follows from count=.",
+        None,
+        low=1,
+    )
 
 
 def chosen_bands(settings: SampleSettings, imagery: Imagery) -> list[str]:
@@ -127,19 +152,24 @@ class PixelSampler:
 
     @property
     def identity(self) -> str:
-        images, own = {year: image.identity for year, image in self.imagery.images.items()}, self._settings
-        choices = self.bands, own.per_class, own.class_floor, own.screen, own.seed
+        images, settings = {year: image.identity for year, image in self.imagery.images.items()}, self._settings
+        choices = self.bands, settings.per_class, settings.class_floor, settings.screen, settings.seed
         regions = self.regions and self.regions.as_json()
         return fingerprint_of(images, self.labels.identity, self.labels.legend, regions, choices)
 
     def draw(self) -> Samples:
-        own, regions = self._settings, self.region_map
+        settings, regions = self._settings, self.region_map
         if not isinstance(self.labels, StableLabels):
-            return draw_samples(self.imagery, self.labels, self.bands, self._runner, own.per_class, own.seed, regions)
-        most = own.per_class or max(PER_CLASS, own.class_floor or 0)
-        floor, screen = own.class_floor or max(1, most // 5), None if own.screen == "none" else own.screen
-        draw = StableSampler(self.imagery, self.labels, self.bands, regions, most, floor, screen, own.seed)
-        return draw.draw(self._runner, own.per_class)
+            return draw_samples(
+                self.imagery, self.labels, self.bands, self._runner, settings.per_class, settings.seed, regions
+            )
+        most = settings.per_class or max(PER_CLASS, settings.class_floor or 0)
+        floor, screen = (
+            settings.class_floor or max(1, most // 5),
+            None if settings.screen == "none" else settings.screen,
+        )
+        draw = StableSampler(self.imagery, self.labels, self.bands, regions, most, floor, screen, settings.seed)
+        return draw.draw(self._runner, settings.per_class)
 
 
 def sample(settings: SampleCommandSettings) -> Path:
@@ -162,8 +192,8 @@ def sample(settings: SampleCommandSettings) -> Path:
         with output.file(FILE, sampler.identity) as staged:
             samples.save(staged)
     rows = [
-        [f"{code} {samples.legend.name_of(code)}", f"{len(own):,}", f"{own['group'].nunique():,}"]
-        for code, own in samples.table.groupby("class")
+        [f"{code} {samples.legend.name_of(code)}", f"{len(class_rows):,}", f"{class_rows['group'].nunique():,}"]
+        for code, class_rows in samples.table.groupby("class")
     ]
     show_table(f"Wrote {len(samples.table):,} samples to {settings.out / FILE}", ["class", "samples", "places"], rows)
     return settings.out

@@ -65,7 +65,7 @@ class Samples:
 
     @property
     def years(self) -> NDArray[np.int64]:
-        """0 for a sample with no year."""
+        """The year of each sample, or 0 for none."""
         return np.asarray(self.table["year"].fillna(0), np.int64)
 
     def at_most(self, per_class: int, seed: int) -> Self:
@@ -123,31 +123,35 @@ def load_samples(
         table = table[table[field].notna()]
     legend = legend or (legend_from(about["legend"], path) if about else None)
     classes = resolve_classes(table[field].unique(), legend, remap, str(path))
-    own = pd.DataFrame({"class": table[field].map(classes.codes)})
+    labelled = pd.DataFrame({"class": table[field].map(classes.codes)})
     for name in ("year", "x", "y"):
         found = find_column(table, (name,), path, required=False)
-        own[name] = to_numbers(table[found], path) if found else np.nan
-    own["group"] = 0 if scored else _groups(table, group_field, path)
-    if region := find_column(table, ("region",), path, required=False):
-        own["region"] = table[region].map(region_name)
+        labelled[name] = to_numbers(table[found], path) if found else np.nan
+    labelled["group"] = 0 if scored else _groups(table, group_field, path)
+    region = find_column(table, ("region",), path, required=False)
+    if region:
+        labelled["region"] = table[region].map(region_name)
     stored = [Band(**band) for band in about["bands"]] if about else None
     bands = _bands(table, stored, pick(list(table.columns)) if pick else (), (field, group_field or ""), path)
     columns = {band.name: to_numbers(column(table, (band.name,), path), path) for band in bands}
     values = pd.DataFrame(columns).where(lambda frame: frame.abs() < 1e30).astype(np.float32)
-    if (empty := values.isna().all(axis=1)).any():
+    empty = values.isna().all(axis=1)
+    if empty.any():
         notice(f"{path}: {empty.sum()} rows have no value in any band, and are left out.")
-    own = pd.concat([own, values], axis=1)
-    samples = Samples(own, bands, classes.legend, (about or {}).get("recipe"), (about or {}).get("crs"))
+    labelled = pd.concat([labelled, values], axis=1)
+    samples = Samples(labelled, bands, classes.legend, (about or {}).get("recipe"), (about or {}).get("crs"))
     return samples.where((samples.codes >= 0) & ~empty.to_numpy())
 
 
 def _bands(
     table: "pd.DataFrame", stored: list[Band] | None, names: Sequence[str], others: Sequence[str], path: Location
 ) -> tuple[Band, ...]:
-    if clashes := {name for name in names if name in (*COLUMNS, "region", *others)}:
+    clashes = {name for name in names if name in (*COLUMNS, "region", *others)}
+    if clashes:
         raise InputError(f"The column {join_names(clashes)} of {path} cannot be a band. Take it out of bands=.")
     if names:
-        if missing := [name for name in names if not find_column(table, (name,), path, required=False)]:
+        missing = [name for name in names if not find_column(table, (name,), path, required=False)]
+        if missing:
             raise InputError(f"{path} has no band {join_names(missing)}. {suggestion(missing[0], table.columns)}")
         known = {band.name: band for band in stored or ()}
         return tuple(known.get(name, Band(name)) for name in names)

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 MAD_TO_DEVIATION = 1.4826
 MIN_SPREAD = 0.05
-"""Of a band's spread over all classes. An index that saturates in one class would else make every wobble large."""
+"""The least spread, as a share of the band's spread over all classes.
+
+Otherwise a saturated index would drop good samples.
+"""
 
 
 def find_steady_samples(
     values: NDArray[np.float32], places: NDArray[Any], years: NDArray[Any], strata: NDArray[Any], limit: float
 ) -> NDArray[np.bool_]:
-    """Which samples to keep.
+    """Return a mask of the samples to keep.
 
     A sample strays if most of its bands lie over `limit` robust deviations from its place's usual values.
     One such year is haze or a passing event, and is dropped alone. Two in a row, or over a third of the
@@ -35,13 +38,13 @@ def find_steady_samples(
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a band may be missing throughout
         least = MIN_SPREAD * np.nanstd(values, axis=0)
         for stratum in np.unique(strata):
-            own = np.flatnonzero(strata == stratum)
-            own = own[np.lexsort((years[own], places[own]))]
-            place, year = (np.unique(keys[own], return_inverse=True)[1] for keys in (places, years))
-            strays = _deviations(values[own], place, year, least) > limit
+            members = np.flatnonzero(strata == stratum)
+            members = members[np.lexsort((years[members], places[members]))]
+            place, year = (np.unique(keys[members], return_inverse=True)[1] for keys in (places, years))
+            strays = _deviations(values[members], place, year, least) > limit
             changed = 3 * np.bincount(place, strays) > np.bincount(place)
             changed[place[1:][strays[1:] & strays[:-1] & (place[1:] == place[:-1])]] = True
-            keep[own] = ~strays & ~changed[place]
+            keep[members] = ~strays & ~changed[place]
     return keep
 
 

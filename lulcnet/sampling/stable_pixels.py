@@ -26,7 +26,7 @@ from lulcnet.series.years import Year
 
 PER_CLASS = 1000
 OVERSAMPLING = 1.5
-"""So many times the places are drawn, to stand in for those that the screening drops."""
+"""How many times the wanted pixels are drawn, to replace those that the screening drops."""
 MIN_INSIDE = 10
 """A class with fewer places away from its edges, such as a narrow river, is also drawn at them."""
 _GAP = -3
@@ -59,9 +59,9 @@ class StableLabels(Labels):
         codes = np.full((wider.height, wider.width), _GAP, np.int32)
         for start in range(0, len(maps.years), _YEARS_AT_ONCE):
             for plane in maps.read(wider, maps.years[start : start + _YEARS_AT_ONCE], grid):
-                own = self._table[plane]
-                np.copyto(codes, own, where=codes == _GAP)
-                codes[(own != codes) & (own != _GAP)] = UNLABELLED
+                year_codes = self._table[plane]
+                np.copyto(codes, year_codes, where=codes == _GAP)
+                codes[(year_codes != codes) & (year_codes != _GAP)] = UNLABELLED
         codes[codes == _GAP] = UNLABELLED
         side, inner = 2 * self.edge + 1, window_slices(window, wider)
         inside = ndimage.minimum_filter(codes, side) == ndimage.maximum_filter(codes, side)
@@ -75,15 +75,16 @@ class StableLabels(Labels):
         codes, groups = np.where(inside, codes, np.int32(UNLABELLED)), self.blocks(window)
         if self.extra is None:
             return RasterizedLabels(codes, groups)
-        own = self.extra.rasterize(window, year)
-        given = own.codes != UNLABELLED
+        extra_labels = self.extra.rasterize(window, year)
+        given = extra_labels.codes != UNLABELLED
         return RasterizedLabels(
-            np.where(given, own.codes, codes), np.where(given & (own.groups >= 0), own.groups, groups)
+            np.where(given, extra_labels.codes, codes),
+            np.where(given & (extra_labels.groups >= 0), extra_labels.groups, groups),
         )
 
 
 class _ChosenPixels(Labels):
-    """Some of the stable pixels, except where a complementary label speaks."""
+    """A choice of the stable pixels, without those that have a complementary label."""
 
     def __init__(self, labels: StableLabels, places: NDArray[Any]) -> None:
         self.name, self.legend, self.crs, self.bounds = labels.name, labels.legend, labels.crs, labels.bounds
@@ -97,8 +98,8 @@ class _ChosenPixels(Labels):
         return bool(len(self._within(window)))
 
     def rasterize(self, window: Window, year: Year) -> RasterizedLabels:
-        codes, own = np.full((window.height, window.width), UNLABELLED, np.int32), self._within(window)
-        codes[own["row"] - window.row_off, own["col"] - window.col_off] = own["code"]
+        codes, within = np.full((window.height, window.width), UNLABELLED, np.int32), self._within(window)
+        codes[within["row"] - window.row_off, within["col"] - window.col_off] = within["code"]
         if self._labels.extra and self._labels.extra.may_cover(window):
             codes[self._labels.extra.rasterize(window, year).codes != UNLABELLED] = UNLABELLED
         return RasterizedLabels(codes, self._labels.blocks(window))
@@ -109,9 +110,9 @@ class _StableCandidates:
     places: NDArray[Any]
     """The lowest-ranked pixels of each class and region, away from edges."""
     rims: NDArray[Any]
-    """The same, at edges."""
+    """The lowest-ranked pixels of each class and region at class edges."""
     areas: Tally
-    """Region, class, stable pixels."""
+    """Rows of region, class and number of stable pixels."""
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,8 @@ class StableSampler:
                 samples.values, place, table["year"].fillna(0).to_numpy(int), strata, self.screen
             )
         left = np.unique(place[keep])
-        if dropped := len(np.unique(place)) - len(left):
+        dropped = len(np.unique(place)) - len(left)
+        if dropped:
             notice(f"{dropped:,} of {dropped + len(left):,} stable places have unsteady spectra, and are left out.")
         return samples.where(keep & np.isin(place, left[_first_of_each(places[left], quotas)]))
 

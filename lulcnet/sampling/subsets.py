@@ -1,4 +1,4 @@
-"""The parts of the labelled data: what is trained on, what is validated on, and what is tested on."""
+"""The subsets of the labelled data: training, validation and test."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
@@ -37,7 +37,7 @@ class Subset:
     samples: Samples
     images: tuple[LabelledImage, ...] = ()
     places: NDArray[np.int64] | None = None
-    """Each sample's sheet, row and column."""
+    """Each sample's image index, row and column."""
     regions: RasterizedRegions | None = None
     region: str | None = None
     """Only the labels in this region count."""
@@ -55,12 +55,12 @@ class Subset:
         return replace(self, samples=self.samples.where(chosen), places=places)
 
     def split(self, groups: NDArray[Any]) -> tuple[Self, Self]:
-        """The part without these groups, and the part with only them."""
+        """Split into the subset without these groups, and the subset with only them."""
         held = np.isin(self.samples.groups, groups)
         return replace(self.where(~held), without=groups), replace(self.where(held), only=groups)
 
     def within(self, region: str | None, year: Year) -> Self:
-        """The part for one region and year; None stands for all."""
+        """The subset for one region and year; None stands for all."""
         table, chosen = self.samples.table, np.ones(len(self), bool)
         if region is not None:
             chosen &= np.asarray(table["region"] == region)
@@ -69,14 +69,14 @@ class Subset:
         return replace(self.where(chosen), region=region)
 
     def against_rest(self, target: int) -> Self:
-        """The same part, in which every class but `target` is `OTHER`."""
+        """The same subset, in which every class but `target` is `OTHER`."""
         table = self.samples.table.assign(**{"class": np.where(self.samples.codes == target, target, OTHER)})
         return replace(self, samples=replace(self.samples, table=table), target=target)
 
     def codes(self, image_index: int, window: Window) -> NDArray[np.int32]:
-        """The labels that count in a window of a sheet, and `UNLABELLED` elsewhere."""
-        own = self.images[image_index]
-        rasterized = own.labels.rasterize(window, own.year)
+        """The labels that count in a window of an image, and `UNLABELLED` elsewhere."""
+        labelled_image = self.images[image_index]
+        rasterized = labelled_image.labels.rasterize(window, labelled_image.year)
         counts = rasterized.codes >= 0
         if self.only is not None:
             counts &= np.isin(rasterized.groups, self.only)
@@ -90,7 +90,7 @@ class Subset:
         return np.where(counts, codes, UNLABELLED).astype(np.int32)
 
     def cells(self, side: int) -> NDArray[np.int64]:
-        """The sheet, top and left of each square of a lattice that holds a sample."""
+        """The image index, top and left of each square of a lattice that holds a sample."""
         assert self.places is not None
         step = np.array([1, side, side])
         return np.unique(self.places // step * step, axis=0)

@@ -37,7 +37,7 @@ class TrainingData(ABC):
 
     @abstractmethod
     def beside(self, labels: Sources, key: str) -> "TrainingData":
-        """Other labels for the same features, with the same bands and legend."""
+        """Open other labels for the same features, with the same bands and legend."""
 
 
 def open_training_data(settings: SampleSettings, table: Location | None, runner: Runner) -> TrainingData:
@@ -112,7 +112,8 @@ class _Chips(TrainingData):
         return self._sampler.draw()
 
     def beside(self, labels: Sources, key: str) -> TrainingData:
-        if not (pairs := pair_chips(self._settings.features, labels, key)):
+        pairs = pair_chips(self._settings.features, labels, key)
+        if not pairs:
             raise InputError(
                 f"No mask of {key}={join_names(labels, 3)} has the name of a chip in features=. "
                 "Add the folder of their images to it: features=[train/images,test/images]."
@@ -134,8 +135,8 @@ class _Table(TrainingData):
             raise InputError(f"{path} has no samples{' in those years' * bool(settings.years)}. Check its rows.")
         self.regions = read_regions(settings.regions, settings.region_field) if settings.regions else None
         self._samples = _in_regions(samples, self.regions, path) if self.regions else samples
-        own = input_identity(path / FILE if path.is_dir() else path), samples.legend, samples.bands
-        self.identity = own, np.bincount(samples.codes).tolist(), self.regions and self.regions.as_json()
+        identity = input_identity(path / FILE if path.is_dir() else path), samples.legend, samples.bands
+        self.identity = identity, np.bincount(samples.codes).tolist(), self.regions and self.regions.as_json()
 
     def draw(self) -> Subset:
         return Subset(self._samples)
@@ -152,7 +153,8 @@ class _Table(TrainingData):
 def _in_regions(samples: Samples, regions: Regions, path: Location) -> Samples:
     if "region" not in samples.table:
         raise InputError(f"{path} has no column region. Draw it again with regions=, or add that column.")
-    if unknown := sorted(set(samples.table["region"]) - set(regions.names)):
+    unknown = sorted(set(samples.table["region"]) - set(regions.names))
+    if unknown:
         raise InputError(
             f"{path} has the region {join_names(unknown)}, which regions= lacks. "
             f"{suggestion(unknown[0], regions.names)}"
@@ -168,7 +170,8 @@ def note_overlap(training: Subset, other: Subset, key: str) -> None:
         {(_file_of(subset, image_index), row, col) for image_index, row, col in places.tolist()}
         for subset, places in ((training, training.places), (other, other.places))
     ]
-    if shared := len(pixels[0] & pixels[1]):
+    shared = len(pixels[0] & pixels[1])
+    if shared:
         notice(f"At least {shared:,} pixels of {key}= are also trained on, so its scores flatter the model.")
 
 

@@ -64,7 +64,7 @@ class UncertaintySampler:
     """Places that have a label already."""
     regions: RasterizedRegions | None
     count: int
-    """For each region."""
+    """The number of places to propose in each region."""
     spacing: int
     seed: int
 
@@ -87,11 +87,15 @@ class UncertaintySampler:
         total, seen, when, codes = (np.zeros(shape, np.int32) for _ in range(4))
         lowest, labelled = np.full(shape, FULL_CONFIDENCE, np.uint8), np.zeros(shape, bool)
         for year in self.maps.years:
-            (own,) = read_layers([self.confidence.layers[year]], tile.grid, window, np.uint8, MISSING)
-            total += np.where(own == MISSING, 0, own)
-            seen += own != MISSING
-            lower = own < lowest
-            lowest[lower], when[lower], codes[lower] = own[lower], year or 0, self.maps.read(window, [year])[0][lower]
+            (confidence,) = read_layers([self.confidence.layers[year]], tile.grid, window, np.uint8, MISSING)
+            total += np.where(confidence == MISSING, 0, confidence)
+            seen += confidence != MISSING
+            lower = confidence < lowest
+            lowest[lower], when[lower], codes[lower] = (
+                confidence[lower],
+                year or 0,
+                self.maps.read(window, [year])[0][lower],
+            )
             if self.known and self.known.may_cover(window):
                 labelled |= self.known.rasterize(window, year).codes != UNLABELLED
         # A doubt that the neighbours and the other years share is worth more than one noisy pixel.
@@ -111,7 +115,7 @@ class UncertaintySampler:
         return _best(self.count, found)
 
     def _spread(self, candidates: NDArray[Any]) -> NDArray[Any]:
-        """Take the best, strike out what is near it, and so on."""
+        """Take the least confident place, drop the places near it, and repeat."""
         chosen, taken = [], dict.fromkeys(candidates["region"].tolist(), 0)
         while len(candidates):
             best = candidates[0]
@@ -150,8 +154,8 @@ def _best(count: int, candidates: NDArray[Any]) -> NDArray[Any]:
     regions, cells = candidates["region"][order], candidates["cell"][order]
     kept = [np.empty(0, np.intp)]
     for region in np.unique(regions):
-        own = np.flatnonzero(regions == region)
-        kept.append(own[np.sort(np.unique(cells[own], return_index=True)[1])[: CELLS_BLOCKED * count]])
+        in_region = np.flatnonzero(regions == region)
+        kept.append(in_region[np.sort(np.unique(cells[in_region], return_index=True)[1])[: CELLS_BLOCKED * count]])
     return np.asarray(candidates[order[np.sort(np.concatenate(kept))]])
 
 

@@ -30,7 +30,7 @@ class Sensor(ABC):
     """Write the two abstract methods, and decorate the class with `register_sensor`."""
 
     name: ClassVar[str]
-    """As ``sensors=`` spells it."""
+    """The sensor's name, as ``sensors=`` spells it."""
     title: ClassVar[str] = ""
     """For messages, if the name is not enough."""
     choices: ClassVar[tuple[int | str, ...]] = ()

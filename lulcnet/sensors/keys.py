@@ -113,17 +113,21 @@ class SceneFilters:
     area: Box | MapSheet | Location | None = key(
         "A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.", None
     )
-    buffer: Metres = key("Widens the area, such as 2km for a coast.", Metres(0), high=1_000_000)
+    buffer: Metres = key("A distance by which the area is widened, such as 2km for a coast.", Metres(0), high=1_000_000)
     sensors: tuple[SensorChoice, ...] = key(
         "Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].", ()
     )
     path_rows: tuple[PathRow, ...] = key("Only these WRS-2 paths and rows, such as [126/060,127].", ())
     tiers: tuple[Literal["T1", "T2", "RT"], ...] = key("Only scenes of these tiers.", ())
     max_cloud: float | None = key("Only scenes with at most this cloud cover, in per cent.", None, low=0, high=100)
-    exclude: tuple[str, ...] = key("Names of scenes to leave out; a name's beginning will do, or * for any text.", ())
+    exclude: tuple[str, ...] = key(
+        "Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.", ()
+    )
     skip_broken: bool = key("Skip and list scenes that cannot be read, instead of stopping.", False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Season:
-    months: Months = key("Such as 4-9. A season such as 11-2 belongs to the year in which it starts.", ALL_MONTHS)
+    months: Months = key(
+        "The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts.", ALL_MONTHS
+    )

@@ -20,7 +20,7 @@ class Observations:
     """The scenes that have a clear pixel in the window, as `cuda_filters.composite` takes them."""
 
     numbers: NDArray[np.uint16]
-    """Good until the next reading, and of any value where not clear."""
+    """The stored numbers. They are valid only until the next read, and may hold anything where a pixel is not clear."""
     clear: NDArray[np.uint8]
     gains: NDArray[np.float32]
     reached: NDArray[np.bool_]

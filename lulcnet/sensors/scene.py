@@ -71,7 +71,7 @@ class Scene:
     cloud_cover: float | None = None
     """In per cent."""
     time: datetime.time | None = None
-    """UTC, at the centre."""
+    """The time at the scene's centre, in UTC."""
 
     @property
     def grid(self) -> Grid:
@@ -79,7 +79,7 @@ class Scene:
 
     @property
     def identity(self) -> tuple[Any, ...]:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
         files = [(name, stamp(band.file.path), band.file.member) for name, band in self.bands.items()]
         return files, list(self.gains.values())
 

@@ -58,7 +58,8 @@ def summarize_reasons(left_out: LeftOut) -> str:
 
 
 def notice_unused_exclusions(filters: SceneFilters, names: Sequence[SceneName]) -> None:
-    if idle := [pattern for pattern in filters.exclude if not any(_is_named(name, pattern) for name in names)]:
+    idle = [pattern for pattern in filters.exclude if not any(_is_named(name, pattern) for name in names)]
+    if idle:
         notice(f"No scene has the name {join_names(idle, 4)}, which exclude= gives.")
 
 
@@ -99,14 +100,15 @@ def select_scenes(request: SceneRequest, runner: Runner) -> tuple[list[Scene], L
     by_year: dict[Year, list[SceneFiles]] = {}
     for one in found:
         by_year.setdefault(request.months.year_of(one.name.date), []).append(one)
-    found = [one for own in select_years(by_year, request.years, str(request)).values() for one in own]
+    found = [one for year_scenes in select_years(by_year, request.years, str(request)).values() for one in year_scenes]
 
     reasons = {one: request.reason_to_skip(one.name) for one in found}
 
     def remaining() -> list[SceneFiles]:
         return [one for one in found if not reasons[one]]
 
-    if bare := [one for one in remaining() if one.radiometry is None and not one.fault]:
+    bare = [one for one in remaining() if one.radiometry is None and not one.fault]
+    if bare:
         notice(f"Skipped, as they have no band files: {join_names((one.name.id for one in bare), 4)}.")
         reasons |= dict.fromkeys(bare, "no band files")
     reasons |= _other_level(remaining(), request)

@@ -59,13 +59,13 @@ def find_asset(item: Item, keys: Iterable[str]) -> Asset | None:
 
 
 def footprint(item: Item) -> Any:
-    """In degrees; None if the item does not tell."""
+    """The item's outline in degrees, or None if it has none."""
     shape = shapely.from_geojson(json.dumps(item["geometry"]), "ignore") if item.get("geometry") else None
     return None if shape is None else shapely.make_valid(shape)
 
 
 def meets(item: Item, area: Area) -> bool:
-    """`area` is in degrees."""
+    """Whether an item's outline meets an area, which must be in degrees."""
     shape = footprint(item)
     return shape is None or bool(area.shape.intersects(shape))
 

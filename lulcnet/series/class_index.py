@@ -1,4 +1,4 @@
-"""Between the user's class codes and the bytes that the kernels take."""
+"""Translates between the user's class codes and the byte indices that the kernels take."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class ClassIndex:
 
     @classmethod
     def of(cls, values: Array, gaps: Collection[int], also: Iterable[int] = ()) -> Self:
-        """For the classes in an array of codes, and for those that the work may add."""
+        """Build the index for the classes in an array of codes, and for those that the work may add."""
         found = set(distinct(values).tolist())
         codes = sorted({*found, *also} - set(gaps))
         if len(codes) > MAX_CLASSES:

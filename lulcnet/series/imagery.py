@@ -47,7 +47,7 @@ class Image(ABC):
     """One year's features, in files or computed on demand."""
 
     name: str
-    """For messages."""
+    """The image's name, for messages."""
     grid: Grid
     bands: dict[str, Band]
     recipe: dict[str, Any] | None
@@ -56,7 +56,7 @@ class Image(ABC):
     @property
     @abstractmethod
     def identity(self) -> Any:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
 
     @abstractmethod
     def bytes_per_pixel(self, names: Sequence[str]) -> int:
@@ -75,7 +75,8 @@ class Image(ABC):
         return True
 
     def require(self, names: Sequence[str]) -> None:
-        if missing := [name for name in names if name not in self.bands]:
+        missing = [name for name in names if name not in self.bands]
+        if missing:
             raise InputError(
                 f"{self.name} lacks the band {join_names(missing)}. {suggestion(missing[0], self.bands)} "
                 "Use features with that band, or a model without it."
@@ -132,7 +133,7 @@ def _layers(files: Sequence[RasterFile]) -> list[Layer]:
     places: dict[Any, list[RasterFile]] = {}
     for file in files:
         places.setdefault((file.grid.transform, file.grid.width, file.grid.height), []).append(file)
-    tiles = [dict(zip(_band_names(own), _pieces(own), strict=True)) for own in places.values()]
+    tiles = [dict(zip(_band_names(place_files), _pieces(place_files), strict=True)) for place_files in places.values()]
     if any(tile.keys() != tiles[0].keys() for tile in tiles):
         names = join_names(file.path.name for file in files)
         raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
@@ -176,7 +177,7 @@ class Imagery:
 def open_imagery(
     sources: Sources, key: str = "features", years: Years | None = None, nodata: float | None = None
 ) -> Imagery:
-    """`nodata` is the value of the frame round imagery that declares none."""
+    """Open an image for each year. `nodata` is the fill value of imagery that declares none."""
     files = [read_header(path) for path in find_rasters(sources, key)]
     what = f"{key}={join_names(sources, 3)}"
     named = years_in([file.path.stem for file in files])
@@ -192,8 +193,8 @@ def open_imagery(
     if any(named):
         skip_undated(by_year.pop(None, []))
     by_year = select_years(by_year, years, what)
-    grid = common_grid([file for own in by_year.values() for file in own])
-    images = {year: StoredImage(own, grid, nodata) for year, own in by_year.items()}
+    grid = common_grid([file for year_files in by_year.values() for file in year_files])
+    images = {year: StoredImage(year_files, grid, nodata) for year, year_files in by_year.items()}
     first = next(iter(images.values()))
     if len(first.bands) > first.files[0].count and not set(sources) >= {file.path for file in first.files}:
         notice(f"{what} is read as one image of the bands {join_names(first.bands, 20)}. bands= picks some.")

@@ -47,7 +47,7 @@ class Maps:
 
     @property
     def identity(self) -> Any:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
         return self.series.identity, self.legend.as_json(), self.dtype, self.nodata
 
     @property

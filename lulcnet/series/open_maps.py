@@ -53,15 +53,15 @@ def open_maps(
 
     layers = {year: replace(layer, pieces=tuple(map(declared, layer.pieces))) for year, layer in series.layers.items()}
     series = Series(series.grid, layers)
-    own = next((embedded_legend(f.tags[LEGEND_TAG], f.path) for f in series.files if LEGEND_TAG in f.tags), None)
-    given = legend or (load_legend(settings.legend) if settings.legend else own)
+    embedded = next((embedded_legend(f.tags[LEGEND_TAG], f.path) for f in series.files if LEGEND_TAG in f.tags), None)
+    given = legend or (load_legend(settings.legend) if settings.legend else embedded)
 
     every = list(layers.values())
     (dtype, nodata), *others = {(piece.file.dtype, piece.nodata) for layer in every for piece in layer.pieces}
     is_uniform = not others and dtype in ("uint8", "uint16") and nodata is not None
     if is_uniform and nodata is not None and 0 <= nodata <= np.iinfo(dtype).max and float(nodata).is_integer():
         # The files' own storage will do, so the years between need not be read.
-        is_settled = given and (trust_legend or given is own)
+        is_settled = given and (trust_legend or given is embedded)
         found = set() if is_settled else _classes(series, [every[0], every[-1]], runner, what)
         chosen = choose_legend(given, found, what, remedy)
         _check_nodata(series, chosen, settings.nodata is None)
@@ -73,7 +73,7 @@ def open_maps(
 
 
 def _check_nodata(series: Series, legend: Legend, is_from_files: bool) -> None:
-    """A nodata value that is also a class would drop that class unseen."""
+    """Warn if the nodata value is also a class, since that class would be dropped unnoticed."""
     classes = set(legend.by_code) - set(legend.group("not_observed"))
     pieces = (piece for layer in series.layers.values() for piece in layer.pieces)
     if is_from_files and (piece := next((piece for piece in pieces if piece.nodata in classes), None)):
@@ -102,13 +102,15 @@ def _classes_in(layers: Sequence[Layer], tile: Tile) -> set[int]:
     for piece in dict.fromkeys(piece for layer in layers for piece in layer.near(tile.grid, tile.window)):
         by_file.setdefault(piece.file, []).append(piece)
     found: set[int] = set()
-    for file, own in by_file.items():
-        if (placement := locate(file.grid, tile.grid, tile.window)) is None:
+    for file, pieces in by_file.items():
+        placement = locate(file.grid, tile.grid, tile.window)
+        if placement is None:
             continue
-        for piece, values in zip(own, placement.read(file, [piece.index for piece in own]), strict=True):
+        for piece, values in zip(pieces, placement.read(file, [piece.index for piece in pieces]), strict=True):
             if values.dtype not in (np.uint8, np.uint16):
                 values = values[has_value(values, piece.nodata)]
-                if (wrong := (values < 0) | (values > MAX_CODE) | (values != np.round(values))).any():
+                wrong = (values < 0) | (values > MAX_CODE) | (values != np.round(values))
+                if wrong.any():
                     raise InputError(
                         f"{file.path} holds {values[wrong][0]}, but classes are whole numbers from 0 to {MAX_CODE}. "
                         "If that value marks missing data, give it as nodata=."

@@ -57,7 +57,8 @@ def select_years(by_year: Mapping[Year, T], years: Years | None, what: str) -> d
         return {year: by_year[year] for year in present} or dict(by_year)
     if not set(years) & set(present):
         raise InputError(f"{what} has nothing in {years}; its years are {present}. Change years=.")
-    if absent := Years(year for year in years if year not in present):
+    absent = Years(year for year in years if year not in present)
+    if absent:
         notice(f"{what} has nothing in {absent}.")
     return {year: by_year[year] for year in years if year in by_year}
 
@@ -80,7 +81,7 @@ class Series:
 
     @property
     def identity(self) -> list[tuple[Year, int, float | None, tuple[Stamp, ...]]]:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
         pieces = ((year, piece) for year, layer in self.layers.items() for piece in layer.pieces)
         return [(year, piece.index, piece.nodata, piece.file.stamps) for year, piece in pieces]
 
@@ -92,19 +93,22 @@ def open_series(sources: Sources, key: str, years: Years | None = None) -> Serie
     pieces: dict[Year, list[BandSource]] = {}
     undated = []
     for file, named in zip(files, years_in([file.path.stem for file in files]), strict=True):
-        own = years_in([description or "" for description in file.descriptions])
+        band_years = years_in([description or "" for description in file.descriptions])
         if file.count == 1 and named is not None:
-            own = [named]
-        if None in own or len(set(own)) < len(own):
+            band_years = [named]
+        if None in band_years or len(set(band_years)) < len(band_years):
             undated.append(file)
             continue
-        for index, year in enumerate(own):
+        for index, year in enumerate(band_years):
             pieces.setdefault(year, []).append(BandSource(file, index + 1, file.nodata[index]))
     if pieces:
         skip_undated(undated)
     else:
         pieces = _label(files, years, what)
-    layers = {year: Layer(stem_of(year), tuple(own)) for year, own in select_years(pieces, years, what).items()}
+    layers = {
+        year: Layer(stem_of(year), tuple(year_pieces))
+        for year, year_pieces in select_years(pieces, years, what).items()
+    }
     for year, layer in layers.items():
         if len({(piece.file.grid.transform, piece.file.grid.width) for piece in layer.pieces}) < len(layer.pieces):
             names = join_names(piece.file.path.name for piece in layer.pieces)

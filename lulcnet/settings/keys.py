@@ -30,15 +30,19 @@ def key(
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A command ignores those of these keys that do not apply to it."""
+    """The keys that every command takes. A command ignores those that do not apply to it."""
 
     out: Path = key("Folder for the results. Running again finishes or updates it.")
-    device: str = key("auto, cpu, cuda (all the GPUs) or cuda:N.", "auto")
-    workers: int | None = key("The most tiles at a time; by default one for each core.", None, low=1, high=1024)
-    tile: int | None = key("Side of a tile in pixels; by default from memory.", None, low=8, high=32_768)
+    device: str = key("Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N.", "auto")
+    workers: int | None = key(
+        "The most tiles that are processed at a time; by default one for each core.", None, low=1, high=1024
+    )
+    tile: int | None = key(
+        "The side of a tile in pixels. By default, it is chosen to fit the memory.", None, low=8, high=32_768
+    )
     memory: Memory | None = key("Memory to stay under, such as 2GB; by default half of what is free.", None)
     scheduler: str = key("local, or a Dask scheduler's address or scheduler file.", "local")
-    seed: int = key("Seed of everything random.", 0, low=0, high=2**32 - 1)
+    seed: int = key("The seed of all random choices.", 0, low=0, high=2**32 - 1)
     legend: Name | Location | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
 
@@ -48,10 +52,12 @@ MAPS_HELP = "A series of class maps: a folder, a glob, a list, or one raster wit
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesSettings(Settings):
-    """Of a command that reads class maps. One that can do without them declares ``maps`` again."""
+    """The keys of a command that reads class maps. A command that can do without them declares ``maps`` again."""
 
     maps: Sources = key(MAPS_HELP)
-    years: Years | None = key("Picks years or, where the names hold none, labels the maps in order.", None)
+    years: Years | None = key(
+        "Picks years of the maps or, if the file names hold no year, labels the maps in order.", None
+    )
 
 
 def merge_key() -> Any:
@@ -63,7 +69,7 @@ def features_nodata_key() -> Any:
 
 
 EXECUTION_KEYS = ("out", "device", "workers", "tile", "memory", "scheduler")
-"""Results never depend on these."""
+"""The keys that say how the work is run. Results never depend on them."""
 
 
 def shared_keys(settings: Settings) -> dict[str, Any]:

@@ -3,19 +3,19 @@
 from lulcnet.errors import InputError
 
 MAX_SIDE = 2_000_000
-"""Pixels along one side of a grid. The equator has 1.3 million of Landsat's."""
+"""The most pixels along one side of a grid. The equator is 1.3 million Landsat pixels long."""
 MAX_PIXELS = 200_000_000_000
-"""Pixels of a grid. The box round Indonesia has 12 billion."""
+"""The most pixels in a grid. The bounding box of Indonesia has 12 billion."""
 MAX_BANDS = 4096
 MAX_TILES = 1_000_000
-"""Tiles of one grid."""
+"""The most tiles in one grid."""
 MAX_ROWS = 5_000_000
-"""Rows of a table, or shapes of a vector file."""
+"""The most rows in a table, or shapes in a vector file."""
 MAX_COLUMNS = 5000
 MAX_CELLS = 50_000_000
 """Cells of a CSV file or workbook. Parquet, which is read as numbers, may have 20 times as many."""
 MAX_TABLE_BYTES = 1_000_000_000
-"""Of a CSV file, or of a workbook once unpacked."""
+"""The largest CSV file, or workbook once unpacked, in bytes."""
 
 
 def check_limit(what: object, count: int, limit: int, unit: str, remedy: str) -> None:

@@ -51,7 +51,7 @@ class Years(tuple[int, ...]):
 
     @classmethod
     def among(cls, years: Iterable[int | None]) -> Self:
-        """Leaving out None, which stands for a raster with no year."""
+        """Sort years, leaving out None, which stands for a raster with no year."""
         return cls(sorted(year for year in years if year is not None))
 
     @property
@@ -65,7 +65,7 @@ class Years(tuple[int, ...]):
 
 
 class Memory(int):
-    """Bytes."""
+    """An amount of memory, in bytes."""
 
     @classmethod
     def parse(cls, value: Any) -> Self:

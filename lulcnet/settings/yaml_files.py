@@ -29,7 +29,7 @@ def decode_text(data: bytes) -> str:
 
 
 def strip_code_fence(text: str) -> str:
-    """Without the code fence that came along from a web page. Lines keep their numbers."""
+    """Remove the Markdown code fence from text that was copied from a web page. Lines keep their numbers."""
     return re.sub(r"(?m)^```\w*[ \t]*(?=\r?$)", "", text) if text.lstrip().startswith("```") else text
 
 
@@ -61,11 +61,11 @@ def parse_yaml(text: str, source: str) -> Any:
             return None if node.tag.endswith(":null") else _unquoted(node)
         if isinstance(node, yaml.SequenceNode):
             return [value_of(item, depth + 1) for item in node.value]
-        own: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for name_node, item in node.value:
             name, value = value_of(name_node, depth + 1), value_of(item, depth + 1)
-            if not isinstance(name, str) or name in own:
+            if not isinstance(name, str) or name in mapping:
                 line = name_node.start_mark.line + 1
                 raise InputError(f"{source}, line {line}, has the key {name!r}, but each key is one name, given once.")
             if name == "<<":
@@ -74,8 +74,8 @@ def parse_yaml(text: str, source: str) -> Any:
                         raise InputError(f"{where} merges {part!r} with <<, which takes keys and values.")
                     merged = part | merged
             else:
-                own[name] = value
-        return merged | own
+                mapping[name] = value
+        return merged | mapping
 
     return None if root is None else value_of(root, 0)
 

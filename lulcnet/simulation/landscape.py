@@ -83,10 +83,10 @@ def make_landscape(seed: int) -> Landscape:
         (PULPWOOD, (30, 22, 3, 3), (24, 21), 0.2, 2014),
     )
     for code, box, block, turn, start in estates:
-        inside, i, j, own_roads = _estate(box, block, turn)
+        inside, i, j, estate_roads = _estate(box, block, turn)
         inside &= ~mangrove & (to_river > 8)
         delay = random.integers(0, 3, (box[2], box[3]))[i.clip(0, box[2] - 1), j.clip(0, box[3] - 1)]
-        planted[inside], kind[inside], roads[inside] = (start + i + j + delay)[inside], code, own_roads[inside]
+        planted[inside], kind[inside], roads[inside] = (start + i + j + delay)[inside], code, estate_roads[inside]
 
     truth, ages = [], []
     for year in YEARS:

@@ -33,7 +33,7 @@ _HAZE = np.array([0.9, 0.85, 0.8, 0.6, 0.45, 0.3])[:, None, None]
 
 
 def _ground(landscape: Landscape, index: int, random: np.random.Generator) -> Field:
-    """A year's reflectance, before the season and the sky have their say."""
+    """A year's ground reflectance, before seasons and the atmosphere are added."""
     truth, age = landscape.truth[index], landscape.age[index].clip(0)
     table = np.zeros((256, 6))
     table[list(SPECTRA)] = list(SPECTRA.values())

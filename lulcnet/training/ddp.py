@@ -23,12 +23,18 @@ Report = Callable[[dict[str, Any]], None]
 
 
 def _environment(rank: int, ranks: int, port: int) -> dict[str, str]:
-    own = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": port, "WORLD_SIZE": ranks, "NODE_RANK": 0, "LOCAL_RANK": rank}
-    own |= {"RANK": rank, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    variables = {
+        "MASTER_ADDR": "127.0.0.1",
+        "MASTER_PORT": port,
+        "WORLD_SIZE": ranks,
+        "NODE_RANK": 0,
+        "LOCAL_RANK": rank,
+    }
+    variables |= {"RANK": rank, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     defaults = {"OMP_NUM_THREADS": str(max(1, core_count() // ranks))}
     if sys.platform == "linux":
         defaults["GLOO_SOCKET_IFNAME"] = "lo"
-    return defaults | dict(os.environ) | {name: str(value) for name, value in own.items()}
+    return defaults | dict(os.environ) | {name: str(value) for name, value in variables.items()}
 
 
 def run_ranks(work: Callable[[Report], None], ranks: int, report: Report) -> None:

@@ -1,4 +1,4 @@
-"""How a fitted model does on a part of the labels: its errors, the bands that it needs, and pictures."""
+"""Evaluates a fitted model on a subset of the labels: its errors, the importance of its bands, and pictures."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -41,7 +41,7 @@ def errors_on_samples(predictor: Predictor, subset: Subset) -> Tally:
 
 
 def errors_on_labels(predictor: Predictor, subset: Subset, runner: Runner) -> Tally:
-    """At every labelled pixel, once, of the map that ``infer`` would write."""
+    """Count the errors of the map that ``infer`` would write, at every labelled pixel once."""
     if not subset.images:
         return errors_on_samples(predictor, subset)
     classifier = predictor.classifiers[0]
@@ -64,7 +64,7 @@ def errors_on_labels(predictor: Predictor, subset: Subset, runner: Runner) -> Ta
 
 
 def _some_patches(subset: Subset, count: int, seed: int) -> list[_Patch]:
-    """Windows of a lattice, the more likely the more samples they hold."""
+    """Choose windows of a lattice at random, favouring those with more samples."""
     assert subset.places is not None
     step = np.array([1, PICTURE_SIDE, PICTURE_SIDE])
     cells, samples = np.unique(subset.places // step * step, axis=0, return_counts=True)
@@ -92,7 +92,9 @@ def pictures(predictor: Predictor, subset: Subset, seed: int) -> list[NDArray[np
         found.append(np.hstack([panels[0], gap, panels[1], gap, panels[2]]))
     # Weights & Biases wants them all of one size.
     height, width, _ = np.max([picture.shape for picture in found] or [(0, 0, 0)], axis=0)
-    return [np.pad(own, ((0, height - own.shape[0]), (0, width - own.shape[1]), (0, 0))) for own in found]
+    return [
+        np.pad(picture, ((0, height - picture.shape[0]), (0, width - picture.shape[1]), (0, 0))) for picture in found
+    ]
 
 
 def importance(predictor: Predictor, subset: Subset, seed: int) -> NDArray[np.float64]:
@@ -114,7 +116,7 @@ def _right_in_samples(predictor: Predictor, subset: Subset, seed: int) -> list[f
     values, order = samples.values, random.permutation(len(samples.table))
     bands = np.arange(values.shape[1])
     shuffled = (np.where(bands == band, values[order], values) for band in (-1, *bands))
-    return [float(np.mean(predictor.predict(samples, own) == samples.codes)) for own in shuffled]
+    return [float(np.mean(predictor.predict(samples, altered) == samples.codes)) for altered in shuffled]
 
 
 def _right_in_patches(predictor: Predictor, subset: Subset, seed: int) -> list[float]:
@@ -128,8 +130,8 @@ def _right_in_patches(predictor: Predictor, subset: Subset, seed: int) -> list[f
         region = subset.regions.names[subset.regions.rasterize(window)[truth >= 0][0]] if subset.regions else None
         index, grid = predictor.member_for(region, image_index.year), image_index.image.grid.crop(window)
         for band in range(-1, len(names)):
-            own = _without(block, band)
-            winners, _ = predictor.classifiers[index].classify(own, Tile(grid, grid.whole), truth >= 0, False)
+            altered = _without(block, band)
+            winners, _ = predictor.classifiers[index].classify(altered, Tile(grid, grid.whole), truth >= 0, False)
             right[band + 1] += np.count_nonzero(np.array(predictor.model.members[index].classes)[winners] == truth)
         labelled += int(np.count_nonzero(truth >= 0))
     return list(right / labelled)

@@ -25,7 +25,7 @@ class Hardware:
 
     @property
     def identity(self) -> Any:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
         return bool(self.gpus), self.ranks, self.precision
 
     def __str__(self) -> str:

@@ -31,12 +31,14 @@ def strata_of(subset: Subset, regions: Regions | None, per_year: bool) -> list[S
         raise InputError("per_year=true needs a year for every sample. Give years=, or a column year.")
 
     def able(region: str | None) -> list[Stratum]:
-        own = table if region is None else table[table["region"] == region]
-        classes = own.groupby("year")["class"].nunique()
+        in_region = table if region is None else table[table["region"] == region]
+        classes = in_region.groupby("year")["class"].nunique()
         return [(region, int(year) or None) for year in classes.index[classes > 1]]
 
-    own = [able(region) for region in (regions.names if regions else ())]
-    strata = [stratum for each in own for stratum in each] + (able(None) if not own or not all(own) else [])
+    regional = [able(region) for region in (regions.names if regions else ())]
+    strata = [stratum for each in regional for stratum in each] + (
+        able(None) if not regional or not all(regional) else []
+    )
     if not strata:
         raise InputError("No year has samples of two classes. Leave per_year= out, or add labels.")
     if len(strata) > MAX_MEMBERS:
@@ -45,7 +47,8 @@ def strata_of(subset: Subset, regions: Regions | None, per_year: bool) -> list[S
 
 
 def check_classes(subset: Subset) -> None:
-    if len(classes := np.unique(subset.samples.codes)) < 2:
+    classes = np.unique(subset.samples.codes)
+    if len(classes) < 2:
         raise InputError(
             f"A model needs samples of two classes or more, and there are only: {join_names(classes) or 'none'}. "
             "Add labels of what else there is."
@@ -59,7 +62,7 @@ class MemberTrainer:
     output: OutputFolder
     fingerprint: str
     report: Callable[[str, dict[str, float]], None]
-    """Hears of each point on a member's curves."""
+    """Is called with each point of a member's learning curves."""
     start: Predictor | None = None
     """The model that is fine-tuned."""
     hardware: Any = None

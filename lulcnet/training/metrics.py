@@ -31,7 +31,7 @@ def macro_f1(matrix: NDArray[Any]) -> float:
 
 
 def scores(counts: Tally, legend: Legend) -> dict[str, Any]:
-    """JSON values; a score with nothing to rest on is None. The matrix has the labels down its rows."""
+    """Compute the scores as JSON values. An undefined score is None. The matrix has the labels in its rows."""
     truth, predicted, pixels = counts.T
     codes, index = np.unique(np.concatenate([truth, predicted]), return_inverse=True)
     matrix = np.zeros((len(codes), len(codes)), np.int64)
@@ -59,7 +59,9 @@ def scores(counts: Tally, legend: Legend) -> dict[str, Any]:
 def rows(metrics: Mapping[str, Any]) -> list[list[Any]]:
     """`COLUMNS` for each split's classes."""
     return [
-        [split, *(own[name] for name in COLUMNS[1:])] for split, found in metrics.items() for own in found["classes"]
+        [split, *(scores[name] for name in COLUMNS[1:])]
+        for split, found in metrics.items()
+        for scores in found["classes"]
     ]
 
 
@@ -79,8 +81,8 @@ def show(metrics: Mapping[str, Any]) -> None:
             f"{split.capitalize()}: overall accuracy {found['overall_accuracy']:.3f}, macro F1 {found['macro_f1']:.3f}"
         )
         lines = [
-            [f"{own['class']} {own['class_name']}", f"{own['samples']:,}"]
-            + ["-" if own[name] is None else f"{own[name]:.3f}" for name in COLUMNS[4:]]
-            for own in found["classes"]
+            [f"{scores['class']} {scores['class_name']}", f"{scores['samples']:,}"]
+            + ["-" if scores[name] is None else f"{scores[name]:.3f}" for name in COLUMNS[4:]]
+            for scores in found["classes"]
         ]
         show_table(title, ["class", *COLUMNS[3:]], lines)

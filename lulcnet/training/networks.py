@@ -41,7 +41,7 @@ MAX_LOADER_PROCESSES = 8
 
 @dataclass(frozen=True)
 class NetworkTraining:
-    """All that a rank needs to train one member."""
+    """Everything that one training process needs to train one member."""
 
     model: NetworkKind
     trainer: TrainerSettings
@@ -160,7 +160,8 @@ def _quiet_lightning() -> Iterator[None]:
 def fit_network(training_run: NetworkTraining, report: Callable[[Epoch], None]) -> Member:
     """Train, or go on from the checkpoint. `report` hears of every epoch, the earlier ones too."""
     checkpoint, (epochs, steps) = training_run.checkpoint, training_run.schedule()
-    if (state := checkpoint.read()) is None:
+    state = checkpoint.read()
+    if state is None:
         checkpoint.path.unlink(missing_ok=True)
     for epoch in state["history"] if state else ():
         report(epoch)

@@ -79,14 +79,14 @@ class Tracker:
 def _split_results(split: str, found: Mapping[str, Any]) -> dict[str, Any]:
     import wandb
 
-    names = [f"{own['class']} {own['class_name']}" for own in found["classes"]]
+    names = [f"{scores['class']} {scores['class_name']}" for scores in found["classes"]]
     cells = [[a, b, n] for a, row in zip(names, found["matrix"], strict=True) for b, n in zip(names, row, strict=True)]
     fields = {name: name for name in ("Actual", "Predicted", "nPredictions")}
     matrix = wandb.Table(list(fields), cells[: wandb.Table.MAX_ROWS])
     return {
         f"{split}/overall_accuracy": found["overall_accuracy"],
         f"{split}/macro_f1": found["macro_f1"],
-        **{f"{split}/f1/{own['class']}": own["f1"] for own in found["classes"]},
+        **{f"{split}/f1/{scores['class']}": scores["f1"] for scores in found["classes"]},
         f"{split}/classes": wandb.Table(list(metrics.COLUMNS), metrics.rows({split: found})),
         f"{split}/confusion_matrix": wandb.plot_table(
             "wandb/confusion_matrix/v1", matrix, fields, {"title": f"Confusion matrix, {split}"}

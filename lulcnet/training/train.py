@@ -117,14 +117,14 @@ class _Splits:
     regions: Regions | None
 
     def each(self, change: Any) -> "_Splits":
-        subsets = {name: own for name, own in vars(self).items() if isinstance(own, Subset)}
-        return replace(self, **{name: change(own) for name, own in subsets.items()})
+        subsets = {name: subset for name, subset in vars(self).items() if isinstance(subset, Subset)}
+        return replace(self, **{name: change(subset) for name, subset in subsets.items()})
 
 
 def _splits(sources: dict[str, TrainingData], settings: TrainSettings, start: Predictor | None) -> _Splits:
     drawn = {name: source.draw() for name, source in sources.items()}
     everything = training = drawn.pop("labels")
-    recipes = [own["radiometry"] for own in (everything.samples.recipe, start and start.model.recipe) if own]
+    recipes = [recipe["radiometry"] for recipe in (everything.samples.recipe, start and start.model.recipe) if recipe]
     if len(set(recipes)) > 1:
         raise InputError(f"The features hold {recipes[0]}, but checkpoint= was trained on {recipes[1]}. Use the same.")
     for name, other in drawn.items():
@@ -198,11 +198,12 @@ class _Run:
         pictures = evaluation.pictures(predictor, shown, seed) if self._tracker.is_on else []
         fitted = subsets.training
         if not member_trainer.hardware and len(subsets.everything) > len(fitted):
-            predictor = fit(fitted := subsets.everything)
+            fitted = subsets.everything
+            predictor = fit(fitted)
         if subsets.test:
             errors["test"] = evaluation.errors_on_labels(predictor, subsets.test, self._runner)
         model = replace(
-            predictor.model, metrics={name: metrics.scores(own, subsets.legend) for name, own in errors.items()}
+            predictor.model, metrics={name: metrics.scores(matrix, subsets.legend) for name, matrix in errors.items()}
         )
         self._save(model, ranking, member_trainer)
         self._tracker.results(model, settings.out, ranking, pictures)

@@ -69,8 +69,8 @@ def tally_cube(cube: Array, class_index: ClassIndex, units: NDArray[np.int32], r
     year_keys, period_keys = pack(times[: len(cube)], 0, codes), pack(times[len(cube) :], codes[:, None], codes)
     parts = [no_rows()]
     for first in range(0, len(zones), batch):
-        own = slice(*np.searchsorted(slots, [first, first + batch]))
-        numbered = np.column_stack([slots[own] - first, runs[own, 1:]])
+        in_batch = slice(*np.searchsorted(slots, [first, first + batch]))
+        numbered = np.column_stack([slots[in_batch] - first, runs[in_batch, 1:]])
         tables = cross_tabulate(cube, values, weights, numbered, periods)
         for (pixels, area), keys in zip(tables, (year_keys, period_keys), strict=True):
             found = np.flatnonzero(pixels != 0)

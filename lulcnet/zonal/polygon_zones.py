@@ -38,7 +38,8 @@ class PolygonZones:
         parts, rows = single_polygons(frame.geometry.to_numpy())
         if not len(parts):
             raise InputError(f"{path} has no polygons. Zones need an area: buffer points and lines first.")
-        if flat := len(frame) - len(np.unique(rows)):
+        flat = len(frame) - len(np.unique(rows))
+        if flat:
             notice(f"{path}: {flat} rows are not polygons, and are left out.")
         if frame.crs and frame.crs.is_geographic:
             parts = shapely.segmentize(parts, LONGEST_DEGREES)

@@ -68,7 +68,7 @@ def stats(settings: StatsSettings) -> Path:
         tally = run_jobs(output, runner, [job], "Counting")[job.name]
         names = zones_found(tally, zones, settings.zones, f"maps={join_names(settings.maps, 3)} ({maps.grid})")
         counts = (np.bincount(class_after(rows[:, 1])) for rows in tally_chunks(tally, ROWS_AT_ONCE))
-        found = {code for own in counts for code in np.flatnonzero(own).tolist()} - {NO_DATA}
+        found = {code for year_counts in counts for code in np.flatnonzero(year_counts).tolist()} - {NO_DATA}
         legend = choose_legend(maps.legend, found, f"maps={join_names(settings.maps, 3)}")
         tables = _tables(tally, names, legend, counter)
         writers = _writers(tables, legend, settings)
@@ -111,7 +111,7 @@ def _writers(tables: Sequence["Table"], legend: Legend, settings: StatsSettings)
     """By file name, the slowest first."""
     from lulcnet.zonal.tables import write_table
 
-    writers: dict[str, Writer] = {f"{own.name}.csv": partial(write_table, table=own) for own in tables}
+    writers: dict[str, Writer] = {f"{table.name}.csv": partial(write_table, table=table) for table in tables}
     if not settings.workbook:
         return writers
     from lulcnet.zonal.workbook import write_workbook
@@ -128,7 +128,7 @@ def _writers(tables: Sequence["Table"], legend: Legend, settings: StatsSettings)
         ("Accuracy", "These are mapped areas. They are not adjusted for the errors of the maps."),
         ("Made by", f"lulcnet {__version__}"),
     ]
-    sheets = [own for own in tables if own.times]
+    sheets = [table for table in tables if table.times]
     return {WORKBOOK: partial(write_workbook, tables=sheets, legend=legend, notes=notes), **writers}
 
 

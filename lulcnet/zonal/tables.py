@@ -51,10 +51,12 @@ class Level:
     def of(cls, legend: Legend, top: bool) -> Self:
         codes, missing = sorted(legend.by_code), Label(None, "No data")
         parents = [*(parent_of(code, legend) for code in codes), missing]
-        own = parents if top else [*(Label(code, legend.name_of(code)) for code in codes), missing]
-        labels = sorted(dict.fromkeys(own), key=lambda label: label.code if isinstance(label.code, int) else NO_DATA)
+        level_labels = parents if top else [*(Label(code, legend.name_of(code)) for code in codes), missing]
+        labels = sorted(
+            dict.fromkeys(level_labels), key=lambda label: label.code if isinstance(label.code, int) else NO_DATA
+        )
         places = np.zeros(NO_DATA + 1, np.int64)
-        places[[*codes, NO_DATA]] = [labels.index(label) for label in own]
+        places[[*codes, NO_DATA]] = [labels.index(label) for label in level_labels]
         return cls(labels, None if top else parents, places)
 
 

@@ -163,7 +163,7 @@ def _rows(table: Table, book: Workbook) -> Iterator[pa.Array]:
     zones, level = texts([cell(name) for name in table.zones.values()]), table.level
     labels = [cell(label.code) + cell(label.name) for label in level.labels]
     if level.parents and not table.is_change:
-        labels = [cell(parent.name) + own for parent, own in zip(level.parents, labels, strict=True)]
+        labels = [cell(parent.name) + label for parent, label in zip(level.parents, labels, strict=True)]
     classes, width = texts(labels), len(table.times)
     for chunk in table.chunks():
         keys, row = np.unique(pack(chunk.zone, chunk.classes[0], chunk.classes[-1]), return_inverse=True)

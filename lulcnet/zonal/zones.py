@@ -31,7 +31,7 @@ class ZoneSettings(SeriesSettings):
 class Zones(Protocol):
     @property
     def identity(self) -> Any:
-        """For fingerprints."""
+        """The values that identify it in fingerprints."""
 
     @property
     def extent(self) -> str:
@@ -90,7 +90,8 @@ class RasterZones:
         starts = np.flatnonzero(begins)
         runs = np.column_stack([values.take(starts), starts, np.diff(starts, append=values.size)])
         runs = runs[np.isfinite(runs[:, 0])]
-        if (wrong := (runs[:, 0] % 1 != 0) | (np.abs(runs[:, 0]) >= 2**53)).any():
+        wrong = (runs[:, 0] % 1 != 0) | (np.abs(runs[:, 0]) >= 2**53)
+        if wrong.any():
             raise InputError(
                 f"{self.series.files[0].path} holds {runs[wrong][0, 0]:g}, but zones are whole numbers of at most 15 "
                 "digits. Reclassify it, or declare that value as its nodata."
@@ -132,7 +133,8 @@ def zones_found(tally: Tally, zones: Zones, path: Location | None, what: str) ->
             "Check that they are of one area, and that each CRS is right."
         )
     found = [zone for rows in tally_chunks(tally, ROWS_AT_ONCE) for zone in np.unique(rows[:, 0]).tolist()]
-    if empty := sorted(set(zones.expected) - set(found)):
+    empty = sorted(set(zones.expected) - set(found))
+    if empty:
         notice(
             f"{len(empty):,} zones hold no pixel with data, and have no rows: {join_names(map(zones.name, empty), 5)}."
         )
@@ -147,7 +149,8 @@ def _read_names(path: Location) -> dict[int, str]:
     name = find_column(table, ("name", "nama"), path, required=False) or table.columns.drop(code)[0]
     table = table.dropna(subset=[code, name])
     codes = to_numbers(table[code], path)
-    if len(wrong := codes[(codes % 1 != 0) | codes.duplicated()]):
+    wrong = codes[(codes % 1 != 0) | codes.duplicated()]
+    if len(wrong):
         shown = join_names(f"{value:.15g}" for value in wrong)
         raise InputError(f"{path} has {shown} in the column {code}. List each zone's whole number once.")
     names = table[name].astype(str)

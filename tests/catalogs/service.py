@@ -67,7 +67,7 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def fault(self):
-        waiting = next((own for part, own in self.server.faults.items() if part in self.path and own), None)
+        waiting = next((item for part, item in self.server.faults.items() if part in self.path and item), None)
         fault = waiting.pop(0) if waiting else None
         if fault == "login":
             self.answer(302, Location="/login")

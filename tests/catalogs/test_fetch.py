@@ -245,7 +245,9 @@ def test_recorded_items_with_real_pixels(service, data, tmp_path, monkeypatch, c
     assert service.tokens == 0 or catalog == "planetary_computer"
     if catalog == "earth_search":
         assert all("us-west-2/s3" in headers["Authorization"] for _, headers in service.requests)
-    got, expected = (run("mosaic", scenes=own, area=area, out=tmp_path / f"of {own.name}") for own in (scenes, source))
+    got, expected = (
+        run("mosaic", scenes=item, area=area, out=tmp_path / f"of {item.name}") for item in (scenes, source)
+    )
     assert (read_series(got)[-1] == 1).sum() > 5000
     np.testing.assert_array_equal(read_series(got), read_series(expected))
 

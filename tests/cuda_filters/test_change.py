@@ -35,8 +35,8 @@ def test_cross_tabulate_in_overlapping_zones(device, periods):
         masks[zone, start : start + length] = True
     found = change.cross_tabulate(device.put(values[cube]), values[1:], device.put(weights), runs, periods)
     expected = reference.cross_tabulate(cube, 4, weights, masks.reshape(4, 9, 150), periods)
-    for own, other in zip(found, expected, strict=True):
-        np.testing.assert_array_equal(own, other)
+    for item, other in zip(found, expected, strict=True):
+        np.testing.assert_array_equal(item, other)
     with pytest.raises(ValueError, match="must fit"):
         change.cross_tabulate(device.put(cube), [1], device.put(weights), np.array([[0, 1349, 2]]), periods)
 

@@ -27,9 +27,9 @@ def test_every_variable_under_every_reducer(device, observations):
     values = reference.variables(physical[:6] * 2.75e-5 - 0.2)
     values["temp"] = np.where(physical[6] > 0, physical[6] * 0.00341802 + 149, np.nan)
     reducers = reference.reducers(values["ndvi"])
-    for band, own in zip(found, wanted, strict=False):
-        expected = np.clip(reducers[own.reducer](values[own.variable]) / own.step, -32767, 32767)
-        np.testing.assert_allclose(np.where(band == -32768, np.nan, band), expected, 1e-4, 0.6, err_msg=str(own))
+    for band, item in zip(found, wanted, strict=False):
+        expected = np.clip(reducers[item.reducer](values[item.variable]) / item.step, -32767, 32767)
+        np.testing.assert_allclose(np.where(band == -32768, np.nan, band), expected, 1e-4, 0.6, err_msg=str(item))
     np.testing.assert_array_equal(found[-1], clear.sum(axis=0))
 
 

@@ -62,8 +62,8 @@ def test_loader_processes_cut_the_same_chips(part, context):
     chips = TrainingChips(cutter_of(part), 32, 500, 7, 0.5, Augmentation(jitter=0.1))
     chips[0]
     loaders = DataLoader(chips, 50, num_workers=1 + (context == "fork"), multiprocessing_context=context)
-    for theirs, own in zip(loaders, DataLoader(chips, 50), strict=True):
-        assert torch.equal(theirs["image"], own["image"]) and torch.equal(theirs["mask"], own["mask"])
+    for theirs, item in zip(loaders, DataLoader(chips, 50), strict=True):
+        assert torch.equal(theirs["image"], item["image"]) and torch.equal(theirs["mask"], item["mask"])
 
 
 @pytest.mark.parametrize("context", ["fork", "spawn"])
@@ -83,8 +83,8 @@ def test_what_does_not_fit_in_memory_is_decoded_once_for_all_loaders(part, tmp_p
 def test_ranks_and_epochs_get_as_many_chips_but_other_ones(part):
     chips = TrainingChips(cutter_of(part), 32, 10, 0, 0, Augmentation(jitter=0.1))
     shares = [list(RankSampler(10, rank, 2, lambda epoch=epoch: epoch)) for rank in (0, 1) for epoch in (0, 1)]
-    assert [len(own) for own in shares] == [5] * 4
-    assert len({chips[index]["image"].numpy().tobytes() for own in shares for index in own}) == 20
+    assert [len(share) for share in shares] == [5] * 4
+    assert len({chips[index]["image"].numpy().tobytes() for share in shares for index in share}) == 20
 
 
 def test_validation_chips_overlap_but_label_each_pixel_once_on_any_number_of_ranks(part):

@@ -125,7 +125,7 @@ def test_scratch_memory_passes_from_item_to_item_but_is_never_shared():
         return own, set(own.tolist())
 
     arrays, seen = zip(*runner(workers=2).map(work, range(8), "Filling"), strict=True)
-    assert list(seen) == [{item} for item in range(8)] and len({own.ctypes.data for own in arrays}) == 2
+    assert list(seen) == [{item} for item in range(8)] and len({array.ctypes.data for array in arrays}) == 2
 
 
 def test_memory_limits_the_threads_and_gdals_cache(monkeypatch):

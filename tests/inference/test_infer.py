@@ -64,7 +64,7 @@ def test_a_theme_maps_the_rest_as_a_class(world, kind, tmp_path):
     assert ((maps == 35) == (world.truth[:, world.inside] == 35)).mean() > 0.93
     with rasterio.open(out / "2000.tif") as dataset:
         assert dataset.nodata == 0 and json.loads(dataset.tags()["LULCNET_LEGEND"])["theme"] == 35
-    assert [own["class_name"] for own in about(model)["metrics"]["validation"]["classes"]] == ["Oil Palm", "Other"]
+    assert [item["class_name"] for item in about(model)["metrics"]["validation"]["classes"]] == ["Oil Palm", "Other"]
 
 
 @pytest.mark.parametrize("codes", [(0, 255), (7, 300)])

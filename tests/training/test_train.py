@@ -100,7 +100,10 @@ class TestMembers:
 
     def test_a_year_with_no_model_takes_the_nearest(self, world, refused, capsys, tmp_path):
         model = world.train("forest", tmp_path / "model", per_year=True)
-        assert [(own["year"], 5 in own["classes"]) for own in about(model)["members"]] == [(2000, True), (2001, False)]
+        assert [(item["year"], 5 in item["classes"]) for item in about(model)["members"]] == [
+            (2000, True),
+            (2001, False),
+        ]
         for name in ("years/1995", "years/2004", "undated"):
             write_raster(tmp_path / f"{name}.tif", world.values[0], names=BANDS, nodata=NODATA)
         early, late = read_series(run("infer", checkpoint=model, features=tmp_path / "years", out=tmp_path / "maps"))

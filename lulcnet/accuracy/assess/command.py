@@ -47,7 +47,8 @@ def analyse(evidence: AssessmentInputs, settings: AssessSettings) -> tuple[Class
     records, areas = evidence.records, evidence.areas
     mapped = list(dict.fromkeys(record.mapped for record in records if record.mapped is not None))
     said = list(dict.fromkeys(v for record in records for v in (record.verdict, *record.votes) if v is not None))
-    if are_shares := holds_shares([*mapped, *said]):
+    are_shares = holds_shares([*mapped, *said])
+    if are_shares:
         notice(f"{what} has fractions, so its values are read as each sample's share of class 1.")
         scheme = ClassScheme(None, {label: label for label in mapped}, {label: label for label in said})
     else:
@@ -64,7 +65,8 @@ def analyse(evidence: AssessmentInputs, settings: AssessSettings) -> tuple[Class
         results += assessments(count_units(by_year[year], scheme, by_map, are_shares), areas, year, scheme)
     if not results:
         raise InputError(f"No sample of {what} has both a map class and an agreed reference class. Label more of it.")
-    if empty := sorted(year or 0 for year in set(by_year) - {found.year for found in results}):
+    empty = sorted(year or 0 for year in set(by_year) - {found.year for found in results})
+    if empty:
         notice(f"{what} has no usable sample in {join_names(empty)}.")
     if evidence.table is not None and "placement" in evidence.table.columns:
         results = [replace(found, notes=[*found.notes, SHIFTED]) for found in results]
@@ -84,11 +86,12 @@ def _why_unused(record: Record, scheme: ClassScheme) -> str:
 def _list_points(
     output: OutputFolder, evidence: AssessmentInputs, scheme: ClassScheme, settings: AssessSettings
 ) -> None:
-    """The samples that could not be used and, where maps or a team gave the classes, all of them."""
+    """Write the samples that could not be used and, if maps or a team gave the classes, a list of all samples."""
     path, table = settings.matrix or settings.samples, evidence.table
     assert path is not None and table is not None
     ids: Sequence[Any] = range(1, len(table) + 1)
-    if name := find_column(table, ("id", "point", "plot_id"), path, required=False):
+    name = find_column(table, ("id", "point", "plot_id"), path, required=False)
+    if name:
         ids = cells(table, name)
     columns, rows = ("id", "year", "stratum", "region", "map", "reference", "labels", "unused"), []
     for record in evidence.records:
@@ -99,7 +102,8 @@ def _list_points(
     if settings.maps or settings.reference or evidence.records[0].votes:
         with output.file("labels.csv") as staged:
             write_csv(staged, columns, rows)
-    if unused := [row for row in rows if row[-1]]:
+    unused = [row for row in rows if row[-1]]
+    if unused:
         with output.file("unresolved.csv") as staged:
             write_csv(staged, columns, unused)
         reasons = [row[-1] for row in unused]

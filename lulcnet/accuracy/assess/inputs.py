@@ -40,7 +40,7 @@ class AssessmentInputs:
     legend: Legend | None
     remap: Remap
     table: pd.DataFrame | None = None
-    """The rows that the records refer to; None if they are no sample."""
+    """The user's table, whose rows the records refer to. None if every pixel is compared."""
 
 
 def read_inputs(settings: AssessSettings) -> AssessmentInputs:
@@ -55,7 +55,7 @@ def read_inputs(settings: AssessSettings) -> AssessmentInputs:
 
 
 def _from_maps(rasters: Rasters) -> AssessmentInputs:
-    """A census: each cell of the matrix is a stratum, all of whose pixels were looked at."""
+    """Compare every pixel. Each cell of the confusion matrix is then a stratum that was sampled in full."""
     maps, reference, regions = rasters.maps, rasters.reference, rasters.regions()
     assert maps is not None and reference is not None
     years = [None] if rasters.is_change else [year for year in maps.years if year in reference.years] or maps.years
@@ -69,7 +69,7 @@ def _from_maps(rasters: Rasters) -> AssessmentInputs:
     for year in years:
         groupings = [rasters.grouping(maps, year), rasters.grouping(reference, year), *filter(None, [regions])]
         for *groups, pixels, units in count_groups(groupings, maps, rasters.runner).tolist():
-            mapped, actual, *region = (own.label(group) for own, group in zip(groupings, groups, strict=True))
+            mapped, actual, *region = (grouping.label(group) for grouping, group in zip(groupings, groups, strict=True))
             cell = f"cell_{len(records)}"
             by_year.setdefault(year, {})[cell] = Stratum(cell, in_unit(areas, units)[0], pixels)
             records.append(Record(0, year, mapped, (), actual, cell, "".join(map(str, region)), pixels))
@@ -153,7 +153,8 @@ def _in_regions(records: list[Record], table: Any, path: Location, field: str | 
     shapely.prepare(shapes)
     for index in np.argsort(-shapely.area(shapes), kind="stable"):
         names[shapely.intersects(shapes[index], points)] = regions.names[index]
-    if outside := int((names == "").sum()):
+    outside = int((names == "").sum())
+    if outside:
         notice(f"{outside} samples lie in no region of {path}. They count for the whole area only.")
     return [replace(record, region=names[record.row]) for record in records]
 
@@ -214,7 +215,7 @@ def _relabelled(
 
 
 def _map_areas(records: list[Record], maps: Maps, rasters: Rasters, path: Location) -> Areas:
-    """The areas of the maps' classes, where those are the strata."""
+    """Measure the areas of the maps' classes, for a sample whose strata are those classes."""
     areas, by_year = PixelAreas.of(maps.grid), dict[Year, dict[Label, Stratum]]()
     years = list(dict.fromkeys(record.year for record in records))
     stratified = [record for record in records if record.stratum is not None]

@@ -30,7 +30,7 @@ class Rasters:
             runner = Runner(replace(settings, legend=None, nodata=None))
             remedy = "If its codes are not the map's, give remap=."
             self.reference = open_maps(settings.reference, runner, "reference", settings.reference_years, remedy=remedy)
-        self.grid = next(own.grid for own in (self.maps, self.reference) if own)
+        self.grid = next(series.grid for series in (self.maps, self.reference) if series)
         self.period: Sequence[Year] = years or (self.maps or self.reference).years  # type: ignore[union-attr]
         self.is_change = settings.change
 
@@ -39,11 +39,11 @@ class Rasters:
         """``remap=``, or the crosswalk that the reference's own legend has to the maps'."""
         if self.settings.remap is not None or not (self.maps and self.reference) or self.is_change:
             return self.settings.remap
-        theirs, own = recognise_klhk(self.reference.legend), self.maps.legend.name
-        if own not in theirs.remaps:
+        theirs, map_legend = recognise_klhk(self.reference.legend), self.maps.legend.name
+        if map_legend not in theirs.remaps:
             return None
-        notice(f"The reference's classes go through the crosswalk from {theirs.name} to {own}.")
-        return {str(old): str(new) for old, new in theirs.remaps[own].items()}
+        notice(f"The reference's classes go through the crosswalk from {theirs.name} to {map_legend}.")
+        return {str(old): str(new) for old, new in theirs.remaps[map_legend].items()}
 
     def grouping(self, maps: Maps, year: Year) -> Grouping:
         key = "maps" if maps is self.maps else "reference"

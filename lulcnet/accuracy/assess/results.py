@@ -24,7 +24,7 @@ MATRIX_COLUMNS = (
     *("map_name", "reference_name", "year", "region", "level"),
 )
 MAX_PICTURED = 60
-"""Classes."""
+"""The most classes for which the confusion matrix is drawn."""
 
 
 def _whole(count: float) -> float:
@@ -54,11 +54,11 @@ def _matrix_rows(found: Assessment) -> Iterator[list[Any]]:
 def write_results(output: OutputFolder, results: Sequence[Assessment]) -> None:
     """Level 1 has files of its own, so that a class code means one thing in a file."""
     for level in sorted({found.level for found in results}):
-        own, suffix = [found for found in results if found.level == level], "" if level == FINEST else "_level1"
+        at_level, suffix = [found for found in results if found.level == level], "" if level == FINEST else "_level1"
         with output.file(f"accuracy{suffix}.csv") as staged:
-            write_csv(staged, ACCURACY_COLUMNS, (row for found in own for row in accuracy_rows(found)))
+            write_csv(staged, ACCURACY_COLUMNS, (row for found in at_level for row in accuracy_rows(found)))
         with output.file(f"matrix{suffix}.csv") as staged:
-            write_csv(staged, MATRIX_COLUMNS, (row for found in own for row in _matrix_rows(found)))
+            write_csv(staged, MATRIX_COLUMNS, (row for found in at_level for row in _matrix_rows(found)))
     wholes = [found for found in results if found.level == FINEST and not found.region]
     for found in wholes:
         if len(found.classes) > MAX_PICTURED:
@@ -97,7 +97,8 @@ def show_results(results: Sequence[Assessment]) -> None:
     rows = []
     for index, name in enumerate(last.names):
         user, producer, area = (_measure(last, measure, index) for measure in ("user", "producer", "area"))
-        spread = f"{share:.0%}" if (share := uncertainty(area)) else ""
+        share = uncertainty(area)
+        spread = f"{share:.0%}" if share else ""
         rows.append([name, f"{user.samples:,.0f}", _shown(user), _shown(producer), _shown(area, scale, digits), spread])
     columns = ["class", "samples", "user's, %", "producer's, %", f"area, {unit}" if unit else "area", "uncertainty"]
     is_census = bool((last.sample.sizes >= last.sample.pixels).all())
@@ -119,8 +120,9 @@ def _notice_caveats(found: Assessment) -> None:
     if any(one.note == NO_VARIATION_NOTE for one in found.estimates if one.measure in ("overall", "area")):
         notice(f"For some figures {NO_VARIATION_NOTE}.")
     for measure, side in (("user", "on the map"), ("producer", "in the reference")):
-        own = [one for one in found.estimates if one.measure == measure and one.value is None]
-        if names := [found.names[one.index] for one in own if one.index is not None]:
+        undefined = [one for one in found.estimates if one.measure == measure and one.value is None]
+        names = [found.names[one.index] for one in undefined if one.index is not None]
+        if names:
             notice(f"{prefix}{'no' if prefix else 'No'} sample has {', '.join(names)} {side}: no {measure}'s accuracy.")
 
 

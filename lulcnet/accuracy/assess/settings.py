@@ -12,23 +12,37 @@ from lulcnet.storage.locations import Location
 @dataclass(frozen=True, kw_only=True)
 class AssessSettings(SeriesSettings):
     samples: Location | None = key(
-        "What design wrote; a table with map, reference and optionally stratum, year, region; or points.", None
+        "The labelled sample: the folder or file that design wrote, a file of points, or a table with the columns map "
+        "and reference (and optionally stratum, year and region).",
+        None,
     )
     areas: Location | None = key(
-        "A table of the strata: stratum, area and optionally pixels. By default, the design's.", None
+        "A table with the columns stratum and area, and optionally pixels. By default, the one that design wrote.", None
     )
-    maps: Sources = key("Class maps: they give points their map class, and the classes their areas.", ())
-    reference: Sources = key("Reference maps: they label the samples or, without samples, every pixel.", ())
-    matrix: Location | None = key("A ready matrix of counts: map classes in rows, reference classes in columns.", None)
-    reference_years: Years | None = key("The same, for the reference maps.", None)
-    remap: Remap = key("The reference's crosswalk: a table, or klhk. basic folds both sides.", None)
+    maps: Sources = key("The class maps to assess. They give each point its map class, and each class its area.", ())
+    reference: Sources = key(
+        "Reference maps. They label the samples or, without samples=, are compared with the maps at every pixel.", ()
+    )
+    matrix: Location | None = key(
+        "A confusion matrix of counts, with map classes in its rows and reference classes in its columns.", None
+    )
+    reference_years: Years | None = key(
+        "Picks years of the reference maps or, where their names hold no year, labels them in order.", None
+    )
+    remap: Remap = key(
+        "Translates the reference's classes to the map's: a table, or klhk. basic merges both into the basic theme's "
+        "classes.",
+        None,
+    )
     map_remap: Remap = key("A table from the map's classes to others, such as {3: forest, 5: forest}.", None)
-    regions: Location | None = key("Polygons, for results by region.", None)
+    regions: Location | None = key("Polygons of regions, each of which gets results of its own.", None)
     region_field: str | None = key("The column that names the regions: of regions=, or else of the samples.", None)
-    map_field: str | None = key("The samples' column of map classes, if it is not map.", None)
-    reference_field: str | None = key("Their column of reference classes, if it is not reference.", None)
-    stratum_field: str | None = key("Their column of strata, if it is not stratum.", None)
+    map_field: str | None = key("The samples' column of map classes, if it is not named map.", None)
+    reference_field: str | None = key("The samples' column of reference classes, if it is not named reference.", None)
+    stratum_field: str | None = key("The samples' column of strata, if it is not named stratum.", None)
     interpreters: tuple[str, ...] = key("The interpreters' columns, if not interpreter_1, interpreter_2, ...", ())
     change: bool = key("Assess the five classes of forest change from the first year to the last.", False)
     forest: tuple[int, ...] = forest_key()
-    radius: float | None = key("Metres around each point that reference= labels by majority.", None, low=0, high=5000)
+    radius: float | None = key(
+        "Label each point with the majority class of reference= within this many metres.", None, low=0, high=5000
+    )

@@ -42,7 +42,7 @@ def ndvi_bands(names: Sequence[str]) -> list[str]:
 
 
 def ndvi_of(values: NDArray[Any]) -> float:
-    """From one pixel of `ndvi_bands`."""
+    """Compute NDVI from one pixel's values of `ndvi_bands`."""
     if len(values) == 2:
         return float((values[0] - values[1]) / values.sum()) if values.sum() > 0 else np.nan
     return float(values[0]) if len(values) else np.nan
@@ -56,12 +56,12 @@ class _ChipRenderer:
     half: int
     """The imagery's pixels on each side of the point."""
     radii: tuple[float, float]
-    """The circle's, in those pixels."""
+    """The radii of the sample's circle, in the imagery's pixels."""
     gains: NDArray[np.float64]
     """For each colour, the factor that brings it into the range of reflectance."""
 
     def __call__(self, batch: NDArray[np.int64]) -> list[bytes]:
-        """From rows of ID, row and column."""
+        """Draw the pictures of a batch of points, given as rows of ID, row and column."""
         side, corners = 2 * self.half + 1, batch[:, 1:] - batch[:, 1:].min(axis=0)
         (top, left), (height, width) = (
             (batch[:, 1:].min(axis=0) - self.half).tolist(),
@@ -77,7 +77,9 @@ class _ChipRenderer:
             centre = cube[[names.index(name) for name in self.greenness], :, self.half, self.half]
             colours = cube[[names.index(name) for name in self.colours]].reshape(3, -1, side)
             rgba = imagery_rgba(colours * self.gains[:, None, None], FALSE_COLOUR)
-            pictures.append(self._picture(number, rgba.reshape(-1, side, side, 4), [ndvi_of(own) for own in centre.T]))
+            pictures.append(
+                self._picture(number, rgba.reshape(-1, side, side, 4), [ndvi_of(spectrum) for spectrum in centre.T])
+            )
         return pictures
 
     def _picture(self, number: int, chips: NDArray[np.uint8], ndvi: list[float]) -> bytes:
@@ -160,17 +162,22 @@ class Chips:
             radii = radius / np.hypot(*LocalFrame.of(grid, grid.width / 2, grid.height / 2).metres)
         half = int(np.clip(2 * radii.max(), MIN_HALF, MAX_HALF))
         centres = SampleUnits.of(frame.geometry, np.zeros(len(frame)), grid, Path("the design"), "features=").centres
-        if outside := int(((centres < 0) | (centres >= (grid.height, grid.width))).any(axis=1).sum()):
+        outside = int(((centres < 0) | (centres >= (grid.height, grid.width))).any(axis=1).sum())
+        if outside:
             notice(f"{outside} points lie outside features=, so their chips are blank.")
         gains = _gains(imagery, colours, centres)
         self._painter = _ChipRenderer(imagery, colours, greenness, half, (radii[0], radii[1]), gains)
         self._places = np.column_stack([frame["id"].to_numpy(np.int64), centres])
 
     def write(self, output: OutputFolder, runner: Runner, fingerprint: str, job: str) -> list[str]:
-        """Draw those that are missing, and return the names of all."""
+        """Draw the pictures that are missing, and return the names of all of them."""
         names = [chip_name(number) for number in self._places[:, 0].tolist()]
         places = self._places[[not output.is_current(name, fingerprint) for name in names]]
-        batches = [places[own[at : at + BATCH]] for own in by_block(places[:, 1:]) for at in range(0, len(own), BATCH)]
+        batches = [
+            places[indices[at : at + BATCH]]
+            for indices in by_block(places[:, 1:])
+            for at in range(0, len(indices), BATCH)
+        ]
         for pictures, batch in zip(runner.map(self._painter, batches, "Drawing chips"), batches, strict=True):
             for picture, number in zip(pictures, batch[:, 0].tolist(), strict=True):
                 with output.file(chip_name(number), fingerprint, job) as staged:

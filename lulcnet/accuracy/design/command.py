@@ -71,7 +71,7 @@ def design(settings: DesignSettings) -> Path:
 
 @dataclass
 class _Files:
-    """Those of one design."""
+    """Writes the files of one design, and remembers their names."""
 
     output: OutputFolder
     fingerprint: str
@@ -146,7 +146,8 @@ def _points(
     points = numbered(draw_pixels(population, sizes, settings.seed, runner), settings.seed)
     if settled is None:
         return points
-    if lost := Counter(population.strata.label(point.group) for point in settled.settle(points)):
+    lost = Counter(population.strata.label(point.group) for point in settled.settle(points))
+    if lost:
         short = ", ".join(f"{count} of {label}" for label, count in lost.items())
         notice(f"Some samples could be neither shifted nor replaced, and are left out: {short}.")
     placements = Counter(point.placement for point in settled.points)

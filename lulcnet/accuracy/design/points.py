@@ -19,7 +19,7 @@ from lulcnet.sampling.random_pixels import random_ranks
 
 MAX_POINTS = 1_000_000
 _DRAW, _ORDER = -2, -3
-"""In place of a year, so that a validation sample shares no random numbers with a training sample."""
+"""Keys that take the place of a year in the random ranks, so that validation and training samples are independent."""
 _DRAWN = np.dtype([("stratum", np.int64), ("ticket", np.float64), ("row", np.int64), ("col", np.int64)])
 
 
@@ -31,7 +31,7 @@ class Point:
     col: int
     placement: str = "drawn"
     round: int = 0
-    """Of topping up."""
+    """The round of sampling in which the point was added."""
 
 
 def _lowest(wanted: Counts, *parts: NDArray[np.void]) -> NDArray[np.void]:
@@ -56,7 +56,7 @@ def _draw_tile(population: Population, wanted: Counts, limits: Floats, seed: int
 
 
 def draw_pixels(population: Population, wanted: Counts, seed: int, runner: Runner) -> list[tuple[int, int, int]]:
-    """Group, row and column: so many of each stratum, without replacement, in the order of drawing.
+    """Draw pixels from each stratum without replacement. Returns rows of group, row and column, in the order drawn.
 
     Each pixel's ticket is a seeded random number over its ground area, and the lowest tickets win (Ohlsson's sequential
     Poisson sampling). So every hectare of a stratum has the same chance, and only the winners are kept from a tile.
@@ -105,7 +105,10 @@ def _true_to_scale(grid: Grid) -> CRS:
 
 
 def numbered(pixels: list[tuple[int, int, int]], seed: int, first: int = 1, round: int = 0) -> list[Point]:
-    """In a random order, so that a number gives away no stratum, and a sample left half done is still a fair one."""
+    """Number the points in a random order.
+
+    A number then gives away no stratum, and a half-labelled sample is still random.
+    """
     _, rows, cols = np.array(pixels, np.int64).reshape(-1, 3).T
     order = np.argsort(random_ranks(seed, _ORDER, rows, cols), kind="stable")
     return [

@@ -25,12 +25,12 @@ _CLASSES = r"(reference|supervisor|interpreter_\d)(_\d{4})?"
 
 
 def digest(*parts: Any) -> str:
-    """Unlike a fingerprint, it is the same in every release and on every machine."""
+    """A hash that, unlike a fingerprint, is the same in every release and on every machine."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
 def is_design_column(column: str) -> bool:
-    """Whether the design fills it in, and not the interpreters."""
+    """Whether a column is filled in by the design, and not by the interpreters."""
     return bool(re.fullmatch(_DESIGN_COLUMNS, column))
 
 
@@ -84,7 +84,7 @@ def circles(frame: gpd.GeoDataFrame, grid: Grid, radius: float) -> gpd.GeoDataFr
 
 
 def _option(parent: Element, value: Any, name: str | None = None) -> None:
-    """In the way that QGIS stores nested values."""
+    """Build the XML element in which QGIS stores a nested value."""
     element = SubElement(parent, "Option", {} if name is None else {"name": name})
     if isinstance(value, dict | list):
         element.set("type", "Map" if isinstance(value, dict) else "List")

@@ -1,4 +1,6 @@
-"""Later rounds of a design: mending the samples under cloud, and topping up the classes that are still unsure."""
+"""Later rounds of a design, which replace the samples under cloud and add samples to classes that are still
+uncertain.
+"""
 
 import math
 from collections import Counter
@@ -38,7 +40,7 @@ class LabelledSample:
     frame: gpd.GeoDataFrame
     points: list[Point]
     records: list[Record]
-    """Of the last year, with their strata and map classes."""
+    """The records of the last year, with their strata and map classes."""
     cloudy: set[int]
 
     @classmethod
@@ -48,7 +50,9 @@ class LabelledSample:
             raise InputError(f"{path} is not a sample that 'lulcnet design' wrote. Give samples= its sample.gpkg.")
         units = SampleUnits.of(frame.geometry, np.zeros(len(frame)), population.measure.grid, path)
         groups = units.at_centres(strata, runner).tolist()
-        if not all(str(own).startswith(fingerprint) for own in frame["design"]) or set(groups) - set(population.groups):
+        if not all(str(design).startswith(fingerprint) for design in frame["design"]) or set(groups) - set(
+            population.groups
+        ):
             raise InputError(f"{path} was drawn from other strata. Repeat the keys of its design, and add samples=.")
         placements, rounds, clouds = (
             cells(frame, name if name in frame.columns else None) for name in ("placement", "round", "cloud")
@@ -80,11 +84,12 @@ class LabelledSample:
         found = next(assessments(count_units(records, scheme, False, False), areas, None, scheme), None)
         if found is None:
             raise InputError(f"{self.path} has no reference classes yet. Label it before topping it up.")
-        return {
-            label_key(found.classes[one.index]): math.inf if (share := uncertainty(one)) is None else share
+        shares = {
+            label_key(found.classes[one.index]): uncertainty(one)
             for one in found.estimates
             if one.measure == "area" and one.index is not None
         }
+        return {label: math.inf if share is None else share for label, share in shares.items()}
 
 
 def _wanted(earlier: LabelledSample, population: Population, limit: float) -> list[int]:
@@ -96,7 +101,11 @@ def _wanted(earlier: LabelledSample, population: Population, limit: float) -> li
     before: dict[int, dict[Label, float]] = {}
     for group in population.groups if unsure else ():
         # Strata that are not classes cannot be aimed at one, so they all follow the least sure.
-        label = label_key(strata.kind(group)) if strata.are_classes else max(unsure, key=lambda own: unsure[own])
+        label = (
+            label_key(strata.kind(group))
+            if strata.are_classes
+            else max(unsure, key=lambda candidate: unsure[candidate])
+        )
         if label not in unsure:
             continue
         rounds = sorted({point.round for point in earlier.points if point.group == group and point.round})
@@ -158,7 +167,8 @@ def next_round(
         for group, row, col in pixels if waiting else ():
             point = waiting.pop(next(at for at, point in enumerate(waiting) if point.group == group))
             points.append(replace(point, row=row, col=col))
-    if short := len(kept) + len(groups) - len(points):
+    short = len(kept) + len(groups) - len(points)
+    if short:
         notice(f"{short} of the {len(groups)} new samples found no place in their stratum.")
     inform(f"{len(points) - len(kept)} samples are new{', in place of those under cloud' if earlier.cloudy else ''}.")
     return points

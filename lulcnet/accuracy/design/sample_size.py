@@ -30,7 +30,7 @@ def bonferroni(pixels: int, classes: int, margin: float) -> int:
 
 
 def allocate(size: int, method: Allocation, areas: Floats, accuracies: Floats, pixels: Counts, floor: int) -> Counts:
-    """Share out `size`. Each stratum gets at least the floor, even beyond the size, and at most its pixels."""
+    """Divide `size` among the strata. Each gets at least the minimum, even beyond the size, and at most its pixels."""
     # Neyman's optimum would give a stratum that is expected to be perfect nothing at all.
     spreads = np.sqrt(accuracies * (1 - accuracies)).clip(1e-3)
     weights = {"equal": np.ones(len(areas)), "proportional": areas, "optimal": areas * spreads}[method].clip(1e-12)

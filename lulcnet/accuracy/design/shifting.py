@@ -1,4 +1,4 @@
-"""The manual's decision tree for circles that are not clear: shift them, or else replace them.
+"""The KLHK manual's decision tree for circles under cloud or on an edge: shift them, or else replace them.
 
 A circle is clear if it lies wholly in its stratum and meets no circle that was settled before it. A *polygon* is a
 patch of 8-connected pixels of one stratum.
@@ -41,7 +41,7 @@ def systematic(clear: Sequence[Point], missing: int) -> list[Point]:
 
 
 class CirclePlacer:
-    """The circles that are settled so far."""
+    """Places the samples' circles, and remembers those that are placed so far."""
 
     def __init__(self, strata: Grouping, grid: Grid, radius: float) -> None:
         self.strata, self.grid, self.radius = strata, grid, radius
@@ -61,7 +61,8 @@ class CirclePlacer:
             is_cloudy = point.id in cloudy
             if is_cloudy:
                 self.add(point, is_cloud=True)
-            if (place := next(self._clear_places(point, stay=not is_cloudy, same_polygon=True), None)) is not None:
+            place = next(self._clear_places(point, stay=not is_cloudy, same_polygon=True), None)
+            if place is not None:
                 moved = place != (point.row, point.col)
                 self.add(replace(point, row=place[0], col=place[1], placement="shifted" if moved else "clear"))
             elif not is_cloudy and not self._shares_polygon(point):
@@ -79,7 +80,8 @@ class CirclePlacer:
             while waiting and bases:
                 for base in systematic(bases, len(waiting)):
                     bases.remove(base)
-                    if (place := next(self._clear_places(base, False, same_polygon), None)) is not None:
+                    place = next(self._clear_places(base, False, same_polygon), None)
+                    if place is not None:
                         self.add(replace(waiting.pop(0), row=place[0], col=place[1]))
             unplaced += waiting
         return unplaced
@@ -87,8 +89,8 @@ class CirclePlacer:
     def _around(self, point: Point) -> LocalFrame:
         return LocalFrame.of(self.grid, point.col + 0.5, point.row + 0.5)
 
-    def _polygon(self, point: Point, own: NDArray[np.bool_], window: Window) -> NDArray[np.bool_]:
-        patches, _ = ndimage.label(own, np.ones((3, 3)))
+    def _polygon(self, point: Point, in_stratum: NDArray[np.bool_], window: Window) -> NDArray[np.bool_]:
+        patches, _ = ndimage.label(in_stratum, np.ones((3, 3)))
         return np.asarray(patches == patches[point.row - window.row_off, point.col - window.col_off])
 
     def _clear_places(self, point: Point, stay: bool, same_polygon: bool) -> Iterator[tuple[int, int]]:
@@ -96,7 +98,7 @@ class CirclePlacer:
         around = self._around(point)
         # Twice the longest shift, since the way there inside the polygon need not be straight.
         window, box = around.window(2 * max(DISTANCES) + self.radius), around.window(self.radius)
-        own = self.strata.read(window) == point.group
+        in_stratum = self.strata.read(window) == point.group
         rows, cols = np.indices((box.height, box.width)) - np.array([box.height // 2, box.width // 2])[:, None, None]
         inside = around.length(cols, rows) <= self.radius
         rows, cols = rows[inside] - window.row_off, cols[inside] - window.col_off
@@ -105,9 +107,9 @@ class CirclePlacer:
             apart = around.length(self._taken[:, 1] - col, self._taken[:, 0] - row)
             return bool(allowed[rows + row, cols + col].all() and (apart >= max(2 * self.radius, 1e-6)).all())
 
-        if stay and is_clear(point.row, point.col, own):
+        if stay and is_clear(point.row, point.col, in_stratum):
             yield point.row, point.col
-        allowed = self._polygon(point, own, window) if same_polygon else own
+        allowed = self._polygon(point, in_stratum, window) if same_polygon else in_stratum
         for distance in DISTANCES:
             for col, row in np.floor(around.towards(BEARINGS, distance)).astype(int).tolist():
                 if is_clear(row, col, allowed):

@@ -19,7 +19,7 @@ class SlopeClasses:
     dem: Dem
     grid: Grid
     breaks: tuple[float, ...]
-    """Per cent, ascending."""
+    """The limits between the classes, in per cent and ascending."""
 
     @classmethod
     def of(cls, sources: Sources, grid: Grid, breaks: tuple[float, ...]) -> Self:

@@ -25,20 +25,23 @@ from lulcnet.storage.locations import Location
 
 KIND_BITS = 17
 UNSORTED = MAX_CODE + 1
-"""The kind of a mapped pixel that has no other. It must have its chance of being drawn too."""
+"""The stratum of mapped pixels that belong to no other. They too must have a chance of being drawn."""
 MAX_REGIONS = 10_000
 DEFAULT_FLOOR, DEFAULT_ACCURACY = 50, 0.8
 
 
 @dataclass(frozen=True)
 class Strata:
-    """A kind, such as a class or a slope, within a region. They cover the pixels that any year has mapped."""
+    """A stratum is a category, such as a class or a slope, within a region.
+
+    The strata cover every pixel mapped in any year.
+    """
 
     maps: Maps
     kinds: Grouping | None
     regions: RegionGroups | None
     unsorted: str
-    """What the pixels with no kind are called."""
+    """The name of the stratum for pixels that have no category."""
 
     @classmethod
     def of(cls, settings: DesignSettings, maps: Maps, runner: Runner) -> Self:
@@ -50,8 +53,8 @@ class Strata:
         if isinstance(settings.strata, Location):
             # A stratum's number is no class: no legend may make one a gap, and any byte may be one.
             numbers, as_it_is = Legend(name=NEUTRAL, classes=()).including(range(257)), replace(settings, nodata=None)
-            own = open_maps((settings.strata,), Runner(as_it_is), "strata", as_labels=True, legend=numbers)
-            return cls(maps, MapClasses(own, own.years[-1], maps.grid), regions, "outside the strata")
+            strata_maps = open_maps((settings.strata,), Runner(as_it_is), "strata", as_labels=True, legend=numbers)
+            return cls(maps, MapClasses(strata_maps, strata_maps.years[-1], maps.grid), regions, "outside the strata")
         if settings.strata == "class":
             return cls(maps, MapClasses(maps, maps.years[-1], maps.grid), regions, f"gap in {maps.years[-1]}")
         if settings.strata == "change":
@@ -142,7 +145,7 @@ def _accuracies(population: Population, settings: DesignSettings) -> Floats:
 
 
 def sample_sizes(population: Population, settings: DesignSettings, runner: Runner) -> Counts:
-    """By stratum."""
+    """The number of samples for each stratum."""
     strata, pixels, areas = population.strata, population.pixels, population.areas
     size = settings.size or ("bonferroni" if settings.strata in ("slope", "random") else "cochran")
     method = settings.allocation or ("equal" if settings.strata == "change" else "proportional")
@@ -155,8 +158,11 @@ def sample_sizes(population: Population, settings: DesignSettings, runner: Runne
         )
         regions = np.array(population.groups) >> KIND_BITS
         parts = [
-            (own, max(bonferroni(int(pixels[own].sum()), classes, settings.margin), settings.min_per_region))
-            for own in (regions == region for region in np.unique(regions))
+            (
+                in_region,
+                max(bonferroni(int(pixels[in_region].sum()), classes, settings.margin), settings.min_per_region),
+            )
+            for in_region in (regions == region for region in np.unique(regions))
         ]
     else:
         total = size if isinstance(size, int) else cochran(areas, accuracies, settings.target_error, pixels.sum())
@@ -170,16 +176,21 @@ def sample_sizes(population: Population, settings: DesignSettings, runner: Runne
             )
         floor = min(DEFAULT_FLOOR, max(size // (2 * len(pixels)), 2)) if floor is None else floor
     counts = np.zeros(len(pixels), np.int64)
-    for own, total in parts:
-        counts[own] = allocate(
-            total, method, areas[own], accuracies[own], pixels[own], DEFAULT_FLOOR if floor is None else floor
+    for part_groups, total in parts:
+        counts[part_groups] = allocate(
+            total,
+            method,
+            areas[part_groups],
+            accuracies[part_groups],
+            pixels[part_groups],
+            DEFAULT_FLOOR if floor is None else floor,
         )
-    if (wanted := sum(total for _, total in parts)) != counts.sum():
+    wanted = sum(total for _, total in parts)
+    if wanted != counts.sum():
         why = "to give each stratum its floor" if counts.sum() > wanted else "since there are no more pixels"
         notice(f"The sample has {counts.sum():,} points instead of {wanted:,}, {why}.")
-    if few := [
-        strata.label(g) for g, n, most in zip(population.groups, counts, pixels, strict=True) if n < min(2, most)
-    ]:
+    few = [strata.label(g) for g, n, most in zip(population.groups, counts, pixels, strict=True) if n < min(2, most)]
+    if few:
         notice(
             f"The stratum {join_names(few)} gets fewer than two samples. Raise min_per_stratum= to estimate its error."
         )

@@ -25,11 +25,19 @@ ARRAYS = ("roots", "band", "threshold", "children")
 @dataclass(frozen=True, kw_only=True)
 class RandomForest(ModelKind):
     kind: Literal["forest"] = "forest"
-    trees: int = key("How many trees vote.", 100, low=1, high=MAX_TREES)
-    max_depth: int | None = key("By default, trees grow until their leaves are pure.", None, low=1)
+    trees: int = key("The number of trees.", 100, low=1, high=MAX_TREES)
+    max_depth: int | None = key(
+        "The greatest depth of a tree. By default, trees grow until their leaves are pure.", None, low=1
+    )
     min_leaf: int = key("The fewest samples in a leaf.", 1, low=1)
-    bands_per_split: int | None = key("Bands tried at a split; by default the square root of all.", None, low=1)
-    best_bands: int | None = key("Rank the bands with a first forest, and keep so many.", None, low=1)
+    bands_per_split: int | None = key(
+        "The number of bands that each split may choose from; by default the square root of the number of bands.",
+        None,
+        low=1,
+    )
+    best_bands: int | None = key(
+        "Rank the bands by importance with a first forest, and keep only this many.", None, low=1
+    )
 
     def fit(self, context: FitContext) -> Member:
         from sklearn.ensemble import RandomForestClassifier

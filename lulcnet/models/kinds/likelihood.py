@@ -20,8 +20,15 @@ from lulcnet.settings.keys import key
 @dataclass(frozen=True, kw_only=True)
 class MaximumLikelihood(ModelKind):
     kind: Literal["likelihood"] = "likelihood"
-    priors: Literal["equal", "samples"] = key("equal, or in proportion to the samples.", "equal")
-    shrinkage: float = key("Share of the identity in each covariance of standardised bands.", 1e-4, low=1e-9, high=1)
+    priors: Literal["equal", "samples"] = key(
+        "The prior probabilities of the classes: equal, or samples for their shares of the training samples.", "equal"
+    )
+    shrinkage: float = key(
+        "Regularisation: how far each covariance matrix is shrunk towards the identity matrix, from 0 to 1.",
+        1e-4,
+        low=1e-9,
+        high=1,
+    )
 
     def fit(self, context: FitContext) -> Member:
         samples = context.samples
@@ -31,7 +38,8 @@ class MaximumLikelihood(ModelKind):
         centres = np.stack([values[class_of == index].mean(axis=0) for index in range(len(classes))])
         residuals = values - centres[class_of]
         pooled = residuals.T @ residuals / max(1, len(values) - len(classes))
-        if (few := counts <= bands).any():
+        few = counts <= bands
+        if few.any():
             notice(
                 f"The class {join_names(classes[few])} has too few samples for a covariance, and takes the pooled one."
             )

@@ -27,13 +27,22 @@ VALIDATION_BATCH_SIZE = 4096
 class Mlp(NetworkKind):
     kind: Literal["mlp"] = "mlp"
     hidden: tuple[int, ...] = key("The widths of the hidden layers.", (128, 128), low=1, high=MAX_WIDTH)
-    dropout: float = key("After each hidden layer.", 0.1, low=0, high=0.9)
-    loss: tuple[Loss, ...] = key("cross_entropy, dice, focal, or a list to add up.", ("cross_entropy",))
-    learning_rate: float = key("The peak, for AdamW.", 0.005, low=0)
-    weight_decay: float = key("For AdamW.", 0.01, low=0)
-    batch_size: int = key("Pixels in a step, on each device.", 256, low=1, high=1 << 20)
-    balance: float = key("0 draws classes as they occur, 1 equally often.", 0.5, low=0, high=1)
-    jitter: float = key("Noise on the bands, in standard deviations.", 0.05, low=0, high=1)
+    dropout: float = key("The dropout probability after each hidden layer.", 0.1, low=0, high=0.9)
+    loss: tuple[Loss, ...] = key(
+        "The loss: cross_entropy, dice, focal, or a list of these to add up.", ("cross_entropy",)
+    )
+    learning_rate: float = key("The peak learning rate of the AdamW optimiser.", 0.005, low=0)
+    weight_decay: float = key("The weight decay of the AdamW optimiser.", 0.01, low=0)
+    batch_size: int = key("The number of pixels in a batch, on each device.", 256, low=1, high=1 << 20)
+    balance: float = key(
+        "Class balancing: 0 draws the classes as often as they occur, and 1 draws them equally often.",
+        0.5,
+        low=0,
+        high=1,
+    )
+    jitter: float = key(
+        "Augmentation: the noise that is added to each band, in standard deviations of the band.", 0.05, low=0, high=1
+    )
 
     min_steps = 50
     gains_from_mixed_precision = False  # its products are too small

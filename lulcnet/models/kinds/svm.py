@@ -20,7 +20,7 @@ from lulcnet.settings.keys import key
 
 COSTS = (1.0, 10.0, 100.0, 1000.0)
 GAMMAS = (0.1, 0.3, 1.0, 3.0)
-"""Over the number of bands."""
+"""The values of gamma that are tried, each divided by the number of bands."""
 FOLDS, SEARCH_SAMPLES = 4, 1500
 
 
@@ -29,7 +29,9 @@ def _thinned(codes: NDArray[Any], most: int, seed: int) -> NDArray[np.intp]:
     shuffled = np.random.default_rng(seed).permutation(len(codes))
     rows = [shuffled[codes[shuffled] == code] for code in np.unique(codes)]
     floor = max(1, most // (10 * len(rows)))
-    return np.sort(np.concatenate([own[: max(floor, len(own) * most // len(codes))] for own in rows]))
+    return np.sort(
+        np.concatenate([class_rows[: max(floor, len(class_rows) * most // len(codes))] for class_rows in rows])
+    )
 
 
 def _search(
@@ -44,7 +46,8 @@ def _search(
     values, codes = values[rows], samples.codes[rows]
     names, group_of = np.unique(samples.groups[rows], return_inverse=True)
     fold_of = np.random.default_rng(seed).permutation(len(names))[group_of] % FOLDS
-    folds = [held for fold in range(FOLDS) if (held := fold_of == fold).any() and len(set(codes[~held])) > 1]
+    folds = [fold_of == fold for fold in range(FOLDS)]
+    folds = [held for held in folds if held.any() and len(set(codes[~held])) > 1]
     if len(choices) == 1 or len(names) < 2 * FOLDS:
         return settings.c or 10.0, settings.gamma or 1 / values.shape[1]
 
@@ -62,9 +65,17 @@ def _search(
 @dataclass(frozen=True, kw_only=True)
 class SupportVectorMachine(ModelKind):
     kind: Literal["svm"] = "svm"
-    c: float | None = key("Cost of a training error; by default chosen by cross-validation.", None, low=1e-6)
-    gamma: float | None = key("Of the radial kernel on standardised bands; by default likewise.", None, low=1e-9)
-    max_samples: int = key("More are thinned: the time to fit grows with their square.", 10_000, low=10)
+    c: float | None = key(
+        "The penalty C for a training error. By default, it is chosen by cross-validation.", None, low=1e-6
+    )
+    gamma: float | None = key(
+        "The gamma of the radial (RBF) kernel on standardised bands. By default, it is chosen by cross-validation.",
+        None,
+        low=1e-9,
+    )
+    max_samples: int = key(
+        "The most samples to fit to, since the time grows with their square. More are subsampled.", 10_000, low=10
+    )
 
     def fit(self, context: FitContext) -> Member:
         from sklearn.svm import SVC

@@ -28,18 +28,32 @@ Architecture: TypeAlias = Literal[
 @dataclass(frozen=True, kw_only=True)
 class Unet(NetworkKind):
     kind: Literal["unet"] = "unet"
-    architecture: Architecture = key("Any of segmentation-models-pytorch, in lower case.", "unet")
-    encoder: str = key("Any of its encoders; tu-NAME is one of timm.", "tu-resnet18")
-    depth: int | None = key("Times the encoder halves; by default 3 for U-Nets.", None, low=1, high=5)
+    architecture: Architecture = key("Any architecture of segmentation-models-pytorch, in lower case.", "unet")
+    encoder: str = key("Any encoder of segmentation-models-pytorch. tu-NAME is an encoder from timm.", "tu-resnet18")
+    depth: int | None = key(
+        "How many times the encoder halves the image; by default 3 for U-Nets.", None, low=1, high=5
+    )
     pretrained: bool = key("Start the encoder from ImageNet weights, which are downloaded once.", False)
     chip: int = key(f"Side of a training chip, a multiple of {CHIP_MULTIPLE}.", 64, low=CHIP_MULTIPLE, high=MAX_CHIP)
-    loss: tuple[Loss, ...] = key("cross_entropy, dice, focal, or a list to add up.", ("cross_entropy",))
-    learning_rate: float = key("The peak, for AdamW.", 0.002, low=0)
-    weight_decay: float = key("For AdamW.", 0.01, low=0)
-    batch_size: int = key("Chips in a step, on each device.", 16, low=2, high=1 << 14)
-    balance: float = key("0 places chips on classes as they occur, 1 equally often.", 0.0, low=0, high=1)
+    loss: tuple[Loss, ...] = key(
+        "The loss: cross_entropy, dice, focal, or a list of these to add up.", ("cross_entropy",)
+    )
+    learning_rate: float = key("The peak learning rate of the AdamW optimiser.", 0.002, low=0)
+    weight_decay: float = key("The weight decay of the AdamW optimiser.", 0.01, low=0)
+    batch_size: int = key("The number of chips in a batch, on each device.", 16, low=2, high=1 << 14)
+    balance: float = key(
+        "Class balancing: 0 centres chips on the classes as often as they occur, and 1 equally often.",
+        0.0,
+        low=0,
+        high=1,
+    )
     augment: bool = key("Flip and rotate the training chips at random.", True, stored_as="turns")
-    jitter: float = key("Of each chip's gain and offset, in standard deviations.", 0.1, low=0, high=1)
+    jitter: float = key(
+        "Augmentation: the random change of each chip's gain and offset, in standard deviations of a band.",
+        0.1,
+        low=0,
+        high=1,
+    )
 
     needs_images = True
     min_steps = 20  # trained longer on a small area, it learns the places by heart, and maps their neighbours worse
@@ -57,7 +71,7 @@ class Unet(NetworkKind):
 
     @property
     def encoder_depth(self) -> int | None:
-        """None leaves it to the architecture."""
+        """The encoder's depth, or None for the architecture's default."""
         return self.depth or (3 if self.architecture in U_NETS else None)
 
     @property

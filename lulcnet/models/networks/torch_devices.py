@@ -107,7 +107,10 @@ full_float32 = _FullFloat32()
 
 
 class _OneThread:
-    """Chips, not a chip's layers, are spread over the cores: it is faster, and alike for any number of them."""
+    """Runs torch on one thread.
+
+    Spreading chips over the cores is faster than spreading layers, and gives one result.
+    """
 
     def __init__(self) -> None:
         self._default = torch.get_num_threads()

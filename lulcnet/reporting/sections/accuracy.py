@@ -23,7 +23,7 @@ MAX_PARTS = 60
 
 @dataclass(frozen=True)
 class Row:
-    """Of accuracy.csv. A number that is missing is NaN."""
+    """One row of accuracy.csv. A missing number is NaN."""
 
     measure: str
     label: str
@@ -57,9 +57,8 @@ def read_rows(path: Location) -> list[Row]:
     dated = [None if math.isnan(year) else int(year) for year in years]
     rows = [Row(*cells) for cells in zip(*texts, dated, *figures, strict=True)]
     rows = [replace(row, measure=row.measure.casefold()) for row in rows]
-    if wrong := [
-        row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501
-    ]:
+    wrong = [row for row in rows if row.measure in ("overall", "user", "producer") and abs(row.estimate - 0.5) > 0.501]
+    if wrong:
         raise InputError(
             f"{path} has an accuracy of {wrong[0].estimate:g}. Give accuracies from 0 to 1, not in per cent."
         )
@@ -131,7 +130,7 @@ def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[
     if main is None:
         notice(f"{path} assesses none of the maps' years, and is left out.")
         return None
-    own = [row for row in rows if (row.year, row.region) == (main.year, "")]
+    whole_area = [row for row in rows if (row.year, row.region) == (main.year, "")]
     units = {"ha": " (ha)", "pixels": f" ({translator('pixels_unit')})"}
     others = [row for row in overalls if not row.region or row.year == main.year]
     others = sorted(others, key=lambda row: bool(row.region))[:MAX_PARTS] if len(others) > 1 else []
@@ -149,12 +148,12 @@ def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[
         "cards": [
             _card(row, translator)
             for name in ("overall", "kappa", "quantity", "allocation")
-            for row in own
+            for row in whole_area
             if row.measure == name
         ],
-        "classes": list(_classes(own, maps.legend, translator)),
+        "classes": list(_classes(whole_area, maps.legend, translator)),
         "area_name": next(
-            (translator("estimated_area") + units.get(row.unit, "") for row in own if row.measure == "area"), ""
+            (translator("estimated_area") + units.get(row.unit, "") for row in whole_area if row.measure == "area"), ""
         ),
         "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, translator)) for row in others],
         "note": main.note and f"{main.note[0].upper()}{main.note[1:]}.",

@@ -84,7 +84,8 @@ def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bo
     years = Years.among(maps.years)
     if len(years) < 2:
         return None
-    if reason := reason_unsuitable(maps):
+    reason = reason_unsuitable(maps)
+    if reason:
         notice(f"The report leaves out deforestation, because the series {reason}")
         return None
     if years.are_consecutive and len(years) < MIN_YEARS:
@@ -132,7 +133,8 @@ def deforestation(
     summary = translator("loss_summary", first=years[0], last=years[-1], **sums)
     if lost.any() and len(lost) > 1:
         summary += " " + translator("loss_peak", year=labels[lost.argmax()], area=translator.area(lost.max()))
-    if is_provisional := is_annual and years[-1] == losses.last and lost[-1] > 0:
+    is_provisional = is_annual and years[-1] == losses.last and lost[-1] > 0
+    if is_provisional:
         summary += " " + translator("loss_provisional", year=years[-1], area=translator.area(lost[-1]))
     series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
     picture, key = _loss_map(losses, preview, translator)

@@ -26,7 +26,8 @@ def _coding(folder: Location, maps: Maps) -> tuple[Legend, Sequence[float | None
 
 
 def _step_name(keys: dict[str, Any], translator: Translator) -> str:
-    name = translator(phrase) if (phrase := f"step_{keys['step']}") in phrases() else str(keys["step"])
+    phrase = f"step_{keys['step']}"
+    name = translator(phrase) if phrase in phrases() else str(keys["step"])
     return (
         f"{name}, {translator('n_years', count=keys['years'])}"
         if keys["step"] == "window" and "years" in keys
@@ -49,9 +50,9 @@ def _steps(path: Location, maps: Maps, translator: Translator) -> Iterator[dict[
     rows = rows[rows.year.isin(years)]
     most = rows.groupby("position").pixels.sum().max()
     for position, keys in sorted(steps.items()) if len(rows) else ():
-        own = rows[rows.position == position]
-        by_year = own.groupby("year").pixels.sum().reindex(years, fill_value=0).to_numpy()
-        pair = own.groupby(["class_from", "class_to"]).pixels.sum().idxmax() if len(own) else ()
+        step_rows = rows[rows.position == position]
+        by_year = step_rows.groupby("year").pixels.sum().reindex(years, fill_value=0).to_numpy()
+        pair = step_rows.groupby(["class_from", "class_to"]).pixels.sum().idxmax() if len(step_rows) else ()
         ends = [
             Swatch(translator("no_data"), "#ffffff") if code in nodata else swatch_of(legend, int(code), translator)
             for code in pair
@@ -60,7 +61,7 @@ def _steps(path: Location, maps: Maps, translator: Translator) -> Iterator[dict[
             "name": _step_name(keys, translator),
             "pixels": by_year.sum(),
             "width": 100 * by_year.sum() / max(most, 1),
-            "trend": trend(years, by_year) if len(years) > 1 and len(own) else "",
+            "trend": trend(years, by_year) if len(years) > 1 and len(step_rows) else "",
             **dict(zip(("old", "new"), ends, strict=False)),
         }
 

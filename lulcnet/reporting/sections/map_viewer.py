@@ -84,7 +84,7 @@ def view_imagery(imagery: Imagery, maps: Maps, preview: Preview, runner: Runner)
 
 
 def _layer(name: str, years: Sequence[Year], urls: Sequence[str], wanted: Sequence[Year]) -> dict[str, Any]:
-    """`at` is the frame of each wanted year. A picture without a year serves them all."""
+    """Build one layer of the viewer. `at` is the frame of each wanted year. A picture with no year serves all years."""
     at = [years.index(year) if year in years else 0 if years == [None] else None for year in wanted]
     return {"name": name, "frames": urls, "at": at, "years": ["" if year is None else str(year) for year in years]}
 

@@ -62,7 +62,8 @@ def zones(
     figures = pd.DataFrame(index=sorted(rows.zone.unique()))
     figures[translator("mapped_area")] = rows[rows.year == last].groupby("zone").area_ha.sum()
     vegetation = rows[rows["class"].isin(maps.legend.group("vegetation"))]
-    if by_loss := first < last and len(vegetation) > 0:
+    by_loss = first < last and len(vegetation) > 0
+    if by_loss:
         name = translator.vegetation_name(maps.legend)
         then, now = (vegetation[vegetation.year == year].groupby("zone").area_ha.sum() for year in (first, last))
         figures[f"{name} {first}"], figures[f"{name} {last}"] = then, now
@@ -107,8 +108,8 @@ def loss_by_zone(path: Location, years: Sequence[int], translator: Translator) -
             {
                 "name": unescape_formula(zone),
                 "cells": [translator.size(size) for size in figures.loc[zone]],
-                "width": 100 * own / (lost.max() or 1),
+                "width": 100 * zone_rows / (lost.max() or 1),
             }
-            for zone, own in shown.items()
+            for zone, zone_rows in shown.items()
         ],
     }

@@ -18,11 +18,11 @@ from lulcnet.sensors.landsat.products import Instrument, Product
 @dataclass(frozen=True)
 class Thermal:
     gain: Gain
-    """To kelvin or, with `planck`, to radiance."""
+    """The scale and offset to kelvin or, with `planck`, to radiance."""
     planck: tuple[float, float] | None = None
 
     def kelvin(self, numbers: NDArray[Any]) -> NDArray[np.float64]:
-        """NaN where there is no value."""
+        """Convert stored numbers to kelvin; NaN where there is no value."""
         linear = numbers * self.gain[0] + self.gain[1]
         values: NDArray[np.float64] = np.where((numbers > 0) & (linear > 0), linear, np.nan)
         return values if self.planck is None else self.planck[1] / np.log1p(self.planck[0] / values)
@@ -48,10 +48,10 @@ def sun_elevation(metadata: Metadata) -> float:
 def reflectance_gains(
     product: Product, sensor: Instrument, date: datetime.date, metadata: Metadata
 ) -> tuple[Gain, ...]:
-    """Of the six bands. ValueError says what the metadata lacks."""
+    """The scale and offset of each of the six bands. Raises ValueError with what the metadata lacks."""
     if product.reflectance:
-        own = (_gain(metadata, mtl.SURFACE_REFLECTANCE, "REFLECTANCE", band) for band in sensor.bands)
-        return tuple(gain or product.reflectance for gain in own)
+        stated = (_gain(metadata, mtl.SURFACE_REFLECTANCE, "REFLECTANCE", band) for band in sensor.bands)
+        return tuple(gain or product.reflectance for gain in stated)
     sine = math.sin(math.radians(sun_elevation(metadata)))
     gains = [
         _gain(metadata, mtl.RESCALING, "REFLECTANCE", band) or _from_radiance(sensor, band, date, metadata)

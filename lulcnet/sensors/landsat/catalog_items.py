@@ -19,9 +19,8 @@ def item_name(item: Item) -> LandsatName | None:
     """The product id. Most catalogues' ids lack the processing date, but the files' names have it."""
     files = [urlsplit(asset["href"]).path.rpartition("/")[2] for asset in item["assets"].values()]
     # Some Level-2 files are those of Level 1, and are named for it.
-    names = [
-        name for text in (item["id"], *sorted(files, key=lambda f: "_SR_B" not in f)) if (name := parse_name(text))
-    ]
+    texts = item["id"], *sorted(files, key=lambda file: "_SR_B" not in file)
+    names = [name for name in map(parse_name, texts) if name]
     if names:
         return names[0]
     parts = re.fullmatch(r"(L\w{3}_L\w{3}_\d{6}_(\d{8}))_(\d\d_\w\w)(?:_S[RT])?", item["id"])
@@ -55,16 +54,15 @@ class LandsatCatalogScene(CatalogScene):
             optional[product.thermal[0].format(sensor.thermal[0 if self.level == 2 else -1])] = THERMAL_KEYS
         if self.level == 1:
             optional["qa_radsat"] = ()
-        found = {
-            f"{end.upper()}.TIF": asset
-            for end, keys in (needed | optional).items()
-            if (asset := find_asset(self.item, (*keys, end)))
-        }
-        if missing := [keys[0] for end, keys in needed.items() if f"{end.upper()}.TIF" not in found]:
+        offered = {end: find_asset(self.item, (*keys, end)) for end, keys in (needed | optional).items()}
+        found = {f"{end.upper()}.TIF": asset for end, asset in offered.items() if asset}
+        missing = [keys[0] for end, keys in needed.items() if f"{end.upper()}.TIF" not in found]
+        if missing:
             raise ValueError(f"its item has no asset {', '.join(missing)}")
         if self.level == 1:
             forms = {f"MTL.{form}": find_asset(self.item, [f"mtl.{form}"]) for form in ("txt", "json", "xml")}
-            if not (listed := [(end, asset) for end, asset in forms.items() if asset]):
+            listed = [(end, asset) for end, asset in forms.items() if asset]
+            if not listed:
                 raise ValueError("its item has no MTL, without which Level 1 cannot be calibrated")
             found.update(listed[:1])
         return found

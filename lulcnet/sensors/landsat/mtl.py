@@ -26,14 +26,15 @@ _Entry = tuple[str, str, str]
 @dataclass(frozen=True)
 class Metadata:
     values: dict[tuple[str, str], str]
-    """By group and key, in upper case."""
+    """The values by group and key, both in upper case."""
 
     def text(self, groups: Sequence[str], key: str) -> str | None:
         return next((self.values[group, key] for group in groups if (group, key) in self.values), None)
 
     def number(self, groups: Sequence[str], key: str) -> float | None:
-        """None if the key is absent; ValueError if it is not a number."""
-        if (text := self.text(groups, key)) is None:
+        """Look up a number. Returns None if the key is absent, and raises ValueError if it is not a number."""
+        text = self.text(groups, key)
+        if text is None:
             return None
         try:
             number = float(text)
@@ -45,7 +46,7 @@ class Metadata:
 
 
 def parse_mtl(data: bytes) -> Metadata:
-    """ValueError says what is wrong with the file."""
+    """Parse an MTL file. Raises ValueError with what is wrong with it."""
     if len(data) > MAX_BYTES:
         raise ValueError("it is far too large for an MTL")
     text = decode_text(data).replace("\0", "").strip()

@@ -65,6 +65,7 @@ def _date(digits: str) -> datetime.date:
     with suppress(ValueError, OverflowError):
         if len(digits) == 8:
             return datetime.date(year, int(digits[4:6]), int(digits[6:]))
-        if (date := datetime.date(year, 1, 1) + datetime.timedelta(int(digits[4:]) - 1)).year == year:
+        date = datetime.date(year, 1, 1) + datetime.timedelta(int(digits[4:]) - 1)
+        if date.year == year:
             return date
     raise ValueError(f"{digits} is not a real date")

@@ -8,7 +8,7 @@ from lulcnet.sensors.bands import Gain, Radiometry
 @dataclass(frozen=True)
 class Instrument:
     names: tuple[str, ...]
-    """As ``sensors=`` spells it."""
+    """The instrument's names, as ``sensors=`` spells them."""
     bands: tuple[int, ...]
     """The numbers of `BANDS`."""
     thermal: tuple[str, ...]
@@ -16,7 +16,9 @@ class Instrument:
     planck: tuple[float, float]
     """K1 and K2, for metadata without them."""
     irradiance: tuple[float, ...] = ()
-    """The sun's in `BANDS`, in W/(m² µm) (Chander, Markham and Helder 2009), for metadata with only radiances."""
+    """The solar irradiance in `BANDS`, in W/(m² µm) (Chander, Markham and Helder 2009), for metadata with only
+    radiances.
+    """
 
 
 _TM, _OLI = (1, 2, 3, 4, 5, 7), (2, 3, 4, 5, 6, 7)
@@ -27,7 +29,7 @@ INSTRUMENTS = {
     8: Instrument(("oli",), _OLI, ("10",), (774.8853, 1321.0789)),
     9: Instrument(("oli",), _OLI, ("10",), (799.0284, 1329.2405)),
 }
-"""By satellite."""
+"""The instrument of each satellite, by the satellite's number."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Product:
     band: str
     thermal: tuple[str, ...]
     invalid: tuple[int, ...]
-    """Fill and saturation."""
+    """The stored numbers that mark fill and saturation."""
     quality: tuple[str, ...]
     """The ends of its quality bands, the preferred first."""
     reflectance: Gain | None = None

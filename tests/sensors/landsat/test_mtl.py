@@ -22,7 +22,7 @@ def as_text(groups, end="\n"):
 
 
 def as_xml(groups):
-    inner = (f"<{g}>{''.join(f'<{k}>{v}</{k}>' for k, v in own.items())}</{g}>" for g, own in groups.items())
+    inner = (f"<{g}>{''.join(f'<{k}>{v}</{k}>' for k, v in item.items())}</{g}>" for g, item in groups.items())
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<FILE>{"".join(inner)}</FILE>'
 
 
