@@ -1,5 +1,6 @@
 """The README's commands run, and what the docs name exists."""
 
+import inspect
 import re
 import shlex
 import subprocess
@@ -14,6 +15,8 @@ import pandas as pd
 import pytest
 import shapely
 
+from gpu_check.__main__ import DEFAULTS as GPU_CHECK_KEYS
+from lulcnet.api.trained_model import TrainedModel
 from lulcnet.cli.main import keys_of, main
 from lulcnet.commands.call import resolve
 from lulcnet.commands.table import COMMANDS, settings_class
@@ -25,6 +28,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GROUPS = {"config", "experiment", "debug"}
 """Keys that are resolved before the settings are."""
+LIBRARY_KEYWORDS = inspect.signature(TrainedModel.predict).parameters
 
 
 def commands_in(text):
@@ -75,7 +79,7 @@ def test_every_key_that_a_page_names_exists(page):
         *(key for keys in own.values() for key in keys),
         *(key for step in STEPS.values() for key in keys_in(step)),
     }
-    others = {"sep", "weights_only"}  # Excel's and torch's
+    others = {"sep", "weights_only", *GPU_CHECK_KEYS, *LIBRARY_KEYWORDS}  # the first two are Excel's and torch's
     assert {name for name in named - known - others if not name.startswith("themes.")} == set()
 
 
