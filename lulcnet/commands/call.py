@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from lulcnet.accounting import keeping_accounts
 from lulcnet.commands.table import command_function, settings_class
 from lulcnet.errors import InputError
 from lulcnet.execution.devices import reporting_device_errors
@@ -31,7 +32,7 @@ def layers_of(keys: Mapping[str, Any]) -> list[ConfigValue]:
 
 def call(command: str, keys: Mapping[str, Any]) -> Any:
     function, layers = command_function(command), layers_of(keys)
-    with reporting_once(), reporting_device_errors():
+    with reporting_once(), keeping_accounts(), reporting_device_errors():
         if command == "run":
             return _run_project(layers)
         settings = resolve(command, layers)

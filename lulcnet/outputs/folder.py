@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from lulcnet.accounting import current_accounts
 from lulcnet.errors import InputError
 from lulcnet.io.raster_files import RASTER_SUFFIXES
 from lulcnet.outputs.atomic import (
@@ -57,8 +58,8 @@ class OutputFolder:
 
     def start(self) -> None:
         """Mark the folder as unfinished, and save its details so far."""
-        self._save(complete=False)
         self._started = True
+        self._save(complete=False)
 
     def _note(self, records: dict[str, Record]) -> None:
         if not self._started:
@@ -70,7 +71,18 @@ class OutputFolder:
         tiling = {job: sides for job, sides in self.tiling.items() if not complete or self._journal.by_job.get(job)}
         head = {"command": self._command, "complete": complete, "settings": to_json(self._settings), **self.details}
         tail = {"versions": _versions(), "fingerprint": fingerprint_of(fingerprints)}
-        self._journal.save(head | ({"tiling": tiling} if tiling else {}) | tail)
+        optional = {"accounting": self._accounts(), "tiling": tiling}
+        self._journal.save(head | {name: entries for name, entries in optional.items() if entries} | tail)
+
+    def _accounts(self) -> dict[str, Any]:
+        """A run that has found everything up to date may have counted nothing, so the earlier accounts still hold."""
+        earlier = self._journal.manifest.get("accounting")
+        still_hold = (
+            earlier
+            if isinstance(earlier, dict) and not self._started and self._journal.manifest.get("complete")
+            else {}
+        )
+        return still_hold | current_accounts()
 
     def is_current(self, name: str, fingerprint: str) -> bool:
         """Whether the file is just as it was written under this fingerprint. If so, it is kept."""

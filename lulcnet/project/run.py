@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lulcnet.accounting import keeping_accounts
 from lulcnet.execution.runner import Runner
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, check_out_is_no_input, open_output
@@ -78,7 +79,8 @@ def _bring_up_to_date(
     else:
         inform(f"{heading}: {why}")
         state.note(output, stage, None)
-        function(stage.settings)
+        with keeping_accounts():
+            function(stage.settings)
         state.note(output, stage, now)
 
 

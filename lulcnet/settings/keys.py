@@ -1,7 +1,7 @@
 """Declaring keys, and the keys that every command takes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,7 +11,13 @@ from lulcnet.storage.locations import Location
 
 
 def key(
-    help: str, default: Any = MISSING, *, low: float | None = None, high: float | None = None, stored_as: str = ""
+    help: str,
+    default: Any = MISSING,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    stored_as: str = "",
+    stored_if_set: bool = False,
 ) -> Any:
     """Declare a key, as a field of a settings class. The field's annotation says how its value is parsed.
 
@@ -21,8 +27,12 @@ def key(
         low: The smallest value allowed.
         high: The largest value allowed.
         stored_as: The name under which the key was first released. It stays an alias, and stored files keep it.
+        stored_if_set: Leave the key out of stored settings and fingerprints while it has its default. A key that is
+            added to a released command needs this, so that folders written without it stay up to date.
     """
-    metadata = {"help": help, "low": low, "high": high, "stored_as": stored_as}
+    metadata: dict[str, Any] = {"help": help, "low": low, "high": high, "stored_as": stored_as}
+    if stored_if_set:
+        metadata["unstored_default"] = default
     if isinstance(default, dict):
         return field(default_factory=lambda: dict(default), metadata=metadata)
     return field(default=default, metadata=metadata)
@@ -77,12 +87,18 @@ def shared_keys(settings: Settings) -> dict[str, Any]:
     return {item.name: getattr(settings, item.name) for item in fields(Settings)}
 
 
+def _stored_fields(settings: Any) -> Iterator[Field[Any]]:
+    for item in fields(settings):
+        if "unstored_default" not in item.metadata or getattr(settings, item.name) != item.metadata["unstored_default"]:
+            yield item
+
+
 def to_json(value: Any, absolute: bool = False) -> Any:
     """Settings, or any part of them, as JSON values."""
     if isinstance(value, Location):
         return str(value.absolute() if absolute else value)
     if is_dataclass(value) and not isinstance(value, type):
-        names = {item.name: item.metadata.get("stored_as") or item.name for item in fields(value)}
+        names = {item.name: item.metadata.get("stored_as") or item.name for item in _stored_fields(value)}
         return {stored: to_json(getattr(value, name), absolute) for name, stored in names.items()}
     if isinstance(value, Mapping):
         return {str(name): to_json(item, absolute) for name, item in value.items()}
