@@ -442,6 +442,8 @@ def train(
     edge: int = DEFAULT,
     leave_out: int | Iterable[int] = DEFAULT,
     screen: Literal["none"] | float = DEFAULT,
+    trainer: PathLike | Mapping[str, Any] = DEFAULT,
+    logger: PathLike | Mapping[str, Any] = DEFAULT,
     model: PathLike | Mapping[str, Any] = DEFAULT,
     samples: PathLike | None = DEFAULT,
     target: int | str | None = DEFAULT,
@@ -449,8 +451,6 @@ def train(
     validation: float | PathLike | Iterable[PathLike] = DEFAULT,
     test: PathLike | Iterable[PathLike] = DEFAULT,
     checkpoint: PathLike | None = DEFAULT,
-    trainer: PathLike | Mapping[str, Any] = DEFAULT,
-    logger: PathLike | Mapping[str, Any] = DEFAULT,
     out: PathLike = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -491,6 +491,10 @@ def train(
         leave_out: Classes of stable= that are not drawn.
         screen: Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations.
             none keeps them all. Default: 3.0.
+        trainer: The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its
+            keys.
+        logger: Where metrics go: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists
+            its keys.
         model: The kind of model: forest, mlp, unet, svm or likelihood. Default: forest. 'lulcnet train --help' lists
             its keys.
         samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
@@ -501,10 +505,6 @@ def train(
             Default: 0.25.
         test: Labels that are scored once, at the end.
         checkpoint: A network's model folder to fine-tune.
-        trainer: The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its
-            keys.
-        logger: Where metrics go: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists
-            its keys.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.

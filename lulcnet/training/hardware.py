@@ -12,7 +12,7 @@ from lulcnet.errors import InputError, count_of
 from lulcnet.execution.devices import parse_device
 from lulcnet.models.base import NetworkKind
 from lulcnet.models.networks.torch_devices import TorchGpus, full_float32, reduced_type
-from lulcnet.training.settings import TrainerSettings
+from lulcnet.training.toolkit_settings import TrainerSettings
 
 
 @dataclass(frozen=True)

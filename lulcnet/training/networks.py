@@ -31,8 +31,8 @@ from lulcnet.sampling.subsets import Subset
 from lulcnet.training.checkpoints import Checkpoint, SaveEachEpoch
 from lulcnet.training.ddp import run_ranks
 from lulcnet.training.hardware import Hardware, torch_settings_restored
-from lulcnet.training.settings import TrainerSettings
 from lulcnet.training.task import BEST_EPOCH, Epoch, SegmentationTask
+from lulcnet.training.toolkit_settings import TrainerSettings
 
 MAX_STEPS = 500
 """In an epoch, unless ``trainer.limit_train_batches=`` gives them."""

@@ -17,7 +17,8 @@ from lulcnet.models.folder import DESCRIPTION, Model
 from lulcnet.models.member import WEIGHTS
 from lulcnet.settings.keys import to_json
 from lulcnet.training import metrics
-from lulcnet.training.settings import TrainSettings, WandbSettings
+from lulcnet.training.settings import TrainSettings
+from lulcnet.training.toolkit_settings import WandbSettings
 
 CAPTION = "imagery | labels | prediction"
 
