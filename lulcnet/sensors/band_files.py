@@ -16,6 +16,7 @@ from lulcnet.io.archives import SceneFile
 from lulcnet.io.raster_files import open_raster
 from lulcnet.io.raster_reading import Placement, locate
 from lulcnet.io.tiff_layout import read_layout
+from lulcnet.sensors.bands import BackscatterUnit
 
 SKIP_HINT = "Download it again, or leave it out with exclude= or skip_broken=true."
 
@@ -50,12 +51,20 @@ def naming_broken_file(file: SceneFile) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class BandFile:
-    """One band of whole numbers."""
+    """One band: whole numbers or, of radar, any numbers."""
 
     file: SceneFile
     grid: Grid
     invalid: tuple[float, ...]
     """The stored numbers that mark fill or saturation."""
+    highest: int | None = None
+    """The largest valid number."""
+    backscatter: BackscatterUnit | None = None
+
+    @property
+    def rules(self) -> tuple[Any, ...]:
+        """What shapes its values besides the file and the gain, for fingerprints."""
+        return self.highest, self.backscatter
 
     def read(self, placement: Placement) -> NDArray[Any]:
         with naming_broken_file(self.file), self.file.for_gdal(placement.source) as name:
@@ -63,37 +72,70 @@ class BandFile:
         return values
 
 
-def open_band(file: SceneFile, invalid: tuple[float, ...] = ()) -> BandFile:
-    """Check a single-band GeoTIFF without decoding it. Its own nodata value is `invalid` too."""
+def open_band(
+    file: SceneFile,
+    invalid: tuple[float, ...] = (),
+    *,
+    highest: int | None = None,
+    backscatter: BackscatterUnit | None = None,
+) -> BandFile:
+    """Check a raster of one band without decoding it.
+
+    Args:
+        file: A GeoTIFF or a JPEG 2000 file.
+        invalid: The stored numbers that mark fill or saturation. The file's own nodata value counts too.
+        highest: The largest valid number, above which a pixel is missing.
+        backscatter: For radar, the unit of the stored numbers. Only then may they be decimals.
+    """
     with naming_broken_file(file):
-        with file.reader() as read:
-            layout = read_layout(read, file.size)
-        if not layout.is_whole_numbers:
+        grid, nodata, is_whole_numbers = _open_jpeg2000(file) if _is_jpeg2000(file) else _open_tiff(file)
+        if not is_whole_numbers and backscatter is None:
             raise ValueError("it holds decimals, not the whole numbers that were delivered")
-        grid = _grids.get(layout.georeference or ())
-        if grid is None:
-            with file.for_gdal(None) as name, open_raster(name) as dataset:
-                grid = Grid(dataset.crs or None, dataset.transform, dataset.width, dataset.height)
-            if grid.crs is None:
-                raise ValueError("it has no CRS")
-            if layout.georeference:
-                grid = _grids.setdefault(layout.georeference, grid)
-    tagged = () if layout.nodata is None or layout.nodata in invalid else (layout.nodata,)
-    return BandFile(file, grid, (*invalid, *tagged))
+    tagged = () if nodata is None or nodata in invalid else (nodata,)
+    return BandFile(file, grid, (*invalid, *tagged), highest, backscatter)
+
+
+def _is_jpeg2000(file: SceneFile) -> bool:
+    return file.name.lower().endswith(".jp2")
+
+
+def _grid_of(dataset: Any) -> Grid:
+    if not dataset.crs:
+        raise ValueError("it has no CRS")
+    return Grid(dataset.crs, dataset.transform, dataset.width, dataset.height)
+
+
+def _open_jpeg2000(file: SceneFile) -> tuple[Grid, float | None, bool]:
+    with file.for_gdal(None) as name, open_raster(name) as dataset:
+        if dataset.count != 1:
+            raise ValueError(f"it has {dataset.count} bands, not one")
+        return _grid_of(dataset), dataset.nodata, True
+
+
+def _open_tiff(file: SceneFile) -> tuple[Grid, float | None, bool]:
+    with file.reader() as read:
+        layout = read_layout(read, file.size)
+    grid = _grids.get(layout.georeference or ())
+    if grid is None:
+        with file.for_gdal(None) as name, open_raster(name) as dataset:
+            grid = _grid_of(dataset)
+        if layout.georeference:
+            grid = _grids.setdefault(layout.georeference, grid)
+    return grid, layout.nodata, layout.is_whole_numbers
 
 
 class SceneWindow:
     """A scene's bands in one window of a grid. The bands need not all be on one grid themselves."""
 
     def __init__(self, bands: Mapping[str, BandFile], grid: Grid, window: Window) -> None:
-        self._bands, self._grid, self._window = bands, grid, window
+        self.bands, self.grid, self.window = bands, grid, window
         self.shape = window.height, window.width
         self._placements: dict[int, Placement | None] = {}
 
     def placement(self, band: str) -> Placement | None:
-        source = self._bands[band].grid
+        source = self.bands[band].grid
         if id(source) not in self._placements:
-            self._placements[id(source)] = locate(source, self._grid, self._window)
+            self._placements[id(source)] = locate(source, self.grid, self.window)
         return self._placements[id(source)]
 
     def read_covered(self, band: str) -> tuple[Any, NDArray[Any]]:
@@ -101,7 +143,7 @@ class SceneWindow:
         placement = self.placement(band)
         if placement is None:
             return np.s_[:0, :0], np.zeros((0, 0), np.uint16)
-        values = self._bands[band].read(placement)
+        values = self.bands[band].read(placement)
         if values.size == self.shape[0] * self.shape[1]:
             return np.s_[:, :], values.reshape(self.shape)
         return placement.target, values

@@ -12,7 +12,7 @@ from lulcnet.geo.grid import Grid
 from lulcnet.io.raster_reading import Placement
 from lulcnet.provenance.identity import stamp
 from lulcnet.sensors.band_files import BandFile, SceneWindow
-from lulcnet.sensors.bands import THERMAL, Flag, Gain, Radiometry
+from lulcnet.sensors.bands import MEASURED_BANDS, THERMAL, Flag, Gain, Radiometry
 
 _ROWS_CHECKED_AT_ONCE = 1024
 
@@ -64,7 +64,7 @@ class Scene:
 
     name: SceneName
     bands: dict[str, BandFile]
-    """By name: those of `BANDS`, `THERMAL` and `QUALITY` that were asked for and are there."""
+    """By name: those of `MEASURED_BANDS` and `QUALITY` that were asked for and are there. Their grids may differ."""
     gains: dict[str, Gain]
     """By band name."""
     radiometry: Radiometry = "surface_reflectance"
@@ -74,14 +74,20 @@ class Scene:
     """The time at the scene's centre, in UTC."""
 
     @property
+    def main_band(self) -> BandFile:
+        """The near infrared if it is there, or else the first measured band."""
+        return next(self.bands[name] for name in ("nir", *MEASURED_BANDS) if name in self.bands)
+
+    @property
     def grid(self) -> Grid:
-        return self.bands["nir"].grid
+        return self.main_band.grid
 
     @property
     def identity(self) -> tuple[Any, ...]:
         """The values that identify it in fingerprints."""
         files = [(name, stamp(band.file.path), band.file.member) for name, band in self.bands.items()]
-        return files, list(self.gains.values())
+        rules = {name: band.rules for name, band in self.bands.items() if any(band.rules)}
+        return files, list(self.gains.values()), *([rules] if rules else [])
 
     def masks(self, view: SceneWindow, drop: tuple[Flag, ...]) -> QualityMasks | None:
         """What the quality band says of a window; None if the scene has none."""
