@@ -35,7 +35,7 @@ parents:
 order: [2001, 2002, 2004, 20041, 2005, 20051]
 plantations: [2010, 2006]
 remaps:
-  # From primary to secondary forest. The change classes take degradation from this table.
+  # From primary to secondary forest. This table marks the secondary classes, and defines degradation.
   degraded: {2001: 2002, 2004: 20041, 2005: 20051}
   # This project's reading of the class names. Not all swamp forest is on peat, nor every estate oil palm.
   mapbiomas_indonesia:

@@ -16,7 +16,7 @@ classes:
   - {code: 11, name: Water Bodies, colour: "#2532e4", parent: Water Body, group: water}
 plantations: [8]
 remaps:
-  # From primary to secondary forest. The change classes take degradation from this table.
+  # From primary to secondary forest. This table marks the secondary classes, and defines degradation.
   degraded: {1: 2}
   # This project's reading of the class descriptions. Wetland forest may be mangrove or peat, and plantations may be
   # of any crop, so they go to the basic classes that hold all of those.

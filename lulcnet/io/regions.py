@@ -17,7 +17,7 @@ def read_regions(path: Location, field: str | None) -> Regions:
 
     from lulcnet.io.vectors import read_vectors
 
-    frame = read_vectors(path)
+    frame = read_vectors(path, text=True)
     frame = frame[shapely.area(frame.geometry.to_numpy()) > 0]
     if not len(frame):
         raise InputError(f"{path} has no polygons, so it cannot be regions=. Give the regions' outlines.")

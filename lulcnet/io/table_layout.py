@@ -32,6 +32,12 @@ _SMALLER = "Keep only the rows and columns that are needed."
 csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # a cell may hold a polygon
 
 
+class FormattedNumber(float):
+    """A workbook's number whose format adds zeros, as in 007 or 11.10."""
+
+    shown: str
+
+
 @dataclass(frozen=True)
 class Cells:
     columns: dict[str, list[Cell]]
@@ -150,11 +156,24 @@ def _check_workbook(archive: zipfile.ZipFile, path: Location) -> None:
 
 def _sheet_rows(sheet: Any) -> Iterator[list[Cell]]:
     sheet.reset_dimensions()  # some programs declare too few rows, and others a million
-    for values in sheet.iter_rows(values_only=True):
-        cells = ["" if v is None else v if type(v) in (int, float) else clean_text(str(v)) for v in values]
+    for row in sheet.iter_rows():
+        cells = list(map(_workbook_cell, row))
         while cells and cells[-1] == "":
             cells.pop()
         yield cells
+
+
+def _workbook_cell(cell: Any) -> Cell:
+    value: Cell | None = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return clean_text(str(value))
+    if not re.fullmatch(r"00+|0+\.0+", cell.number_format):
+        return value
+    number = FormattedNumber(value)
+    number.shown = f"{value:0{len(cell.number_format)}.{len(cell.number_format.partition('.')[2])}f}"
+    return number if float(number.shown) == value else value
 
 
 def _has_table(sheet: Any) -> bool:

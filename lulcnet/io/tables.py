@@ -1,17 +1,19 @@
-"""The one reader of users' tables, and the one writer of CSV."""
+"""The one reader of users' tables."""
 
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.io.csv_writing import escape_formula as escape_formula
+from lulcnet.io.csv_writing import unescape_formula as unescape_formula
+from lulcnet.io.csv_writing import write_csv as write_csv
 from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
-from lulcnet.io.table_layout import Cell, clean_text, read_cells
+from lulcnet.io.table_layout import Cell, FormattedNumber, clean_text, read_cells
 from lulcnet.messages import notice
 from lulcnet.settings.limits import MAX_CELLS, MAX_ROWS, check_limit
 from lulcnet.storage.locations import Location
@@ -22,11 +24,16 @@ if TYPE_CHECKING:
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 
-def read_table(path: Location) -> "pd.DataFrame":
+def read_table(path: Location, text: Collection[str] | bool = ()) -> "pd.DataFrame":
     """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
 
     Codes with leading zeros stay text, and so do numbers that can be read in two ways. `to_numbers`
     converts the first kind and refuses the second.
+
+    Args:
+        path: The table.
+        text: The spellings of the columns that hold identifiers, which stay text as typed, so that the district
+            11.10 is not 11.1. The table need not have them. True stands for all columns.
     """
     import pandas as pd
 
@@ -36,16 +43,20 @@ def read_table(path: Location) -> "pd.DataFrame":
         if path.suffix.lower() == ".parquet":
             check_parquet(path)
             with path.open("rb") as file:
-                return clean_table_text(pd.read_parquet(file))
+                return clean_table_text(pd.read_parquet(file), text)
         cells = read_cells(path)
     except InputError:
         raise
     except (ValueError, OSError, csv.Error) as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
-    possible = {name: decimal_marks(values) for name, values in cells.columns.items()}
+    identifiers = _named(cells.columns, text)
+    possible = {name: decimal_marks(values) for name, values in cells.columns.items() if name not in identifiers}
     proven = {mark for marks in possible.values() if len(marks) == 1 for mark in marks}
     columns = {}
     for name, values in cells.columns.items():
+        if name in identifiers:
+            columns[name] = _as_identifiers(values)
+            continue
         mark = _decimal_mark(values, possible[name], proven, cells.separator)
         columns[name] = _as_numbers(values, mark) if mark else _as_texts(values, name, path)
     return pd.DataFrame(columns)
@@ -61,13 +72,44 @@ def check_parquet(path: Location) -> None:
     check_limit(path, about.num_rows * about.num_columns, 20 * MAX_CELLS, "cells", remedy)
 
 
-def clean_table_text(table: "pd.DataFrame") -> "pd.DataFrame":
+def clean_table_text(table: "pd.DataFrame", text: Collection[str] | bool = ()) -> "pd.DataFrame":
     """A table whose columns have types already, with its names and its text tidied like a CSV file's."""
     table = table.rename(columns=lambda name: name if clean_text(str(name)) in table.columns else clean_text(str(name)))
     for name in table.columns:
         if table[name].dtype == object or table[name].dtype in ("str", "string"):
             table[name] = table[name].map(lambda cell: clean_text(cell) or np.nan if isinstance(cell, str) else cell)
+    for name in _named(table.columns, text):
+        table[name] = to_identifiers(table[name])
     return table
+
+
+def _named(names: Collection[str], spellings: Collection[str] | bool) -> set[str]:
+    if isinstance(spellings, bool):
+        return set(names) if spellings else set()
+    headers = set(map(_header, spellings))
+    return {name for name in names if _header(name) in headers}
+
+
+def to_identifiers(values: "pd.Series") -> "pd.Series":
+    """A column as text, NaN where it is empty. A whole number is 7, whether it was stored as 7 or as 7.0."""
+    import pandas as pd
+
+    cells = values.astype(object).where(values.notna(), "").tolist()
+    return pd.Series(_as_identifiers(cells), values.index, dtype="str", name=values.name)
+
+
+def _as_identifiers(cells: Sequence[Cell]) -> list[Any]:
+    texts = [_as_text(cell) for cell in cells]
+    # pandas saves whole numbers like this if their column has an empty cell.
+    if all(re.fullmatch(r"(-?(0|[1-9]\d*)\.0)?", text) for text in texts):
+        texts = [text.removesuffix(".0") for text in texts]
+    return [text or np.nan for text in texts]
+
+
+def _as_text(cell: Cell) -> str:
+    if isinstance(cell, FormattedNumber):
+        return cell.shown
+    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else unescape_formula(str(cell))
 
 
 def _decimal_mark(cells: Sequence[Cell], possible: set[str], proven: set[str], separator: str) -> str | None:
@@ -94,8 +136,7 @@ def _as_texts(cells: Sequence[Cell], name: str, path: Location) -> list[Any]:
     odd = [cell for cell in cells if not is_number(cell) and str(cell).lower() not in MISSING]
     if odd and len(odd) * 20 < sum(cell != "" for cell in cells):
         notice(f"{path} has {odd[0]!r} among the numbers of the column {name}, so that column is read as text.")
-    texts = (f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell) for cell in cells)
-    return [unescape_formula(text) or np.nan for text in texts]
+    return [_as_text(cell) or np.nan for cell in cells]
 
 
 def _header(name: object) -> str:
@@ -146,21 +187,3 @@ def _why_not_numbers(cells: Sequence[Cell], name: object) -> str:
         f"{' and '.join(map(repr, marked.values()))} in the column {name}, so it is unclear which mark is the "
         "decimal one. Save the numbers with one kind of decimal mark, and none between thousands."
     )
-
-
-def escape_formula(cell: Any) -> Any:
-    """Keeps a spreadsheet from running users' text as a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if is_formula and not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", cell) else cell
-
-
-def unescape_formula(text: str) -> str:
-    """What `escape_formula` was given."""
-    return text[1:] if text[:1] == "'" and escape_formula(text[1:]) == text else text
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(escape_formula, columns))
-        writer.writerows(map(escape_formula, row) for row in rows)

@@ -3,6 +3,7 @@
 import json
 import warnings
 import zipfile
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,11 +30,14 @@ _GEOMETRIES = ("wkt", "geometry", "geom", "the_geom", ".geo")
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".kml")
 
 
-def read_vectors(path: Location) -> gpd.GeoDataFrame:
-    """A vector file or a table with coordinates, with flat and valid geometries and tidy text."""
+def read_vectors(path: Location, text: Collection[str] | bool = ()) -> gpd.GeoDataFrame:
+    """A vector file or a table with coordinates, with flat and valid geometries and tidy text.
+
+    `text` names the columns of identifiers, as in `read_table`.
+    """
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    frame = _from_table(path) if path.suffix.lower() in TABLE_SUFFIXES else _from_file(path)
+    frame = _from_table(path, text) if path.suffix.lower() in TABLE_SUFFIXES else _from_file(path)
     shapes = shapely.force_2d(frame.geometry.to_numpy())
     with np.errstate(invalid="ignore"):
         invalid = ~shapely.is_valid(shapes)
@@ -43,7 +47,7 @@ def read_vectors(path: Location) -> gpd.GeoDataFrame:
         raise InputError(f"{path} has no points or polygons. Check that it is the right file.")
     if empty.any():
         notice(f"{path}: {empty.sum()} rows have no geometry, and are left out.")
-    attributes = clean_table_text(pd.DataFrame(frame.drop(columns=frame.geometry.name)))
+    attributes = clean_table_text(pd.DataFrame(frame.drop(columns=frame.geometry.name)), text)
     frame = gpd.GeoDataFrame(attributes, geometry=shapes, crs=frame.crs)[~empty].reset_index(drop=True)
     if frame.crs is not None and frame.crs.is_geographic and not in_degrees(frame.total_bounds, 360):
         raise InputError(
@@ -122,13 +126,13 @@ def _recoded(cell: Any) -> Any:
     return cell
 
 
-def _from_table(path: Location) -> gpd.GeoDataFrame:
+def _from_table(path: Location, text: Collection[str] | bool) -> gpd.GeoDataFrame:
     if path.suffix.lower() == ".parquet":
         with suppress(ValueError, OSError):  # a plain table, or one that `read_table` will refuse
             check_parquet(path)
             with path.open("rb") as file:
                 return gpd.read_parquet(file)
-    table = read_table(path)
+    table = read_table(path, text)
     for names in ((LONGITUDES, LATITUDES), (_XS, _YS)):
         across, down = (find_column(table, spellings, path, required=False) for spellings in names)
         if across and down:

@@ -34,6 +34,7 @@ _COLUMNS = {
     "colour": ("colour", "color", "color_palette", "warna"),
     "parent": ("parent",),
     "group": ("group",),
+    "secondary": ("secondary",),
 }
 """The columns of a legend table, with the accepted spellings of each."""
 
@@ -59,6 +60,7 @@ class LegendClass:
     colour: Colour = key("The colour, as #rrggbb. By default, one is made from the code.", Colour(""))
     parent: int | str | None = key("The level-1 class: its code, or just a name.", None)
     group: Group | None = key("The group that decides the class's role in deforestation and in the filters.", None)
+    secondary: bool = key("Whether this vegetation is secondary, as logged forest is.", False, stored_if_set=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,12 @@ class Legend:
     def group(self, name: Group) -> tuple[int, ...]:
         """The codes of the classes in a group."""
         return tuple(entry.code for entry in self.classes if entry.group == name)
+
+    @property
+    def secondary_classes(self) -> tuple[int, ...]:
+        """The classes of secondary vegetation: those marked so, and those that the remap ``degraded`` leads to."""
+        degraded = set(self.remaps.get("degraded", {}).values())
+        return tuple(entry.code for entry in self.classes if entry.secondary or entry.code in degraded)
 
     def name_of(self, code: int) -> str:
         """A class's name, or "Class 7" for a code that the legend lacks."""

@@ -120,3 +120,18 @@ def test_formulas_are_written_as_text_and_read_back_as_they_were(tmp_path):
     write_csv(path := tmp_path / "out.csv", ["zone", "n"], [["=1+1", -2], ["@home", 3]])
     assert path.read_text() == "zone,n\n'=1+1,-2\n'@home,3\n"
     assert read_table(path).to_numpy().tolist() == [["=1+1", -2], ["@home", 3]]
+
+
+def test_identifiers_stay_as_typed(tmp_path):
+    path = saved(tmp_path, "Kode Wilayah,n,whole\n11.10,1,3.0\n11.1,2,\n007,3,12.0\n")
+    table = read_table(path, text=["kode_wilayah", "whole", "absent"])
+    assert table["Kode Wilayah"].tolist() == ["11.10", "11.1", "007"] and table["n"].tolist() == [1, 2, 3]
+    assert table["whole"].dropna().tolist() == ["3", "12"]
+
+    book = openpyxl.Workbook()
+    for row in [["code", "n"], [11.1, 1], [7, 2], ["11.20", 3], [11.125, 4]]:
+        book.active.append(row)
+    for cell, number_format in {"A2": "0.00", "A3": "000", "A5": "0.00"}.items():
+        book.active[cell].number_format = number_format
+    book.save(tmp_path / "table.xlsx")
+    assert read_table(tmp_path / "table.xlsx", text=True)["code"].tolist() == ["11.10", "007", "11.20", "11.125"]
