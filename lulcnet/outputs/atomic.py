@@ -4,7 +4,7 @@ import hashlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +29,8 @@ class StagedFile:
     digest: str
     classes: tuple[int, ...] = ()
     """For a class map: the codes in it that the legend lacks."""
+    left_out: Mapping[str, int] | None = None
+    """For a tile's first file: the pixels of the tile that were left out, by reason."""
 
 
 def digest_of(path: Path) -> str:

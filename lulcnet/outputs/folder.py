@@ -95,6 +95,10 @@ class OutputFolder:
         """The `StagedFile.classes` of these files."""
         return {code for name in names for code in self._files[name].get("classes", ())}
 
+    def left_out(self, name: str) -> dict[str, int] | None:
+        """The `StagedFile.left_out` of a file."""
+        return self._files[name].get("left_out")
+
     def _results(self, job: str | None) -> list[str]:
         """The files of a job that has finished; none if it was broken off."""
         names = [name for name in self._journal.by_job.get(job, ()) if "of" in self._files[name]]
@@ -166,6 +170,8 @@ class OutputFolder:
                 record = self._record(staged.path, staged.digest, fingerprint, job)
                 was = size_and_time(final)
                 record |= {"was": was} if was else {}
+            if staged.left_out is not None:
+                record["left_out"] = dict(staged.left_out)
             records[staged.name] = record | ({"classes": list(staged.classes)} if staged.classes else {})
         self._used.update(records)
         # Noted first: after a crash, the stamp tells whether the file has got its name.

@@ -16,11 +16,12 @@ from lulcnet.io.vrt_writing import vrt_lines
 from lulcnet.messages import inform, notice
 from lulcnet.outputs.atomic import WORK_FOLDER
 from lulcnet.outputs.folder import OutputFolder
+from lulcnet.outputs.pixel_accounts import PixelCounts, Pixels, account_for_jobs, add_counts
 from lulcnet.outputs.tile_tasks import Job, MergeTask, Product, Result, Task, merge_tiles, run_task
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.series.maps import with_classes
 
-__all__ = ["Job", "Product", "Result", "run_jobs"]
+__all__ = ["Job", "Pixels", "Product", "Result", "pixel_counts", "run_jobs"]
 
 
 def run_jobs(output: OutputFolder, runner: Runner, jobs: Sequence[Job], label: str) -> dict[str, Tally]:
@@ -40,7 +41,14 @@ def run_jobs(output: OutputFolder, runner: Runner, jobs: Sequence[Job], label: s
             notice(f"The legend lacks the class {join_names(unnamed)}, which is carried through into {output.folder}.")
     else:
         inform(f"{output.folder} is up to date.")
+    account_for_jobs((job.pixels, pixel_counts(output, job.name)) for job in jobs if job.pixels)
     return {job.name: load_tally(output.folder / _total(job)) for job in jobs if job.tally_keys}
+
+
+def pixel_counts(output: OutputFolder, job: str) -> PixelCounts | None:
+    """After `run_jobs`: what became of a job's pixels. None if they were not counted, as by the first release."""
+    stored = output.tiling.get(job, {}).get("pixels")
+    return PixelCounts(stored["total"], stored["left_out"]) if stored else None
 
 
 def _total(job: Job) -> str:
@@ -116,8 +124,20 @@ class _Run:
             kept.append(self._write_total())
             if self.job.products and not any(product.merge for product in self.job.products):
                 kept += [task.tally for task in self.tasks]  # so that one damaged tile can be made again alone
+        self._store_pixel_counts()
         self.output.finish(self.job.name, kept)
         return unnamed
+
+    def _store_pixel_counts(self) -> None:
+        job = self.job
+        found = [self.output.left_out(task.files(job)[0]) for task in self.tasks if task.files(job)]
+        counts = [by_reason for by_reason in found if by_reason is not None]
+        if job.pixels and len(counts) == len(self.tasks):
+            layers = job.pixels.layers or (len(job.products[0].names) if job.products else 1)
+            total = job.grid.width * job.grid.height
+            skipped = total - sum(task.tile.window.width * task.tile.window.height for task in self.tasks)
+            left_out = add_counts([*counts, {job.pixels.skipped_as: layers * skipped}])
+            self.output.tiling[job.name]["pixels"] = {"total": layers * total, "left_out": left_out}
 
     def _finish_product(self, index: int, product: Product, profile: Profile) -> Iterator[str]:
         for position, name in enumerate(product.names):

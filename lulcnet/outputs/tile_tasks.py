@@ -17,6 +17,7 @@ from lulcnet.geo.grid import Grid, window_slices
 from lulcnet.io.raster_writing import Profile, merge_into_cog, write_cog, write_part, write_tile
 from lulcnet.io.vrt_writing import vrt_lines
 from lulcnet.outputs.atomic import WORK_FOLDER, StagedFile, digest_of, staging
+from lulcnet.outputs.pixel_accounts import Pixels, add_counts, count_nodata
 from lulcnet.series.maps import LEGEND_TAG, with_classes
 
 
@@ -36,6 +37,8 @@ class Result:
     arrays: Sequence[NDArray[Any]] = ()
     """For each product, (names × bands, rows, cols) of the tile's own window, without its halo."""
     tally: Tally | None = None
+    left_out: Mapping[str, int] | None = None
+    """The pixels of the tile's own window that were left out, by reason. By default, the first product's nodata."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +62,8 @@ class Job:
     """Whether to use only the standard tile sides, because the work has a lattice of chips or blocks that they fit."""
     covers: Callable[[Window], bool] | None = None
     """False for a window that is all nodata, which then costs nothing."""
+    pixels: Pixels | None = Pixels()
+    """How `run_jobs` accounts for the pixels; None for not at all. Without products, the work gives ``left_out``."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,18 @@ def _compute(job: Job, tile: Tile) -> Result:
         for whole, part in zip(arrays, result.arrays, strict=True):
             whole[:, *window_slices(quarter.window, tile.window)] = part
     tallies = [result.tally for result in results if result.tally is not None]
-    return Result(arrays, add_tallies(tallies, job.tally_keys) if tallies else None)
+    counts = [result.left_out for result in results if result.left_out is not None]
+    tally = add_tallies(tallies, job.tally_keys) if tallies else None
+    return Result(arrays, tally, add_counts(counts) if counts else None)
+
+
+def _left_out(job: Job, result: Result) -> Mapping[str, int] | None:
+    if result.left_out is not None:
+        return add_counts([result.left_out])
+    if job.pixels is None or not job.products:
+        return None
+    profile = job.products[0].profile
+    return count_nodata(result.arrays[0][:: len(profile.bands)], profile.nodata)
 
 
 def run_task(folder: Path, jobs: Mapping[str, Job], task: Task) -> list[StagedFile]:
@@ -117,6 +133,8 @@ def run_task(folder: Path, jobs: Mapping[str, Job], task: Task) -> list[StagedFi
         with staging(folder, task.tally) as path:
             save_tally(path, add_tallies([result.tally], job.tally_keys))
         staged_files.append(StagedFile(task.tally, path, digest_of(path)))
+    if staged_files:
+        staged_files[0] = replace(staged_files[0], left_out=_left_out(job, result))
     return staged_files
 
 

@@ -10,6 +10,7 @@ import rasterio
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
+from lulcnet.accounting import current_accounts, keeping_accounts
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Grid
@@ -73,6 +74,18 @@ def test_results_do_not_depend_on_the_tiles_and_a_rerun_touches_nothing(tmp_path
     assert tally.tolist() == np.column_stack(np.unique(CUBE, return_counts=True)).tolist()
     before = times(tmp_path)
     assert copy(tmp_path, merge=merge, **keys)[0] == [] and times(tmp_path) == before
+
+
+@pytest.mark.parametrize("keys", [{}, {"tile": 32}, {"tile": 32, "merge": False}])
+def test_pixels_are_accounted_for_whatever_the_tiles_and_again_on_a_rerun(tmp_path, keys):
+    cube = CUBE.copy()
+    cube[:, :, :70] = 0
+    gaps = int((cube == 0).sum())
+    for _ in range(2):
+        with keeping_accounts():
+            copy(tmp_path, Copy(cube), job={"covers": lambda window: window.col_off + window.width > 70}, **keys)
+            account = current_accounts()["pixels of the result"]
+        assert account == {"total": 30_000, "used": 30_000 - gaps, "left_out": {"nodata": gaps}}
 
 
 def test_a_tile_that_runs_out_of_memory_is_done_in_quarters(tmp_path):
