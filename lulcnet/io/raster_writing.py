@@ -69,15 +69,15 @@ def cog_options(profile: Profile, overviews: bool = True) -> dict[str, str | int
 def tile_options(profile: Profile) -> dict[str, str | int]:
     """As in a COG, but band by band, which GDAL's COG driver cannot do. A model then decodes only its own bands."""
     cog = cog_options(profile)
+    is_imagery = cog["predictor"] != "no"
     return {
         "driver": "GTiff",
         "interleave": "band",
         "tiled": True,
         "blockxsize": cog["blocksize"],
         "blockysize": cog["blocksize"],
-        "compress": cog["compress"],
-        "zlevel": cog["level"],
-        "predictor": 1 if cog["predictor"] == "no" else 3 if profile.dtype == "float32" else 2,
+        **({"compress": "zstd", "zstd_level": 1} if is_imagery else {"compress": "deflate", "zlevel": cog["level"]}),
+        "predictor": 1 if not is_imagery else 3 if profile.dtype == "float32" else 2,
         "bigtiff": cog["bigtiff"],
     }
 

@@ -56,6 +56,10 @@ class Settings:
     legend: Name | Location | None = key(f"A legend file, or one of {', '.join(preset_names('legend'))}.", None)
     nodata: Literal["none"] | float | None = key("Overrides a class raster's nodata tag: a value, or none.", None)
 
+    def nested_inputs(self) -> Iterator[tuple[str, Location]]:
+        """Files that are read although no key of the command names them, such as the edits of a filter step."""
+        return iter(())
+
 
 MAPS_HELP = "A series of class maps: a folder, a glob, a list, or one raster with a band a year."
 
@@ -114,3 +118,4 @@ def input_paths(settings: Settings) -> Iterator[tuple[str, Location]]:
         for path in value if isinstance(value, tuple) else (value,):
             if isinstance(path, Location) and item.name != "out":
                 yield item.name, path
+    yield from settings.nested_inputs()

@@ -159,6 +159,8 @@ def _convert(kind: Any, given: ConfigValue, name: str) -> Any:
     text = str(value).strip() if is_scalar else ""
     if kind is Any:
         return value
+    if hasattr(kind, "from_config"):  # a value with paths inside, which are relative to its file
+        return kind.from_config(given)
     if hasattr(kind, "parse"):
         return kind.parse(value)
     if kind in (Path, Url):

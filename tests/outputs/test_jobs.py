@@ -224,7 +224,7 @@ def test_features_are_read_from_their_tiles_and_equal_gdals_reading(tmp_path, mo
     out, holed = tmp_path / "a & b", {"covers": lambda window: window.col_off != 64}
     copy(out, Copy(CUBE.astype(np.int16)), names=("2000",), profile=profile, merge=False, tile=64, job=holed)
     with rasterio.open(out / "tiles/2000/r0_c0_64x64.tif") as tile:
-        assert (tile.interleaving.name, tile.compression.name, tile.scales) == ("band", "deflate", (0.5, 1))
+        assert (tile.interleaving.name, tile.compression.name, tile.scales) == ("band", "zstd", (0.5, 1))
     expected, opened, real = read_raster(out / "2000.vrt"), [], rasterio.open
     monkeypatch.setattr(rasterio, "open", lambda path, **keys: opened.append(str(path)) or real(path, **keys))
     image = open_imagery((out,)).first

@@ -29,7 +29,7 @@ class LocalStore(Store):
         return location.open("rb")
 
     def read_range(self, location: Path, offset: int, length: int) -> bytes:
-        with location.open("rb") as file:
+        with location.open("rb", buffering=0 if length < 1 << 30 else -1) as file:  # one system call reads 2 GB at most
             file.seek(offset)
             return file.read(length)
 
