@@ -186,6 +186,7 @@ def fetch(
     max_cloud: float | None = DEFAULT,
     exclude: str | Iterable[str] = DEFAULT,
     skip_broken: bool = DEFAULT,
+    s2_offset: Literal["included", "removed"] | None = DEFAULT,
     months: int | str | Iterable[float | str] = DEFAULT,
     years: int | str | Iterable[float | str] = DEFAULT,
     catalog: str = DEFAULT,
@@ -212,12 +213,15 @@ def fetch(
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
-        path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
+        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
+            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
+        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
+        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
+            1000.
         months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
         years: The years to fetch. Required.
@@ -264,6 +268,7 @@ def mosaic(
     max_cloud: float | None = DEFAULT,
     exclude: str | Iterable[str] = DEFAULT,
     skip_broken: bool = DEFAULT,
+    s2_offset: Literal["included", "removed"] | None = DEFAULT,
     crs: str | None = DEFAULT,
     resolution: float | None = DEFAULT,
     dem: PathLike | Iterable[PathLike] = DEFAULT,
@@ -291,12 +296,15 @@ def mosaic(
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
-        path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
+        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
+            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
+        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
+        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
+            1000.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
         resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
@@ -541,6 +549,7 @@ def infer(
     max_cloud: float | None = DEFAULT,
     exclude: str | Iterable[str] = DEFAULT,
     skip_broken: bool = DEFAULT,
+    s2_offset: Literal["included", "removed"] | None = DEFAULT,
     crs: str | None = DEFAULT,
     resolution: float | None = DEFAULT,
     dem: PathLike | Iterable[PathLike] = DEFAULT,
@@ -570,12 +579,15 @@ def infer(
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
-        path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
+        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
+            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
+        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
+        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
+            1000.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
         resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
@@ -1083,6 +1095,7 @@ def fire(
     max_cloud: float | None = DEFAULT,
     exclude: str | Iterable[str] = DEFAULT,
     skip_broken: bool = DEFAULT,
+    s2_offset: Literal["included", "removed"] | None = DEFAULT,
     months: int | str | Iterable[float | str] = DEFAULT,
     scenes: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
@@ -1109,12 +1122,15 @@ def fire(
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].
-        path_rows: Only these WRS-2 paths and rows, such as [126/060,127].
+        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
+            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
+        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
         tiers: Only scenes of these tiers.
         max_cloud: Only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
+        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
+            1000.
         months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
         scenes: Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz. Required.

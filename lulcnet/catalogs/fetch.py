@@ -20,9 +20,9 @@ from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.sensors.area_of_interest import load_area
 from lulcnet.sensors.base import SENSORS, sensor_titles
+from lulcnet.sensors.filtering import notice_unused_exclusions, reason_to_skip, summarize_reasons, superseded
 from lulcnet.sensors.keys import SceneFilters, Season
 from lulcnet.sensors.scene import SceneName, too_cloudy
-from lulcnet.sensors.selection import notice_unused_exclusions, reason_to_skip, summarize_reasons, superseded
 from lulcnet.sensors.stac_items import DEM_KEYS, CatalogScene, Item, find_asset, footprint, meets, period
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Years

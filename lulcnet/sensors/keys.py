@@ -103,7 +103,7 @@ class SensorChoice:
     def parse(cls, value: Any) -> int | str:
         choices = [choice for sensor in SENSORS.values() for choice in (*sensor.choices, sensor.name)]
         for choice in choices:
-            if str(choice).casefold() == str(value).strip().casefold():
+            if str(choice).casefold() == re.sub(r"(?<=[a-z])[-_ ](?=\d)", "", str(value).strip().casefold()):
                 return choice
         raise ValueError(" or ".join(map(str, choices)))
 
@@ -115,15 +115,22 @@ class SceneFilters:
     )
     buffer: Metres = key("A distance by which the area is widened, such as 2km for a coast.", Metres(0), high=1_000_000)
     sensors: tuple[SensorChoice, ...] = key(
-        "Only scenes of these sensors, instruments or satellites, such as [landsat], [tm,etm,oli] or [8,9].", ()
+        "Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or "
+        "Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.",
+        (),
     )
-    path_rows: tuple[PathRow, ...] = key("Only these WRS-2 paths and rows, such as [126/060,127].", ())
+    path_rows: tuple[PathRow, ...] = key("Of Landsat, only these paths and rows, such as [126/060,127].", ())
     tiers: tuple[Literal["T1", "T2", "RT"], ...] = key("Only scenes of these tiers.", ())
     max_cloud: float | None = key("Only scenes with at most this cloud cover, in per cent.", None, low=0, high=100)
     exclude: tuple[str, ...] = key(
         "Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.", ()
     )
     skip_broken: bool = key("Skip and list scenes that cannot be read, instead of stopping.", False)
+    s2_offset: Literal["included", "removed"] | None = key(
+        "For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of 1000.",
+        None,
+        stored_if_set=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ import tarfile
 import numpy as np
 import pytest
 
-from lulcnet.io import archives
+from lulcnet.io import archives, decompression
 from tests.making import read_series, run, write_scene
 
 NUMBERS = np.random.default_rng(0).integers(8000, 20000, (6, 90, 70))
@@ -26,7 +26,7 @@ def pack(scene, path, prefix=""):
     "layout", [{}, {"tiled": True, "blockxsize": 16, "blockysize": 32, "bigtiff": "yes", "endianness": "big"}]
 )
 def test_an_archive_gives_what_its_folder_does(tmp_path, monkeypatch, name, layout):
-    monkeypatch.setattr(archives, "MARK_SPACING", 5000)
+    monkeypatch.setattr(decompression, "MARK_SPACING", 5000)
     scene = write_scene(tmp_path / "loose", NUMBERS, compress="deflate", **layout)
     packed = run("mosaic", scenes=pack(scene, tmp_path / name, "./in/"), tile=48, out=tmp_path / "a")
     np.testing.assert_array_equal(read_series(packed), read_series(run("mosaic", scenes=scene, out=tmp_path / "b")))
@@ -53,7 +53,7 @@ def test_links_in_an_archive_are_not_followed(tmp_path, refused):
 
 
 def test_any_span_of_a_gzip_in_any_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "MARK_SPACING", 30_000)
+    monkeypatch.setattr(decompression, "MARK_SPACING", 30_000)
     random = np.random.default_rng(0)
     contents = bytes(300_000) + random.integers(0, 40, 400_000, np.uint8).tobytes()
     (tmp_path / "a.gz").write_bytes(gzip.compress(contents[:500_001]) + gzip.compress(contents[500_001:]) + bytes(9))

@@ -47,6 +47,8 @@ class Product:
     reflectance: Gain | None = None
     """None where only the scene's metadata can tell."""
     kelvin: Gain | None = None
+    highest: int | None = None
+    """The largest valid number of a reflectance band."""
     has_own_metadata: bool = True
     """False where the MTL describes the product that this one was made from."""
 
@@ -60,6 +62,7 @@ LEVEL_2 = Product(
     quality=("qa_pixel",),
     reflectance=(0.0000275, -0.2),
     kelvin=(0.00341802, 149),
+    highest=65_455,
 )
 ESPA = Product(
     "ESPA",

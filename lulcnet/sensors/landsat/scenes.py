@@ -5,23 +5,22 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lulcnet.errors import join_names
 from lulcnet.io.archives import SceneFile
-from lulcnet.sensors.band_files import BrokenSceneError, SceneWindow, naming_broken_file, open_band
+from lulcnet.sensors.band_files import BandFile, BrokenSceneError, SceneWindow, naming_broken_file, open_band
 from lulcnet.sensors.bands import BANDS, QUALITY, THERMAL, Flag, Gain
-from lulcnet.sensors.base import SceneFiles
+from lulcnet.sensors.base import NO_BAND_IN_USE, SceneFiles, open_bands
 from lulcnet.sensors.landsat import mtl
 from lulcnet.sensors.landsat.calibration import Thermal, reflectance_gains, sun_elevation, thermal_calibration
 from lulcnet.sensors.landsat.names import LandsatName
 from lulcnet.sensors.landsat.products import INSTRUMENTS, Product
 from lulcnet.sensors.landsat.quality import BEFORE_COLLECTIONS, CLEAR, FILL, classify_quality
 from lulcnet.sensors.scene import QualityMasks, Scene, too_cloudy
-from lulcnet.storage.locations import Location
 
 SATURATION = "qa_radsat"
 BRIGHTNESS: Gain = (0.004, 125)
@@ -39,6 +38,7 @@ class LandsatFiles(SceneFiles):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LandsatScene(Scene):
+    averages_finer_pixels: ClassVar[bool] = False
     quality: str | None
     """A key of `lulcnet.sensors.landsat.quality.LAYOUTS`."""
     thermal: Thermal | None
@@ -73,22 +73,28 @@ def open_landsat_scene(
 ) -> LandsatScene | str:
     name, product, files = found.name, found.product, found.files
     instrument = INSTRUMENTS[name.satellite]
-    where = f"The scene {name.id} in {_folder_of(found)}"
-    ends = {band: product.band.format(instrument.bands[BANDS.index(band)]) for band in needed}
+    where = f"The scene {name.id} in {found.place}"
+    band_ends = {band: product.band.format(number) for band, number in zip(BANDS, instrument.bands, strict=True)}
+    ends = {band: band_ends[band] for band in needed}
     missing = [end.upper() for end in ends.values() if end not in files]
     if missing:
         raise BrokenSceneError(f"{where} lacks {join_names(missing)}.")
     thermal_bands = {form.format(band): band for form in product.thermal for band in instrument.thermal}
-    possible_ends = {THERMAL: thermal_bands, QUALITY: product.quality, SATURATION: (SATURATION,)}
+    possible_ends = {THERMAL: tuple(thermal_bands), QUALITY: product.quality, SATURATION: (SATURATION,)}
+    possible_ends |= {band: (end,) for band, end in band_ends.items()}
     for band in optional:
-        present = [end for end in possible_ends[band] if end in files]
+        present = [end for end in possible_ends.get(band, ()) if end in files]
         if present:
             ends[band] = present[0]
+    # In one order, whichever were needed, since the order is part of the scene's identity.
+    ends = {band: ends[band] for band in (*BANDS, *ends) if band in ends}
+    if not ends.keys() & {*BANDS, THERMAL}:
+        return NO_BAND_IN_USE
 
     mtl_file = next((files[end] for end in _MTL_ENDS if end in files), None)
     if mtl_file is None and product.reflectance is None:
         raise BrokenSceneError(f"{where} lacks its MTL file, without which Level 1 cannot be calibrated.")
-    with naming_broken_file(mtl_file or files[ends["nir"]]):
+    with naming_broken_file(mtl_file or files[next(iter(ends.values()))]):
         metadata = _read_metadata(mtl_file if product.has_own_metadata or max_cloud is not None else None)
         cover = metadata.number(mtl.SCENE, "CLOUD_COVER")
         cover = None if cover is None or cover < 0 else cover
@@ -106,9 +112,13 @@ def open_landsat_scene(
     quality = ends.get(QUALITY)
     if quality and not name.collection:
         quality = BEFORE_COLLECTIONS.get(quality, quality)
+
+    def open_one(band: str, file: SceneFile) -> BandFile:
+        return open_band(file, product.invalid, highest=product.highest if band in BANDS else None)
+
     return LandsatScene(
         name=name,
-        bands={band: open_band(files[end], product.invalid) for band, end in ends.items()},
+        bands=open_bands({band: files[end] for band, end in ends.items()}, open_one),
         gains=dict(zip(BANDS, gains, strict=True)),
         radiometry=product.radiometry,
         cloud_cover=cover,
@@ -118,13 +128,7 @@ def open_landsat_scene(
     )
 
 
-def _folder_of(found: LandsatFiles) -> Location:
-    file = next(iter(found.files.values()))
-    return file.path if file.member else file.path.parent
-
-
 def _read_metadata(file: SceneFile | None) -> mtl.Metadata:
     if file is None:
         return mtl.Metadata({})
-    with file.reader() as read:
-        return mtl.parse_mtl(read(0, mtl.MAX_BYTES + 1))
+    return mtl.parse_mtl(file.read(0, mtl.MAX_BYTES + 1))

@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, join_names
 from lulcnet.io.archives import SceneFile
+from lulcnet.messages import notice
 from lulcnet.sensors.base import SceneFiles, Sensor, register_sensor
 from lulcnet.sensors.landsat.catalog_items import LandsatCatalogScene, item_name
 from lulcnet.sensors.landsat.names import LANDSAT, LandsatName, parse_name
@@ -20,7 +22,7 @@ _FILE_END = re.compile(r"_(?:(\w+)\.tiff?|(mtl\.(?:txt|json|xml)))", re.IGNORECA
 @register_sensor
 class Landsat(Sensor):
     name = LANDSAT
-    title = "Landsat 4, 5, 7, 8 or 9"
+    title = "Landsat 4 to 9"
     choices = ("tm", "etm", "etm+", "oli", *INSTRUMENTS)
     pixel_size, pixel_edge = 30, 15  # the pixels' centres lie on multiples of 30 m
 
@@ -29,7 +31,8 @@ class Landsat(Sensor):
             name = parse_name(file.name)
         except ValueError:
             raise InputError(f"{file} has no real date in its name. Give it back the name it came with.") from None
-        return name if name and (file.is_archive or _end_of(file, name)) else None
+        is_bundle = file.is_archive and not file.is_zip  # USGS delivers no zips
+        return name if name and (is_bundle or _end_of(file, name)) else None
 
     def group_files(self, name: SceneName, files: Sequence[SceneFile]) -> list[SceneFiles]:
         assert isinstance(name, LandsatName)
@@ -53,6 +56,14 @@ class Landsat(Sensor):
     ) -> Scene | str:
         assert isinstance(found, LandsatFiles)
         return open_landsat_scene(found, needed, optional, max_cloud)
+
+    def notice_flaws(self, scenes: Sequence[Scene], filters: Mapping[str, Any]) -> None:
+        unknown = [scene.name.id for scene in scenes if scene.cloud_cover is None]
+        if filters["max_cloud"] is not None and unknown:
+            notice(f"max_cloud= keeps these scenes, as no MTL gives their cloud cover: {join_names(unknown, 4)}.")
+        untiered = [scene.name.id for scene in scenes if scene.name.tier is None]
+        if filters["tiers"] and untiered:
+            notice(f"tiers= keeps these scenes, which are from before there were tiers: {join_names(untiered, 4)}.")
 
     def catalog_scene(self, item: Item, level: int) -> CatalogScene | None:
         name = item_name(item)
