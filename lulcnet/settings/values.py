@@ -41,13 +41,23 @@ def parse_ranges(value: Any, expected: str) -> list[tuple[int, int]]:
 class Years(tuple[int, ...]):
     """Years, ascending."""
 
+    _given: tuple[int, ...] = ()
+
     @classmethod
     def parse(cls, value: Any) -> Self:
         expected = "years such as 2005, 2000-2005 or [2000,2003]"
-        spans = parse_ranges(value, expected)
+        spans = parse_ranges(value.as_given if isinstance(value, Years) else value, expected)
         if not all(FIRST_YEAR <= first <= last <= LAST_YEAR for first, last in spans):
             raise ValueError(f"{expected}, from {FIRST_YEAR} to {LAST_YEAR}, the earlier first")
-        return cls(sorted({year for first, last in spans for year in range(first, last + 1)}))
+        given = tuple(dict.fromkeys(year for first, last in spans for year in range(first, last + 1)))
+        years = cls(sorted(given))
+        years._given = given
+        return years
+
+    @property
+    def as_given(self) -> tuple[int, ...]:
+        """The years in the order in which the user listed them, which pairs them with files."""
+        return self._given or tuple(self)
 
     @classmethod
     def among(cls, years: Iterable[int | None]) -> Self:
