@@ -8,12 +8,16 @@ from cuda_filters.chain import apply
 from cuda_filters.forest import Forest
 from cuda_filters.steps import (
     Canopy,
+    Closing,
+    FillHoles,
     FirstYear,
     Frequency,
     GapFill,
     Incidence,
     LastYear,
     MinTransition,
+    Opening,
+    RemoveSmall,
     Spatial,
     Stabilise,
     Window,
@@ -23,6 +27,8 @@ launch.first_use_checks.append(selfcheck.check_kernel_file)
 
 __all__ = [
     "Canopy",
+    "Closing",
+    "FillHoles",
     "FirstYear",
     "Forest",
     "Frequency",
@@ -30,6 +36,8 @@ __all__ = [
     "Incidence",
     "LastYear",
     "MinTransition",
+    "Opening",
+    "RemoveSmall",
     "Spatial",
     "Stabilise",
     "Window",

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from cuda_filters.classes import count_changes
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
+from cuda_filters.morphology import reshape_classes
 from cuda_filters.patches import incidence, min_transition, spatial
-from cuda_filters.steps import MAX_YEARS, Canopy, Incidence, MinTransition, PatchStep, Spatial, Step
+from cuda_filters.steps import MAX_YEARS, Canopy, Incidence, MinTransition, PatchStep, ShapeStep, Spatial, Step
 from cuda_filters.temporal import Counting, run_fused, step_tables
 
 
@@ -40,6 +41,13 @@ def apply_counting(
         return _run(cube, steps, keep_years, canopy_height, counting)
 
 
+def restore_guarded(before: Array, after: Array, step: Step, keep_years: Sequence[int]) -> None:
+    """Give `after` its old values back where a step's ``skip_years`` or ``exclude``, or `keep_years`, guard them."""
+    guards = step_tables(step, keep_years)
+    if guards.any():
+        launch("restore", before.size, before, after, before[0].size, device_of(before).put(guards))
+
+
 def _run(
     cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None, counting: Counting | None
 ) -> tuple[Array, list[NDArray[np.int64]]]:
@@ -51,19 +59,18 @@ def _run(
     if cube.size == 0:
         return out, changes
     height = device.put(np.empty(1, np.float32) if height is None else height).astype(np.float32, copy=False)
-    groups = [(kind, list(run)) for kind, run in groupby(steps, lambda step: isinstance(step, PatchStep))]
+    groups = [(kind, list(run)) for kind, run in groupby(steps, lambda step: isinstance(step, PatchStep | ShapeStep))]
     for on_patches, group in groups or [(False, [])]:
         if not on_patches:
             changes.extend(run_fused(cube, out, group, keep_years, height, counting))
             cube = out
             continue
         for step in group:
-            guards = step_tables(step, keep_years)
-            if out is cube and (counting or guards.any()):  # the steps work in place, but these need the old values
+            is_guarded = step_tables(step, keep_years).any()
+            if out is cube and (counting or is_guarded):  # the steps work in place, but these need the old values
                 out, spare = device.empty(cube.shape, np.uint8) if spare is None else spare, out
             _run_on_patches(cube, out, step, keep_years)
-            if guards.any():
-                launch("restore", cube.size, cube, out, cube[0].size, device.put(guards))
+            restore_guarded(cube, out, step, keep_years)
             if counting:
                 changes.append(count_changes(cube, out, *counting))
             cube = out
@@ -78,6 +85,8 @@ def _run_on_patches(cube: Array, out: Array, step: Step, keep_years: Sequence[in
             incidence(cube, out, step)
         case MinTransition():
             min_transition(cube, out, step, keep_years)
+        case ShapeStep():
+            reshape_classes(cube, out, step)
 
 
 def _check(cube: Array, steps: Sequence[Step], keep_years: Sequence[int], height: Array | None) -> None:

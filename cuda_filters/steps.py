@@ -5,12 +5,13 @@ class in one year. A pixel's *mode* is its most frequent class. Ties go to the l
 """
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 MAX_YEARS = 255
 MAX_PATCH = 10_000
+MAX_SQUARE = 64
 
 Role = Literal["number", "class", "classes", "years"]
 """What a parameter holds. A caller with class codes or calendar years of its own translates by it."""
@@ -39,9 +40,17 @@ def _min_pixels(default: int) -> Any:
     return parameter("The smallest patch that is kept, in pixels.", default, within=(1, MAX_PATCH))
 
 
+def _connectivity() -> Any:
+    return parameter("Whether pixels that touch at a corner are connected (8) or not (4).", 8, choices=(4, 8))
+
+
 @dataclass(frozen=True)
 class Step:
     """After any step, a cell gets its old value back if `skip_years` (as indices) or `exclude` guards it."""
+
+    reads_other_years: ClassVar[bool] = True
+    is_directed: ClassVar[bool] = False
+    """Whether the step gives another result when time runs backwards."""
 
     _: KW_ONLY
     skip_years: Sequence[int] = parameter("Years that the step leaves as they were.", (), "years")
@@ -72,6 +81,8 @@ class Step:
 class GapFill(Step):
     """A gap takes the latest earlier class or, failing that, the earliest later one."""
 
+    is_directed = True
+
 
 @dataclass(frozen=True)
 class Window(Step):
@@ -88,6 +99,7 @@ class Window(Step):
 class FirstYear(Step):
     """If the second and third years have one of `classes`, the first takes it."""
 
+    is_directed = True
     classes: Sequence[int] | None = _classes()
 
 
@@ -95,6 +107,7 @@ class FirstYear(Step):
 class LastYear(Step):
     """If the two years before the last have one of `classes`, the last takes it."""
 
+    is_directed = True
     classes: Sequence[int] | None = _classes()
 
 
@@ -115,6 +128,7 @@ class Frequency(Step):
 class Canopy(Step):
     """Where the canopy is higher than `above` metres, class `from_` becomes `to`."""
 
+    reads_other_years = False
     above: float = parameter("The canopy height, in metres, above which the class changes.", 15)
     from_: int = parameter("The class that may really be forest.", 13, "class")
     to: int = parameter("The class that it becomes.", 3, "class")
@@ -134,9 +148,7 @@ class Stabilise(Step):
 @dataclass(frozen=True)
 class PatchStep(Step):
     _: KW_ONLY
-    connectivity: int = parameter(
-        "Whether pixels that touch at a corner are connected (8) or not (4).", 8, choices=(4, 8)
-    )
+    connectivity: int = _connectivity()
 
 
 @dataclass(frozen=True)
@@ -154,6 +166,7 @@ class Incidence(PatchStep):
 class Spatial(PatchStep):
     """A pixel of a small patch takes the commonest class of its neighbours in large patches."""
 
+    reads_other_years = False
     min_pixels: int = _min_pixels(5)
 
     def halo(self, years: int) -> int:
@@ -164,6 +177,7 @@ class Spatial(PatchStep):
 class MinTransition(PatchStep):
     """Year by year, small groups of changes between vegetation and anthropic classes are undone."""
 
+    is_directed = True
     min_pixels: int = _min_pixels(6)
     vegetation: Sequence[int] = parameter("The classes of natural vegetation.", (3, 5, 76), "classes")
     anthropic: Sequence[int] = parameter(
@@ -180,6 +194,55 @@ class MinTransition(PatchStep):
         return (self.min_pixels - 1) * (years - 1)
 
 
+@dataclass(frozen=True)
+class ShapeStep(Step):
+    """A pixel that the step changes takes the commonest class of the nearest pixels on the other side."""
+
+    reads_other_years = False
+    classes: Sequence[int] = parameter("The classes that are reshaped, taken together as one.", MISSING, "classes")
+
+
+@dataclass(frozen=True)
+class SquareStep(ShapeStep):
+    size: int = parameter("The side of the square, in pixels.", 4, within=(1, MAX_SQUARE))
+
+    def halo(self, years: int) -> int:
+        return self.size - 1
+
+
+@dataclass(frozen=True)
+class Opening(SquareStep):
+    """Removes the parts of `classes` into which no square of `size` pixels fits."""
+
+
+@dataclass(frozen=True)
+class Closing(SquareStep):
+    """Extends `classes` into the spaces between them into which no square of `size` pixels fits."""
+
+    size: int = parameter("The side of the square, in pixels.", 8, within=(1, MAX_SQUARE))
+
+
+@dataclass(frozen=True)
+class SmallPatchStep(ShapeStep):
+    max_pixels: int = parameter("The largest patch that is removed, in pixels.", 16, within=(1, MAX_PATCH - 1))
+    connectivity: int = _connectivity()
+
+    def halo(self, years: int) -> int:
+        return self.max_pixels
+
+
+@dataclass(frozen=True)
+class RemoveSmall(SmallPatchStep):
+    """Patches of `classes` with up to `max_pixels` pixels are wholly taken over by the classes around them."""
+
+
+@dataclass(frozen=True)
+class FillHoles(SmallPatchStep):
+    """Patches of all other classes with up to `max_pixels` pixels are wholly taken over by `classes`."""
+
+    max_pixels: int = parameter("The largest hole that is filled, in pixels.", 64, within=(1, MAX_PATCH - 1))
+
+
 STEP_TYPES: tuple[type[Step], ...] = (
     GapFill,
     Window,
@@ -191,4 +254,8 @@ STEP_TYPES: tuple[type[Step], ...] = (
     MinTransition,
     Canopy,
     Stabilise,
+    Opening,
+    Closing,
+    RemoveSmall,
+    FillHoles,
 )

@@ -27,6 +27,10 @@ ARGUMENTS = {
     cf.MinTransition: {"vegetation": st.just((3, 200)), "anthropic": st.just((13, 9)), **patch},
     cf.Stabilise: {"class_": st.sampled_from([3, 9]), "over": classes, "max_years": st.integers(1, 4)},
     cf.Canopy: {"above": st.sampled_from([0, 15, 15.5])},
+    cf.Opening: {"classes": classes, "size": st.integers(1, 5)},
+    cf.Closing: {"classes": classes, "size": st.integers(1, 8)},
+    cf.RemoveSmall: {"classes": classes, "max_pixels": patch["min_pixels"], "connectivity": patch["connectivity"]},
+    cf.FillHoles: {"classes": classes, "max_pixels": patch["min_pixels"], "connectivity": patch["connectivity"]},
 }
 
 

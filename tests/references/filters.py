@@ -102,6 +102,48 @@ def stabilise(cube, step):
     return out
 
 
+def _commonest_nearest(plane, is_voter, row, col, reach):
+    for distance in range(1, reach + 1):
+        around = np.s_[max(row - distance, 0) : row + distance + 1, max(col - distance, 0) : col + distance + 1]
+        if is_voter[around].any():
+            return np.bincount(plane[around][is_voter[around]]).argmax()
+    return plane[row, col]
+
+
+def by_squares(cube, step):
+    out, square = cube.copy(), np.ones((step.size, step.size), bool)
+    for plane, result in zip(cube, out, strict=True):
+        listed = np.isin(plane, step.classes)
+        others = ~listed & (plane != 0)
+        if isinstance(step, cf.Opening):
+            changing, voters = listed & ~ndimage.binary_opening(listed, square), others
+        else:
+            # SciPy's closing wears away the edge of an array, so it is given a margin.
+            closed = ndimage.binary_closing(np.pad(listed, step.size), square)
+            changing, voters = others & closed[step.size : -step.size, step.size : -step.size], listed
+        for row, col in np.argwhere(changing):
+            result[row, col] = _commonest_nearest(plane, voters, row, col, step.size - 1)
+    return out
+
+
+def by_patch_size(cube, step):
+    out = cube.copy()
+    rows, cols = cube.shape[1:]
+    neighbours = np.argwhere(ndimage.generate_binary_structure(2, step.connectivity // 4))
+    for plane in out:
+        candidates = (np.isin(plane, step.classes) == isinstance(step, cf.RemoveSmall)) & (plane != 0)
+        voters = np.where(candidates, 0, plane)
+        small = candidates & (patch_sizes(candidates.astype(int), step.connectivity) <= step.max_pixels)
+        while True:
+            padded = np.pad(voters, 1)
+            vote = mode(np.array([padded[y : y + rows, x : x + cols] for y, x in neighbours]))
+            reached = small & (voters == 0) & (vote != 0)
+            if not reached.any():
+                break
+            voters[reached] = plane[reached] = vote[reached]
+    return out
+
+
 def apply(cube, steps, keep_years=(), canopy_height=None):
     functions = {
         cf.GapFill: gap_fill,
@@ -112,6 +154,10 @@ def apply(cube, steps, keep_years=(), canopy_height=None):
         cf.Incidence: incidence,
         cf.Spatial: spatial,
         cf.Stabilise: stabilise,
+        cf.Opening: by_squares,
+        cf.Closing: by_squares,
+        cf.RemoveSmall: by_patch_size,
+        cf.FillHoles: by_patch_size,
         cf.MinTransition: lambda cube, step: min_transition(cube, step, keep_years),
         cf.Canopy: lambda cube, step: np.where((canopy_height > step.above) & (cube == step.from_), step.to, cube),
     }
