@@ -631,8 +631,10 @@ def filter(
     maps: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
     chain: PathLike | Mapping[Any, Any] | Iterable[PathLike | Mapping[Any, Any]] = DEFAULT,
+    published: PathLike | Iterable[PathLike] = DEFAULT,
     keep_years: int | str | Iterable[float | str] | None = DEFAULT,
     canopy_height: PathLike | Iterable[PathLike] = DEFAULT,
+    canopy_year: int | None = DEFAULT,
     features: PathLike | Iterable[PathLike] = DEFAULT,
     save_segments: bool = DEFAULT,
     merge: bool = DEFAULT,
@@ -650,12 +652,17 @@ def filter(
     """Clean a series of class maps with a chain of temporal and spatial filters.
 
     Args:
-        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required, unless
+            published= is given.
         years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        chain: The filter steps: a shipped chain (theme, integrated or collection41), a YAML file, or a list of these.
-            Default: theme.
-        keep_years: Years that the filters read but never change.
+        chain: The filter steps: a shipped chain (theme, balanced, integrated, collection41, burned or burned_brazil), a
+            YAML file, or a list of these. Default: theme.
+        published: A published series. Its years are written exactly as they are, and the filters read them as the
+            context of the other years of maps=.
+        keep_years: Years of maps= that the filters read but never change.
         canopy_height: A raster of canopy height in metres, on any grid, for the canopy step.
+        canopy_year: The year of the canopy heights, after which the canopy step changes nothing. By default, the year
+            in the raster's name.
         features: Imagery of the maps' years, on any grid, for the segment_majority step.
         save_segments: Also write the segments of the segment_majority step, as a series under segments/. Default:
             false.

@@ -1,14 +1,16 @@
 """Reads chains: YAML lists of steps."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from cuda_filters.steps import Canopy, MinTransition
 from lulcnet.errors import InputError, suggestion
 from lulcnet.legends.legend import Legend
 from lulcnet.messages import notice
+from lulcnet.postprocess.burn_maps import is_burn_legend
 from lulcnet.postprocess.steps import STEPS, StepKeys, codes_in
-from lulcnet.settings.parsing import ConfigValue, parse
+from lulcnet.settings.parsing import ConfigValue, convert, parse
 from lulcnet.settings.presets import preset_names, preset_path
 from lulcnet.settings.values import Name
 from lulcnet.settings.yaml_files import read_yaml
@@ -16,7 +18,22 @@ from lulcnet.storage.locations import Location
 
 MAX_STEPS = 200
 
-Chain: TypeAlias = tuple[Name | Location | dict[str, Any], ...]
+
+class InlineKeys:
+    """The keys of a step that is written out in ``chain=``, with its paths resolved against the file that has it."""
+
+    @staticmethod
+    def from_config(given: ConfigValue) -> Any:
+        if not isinstance(given.value, Mapping):
+            return given.value
+        keys = dict(given.value)
+        for name, kind in (("edits", Location), ("region", Location), ("table", Name | Location)):
+            if isinstance(keys.get(name), str) and not keys[name].lstrip().startswith("{"):
+                keys[name] = convert(kind, replace(given, value=keys[name]), name)
+        return keys
+
+
+Chain: TypeAlias = tuple[Name | Location | dict[str, InlineKeys], ...]
 """The type of ``chain=``: shipped chains, files and steps, to run one after another."""
 
 
@@ -58,6 +75,11 @@ def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[
     """The steps that can run, with a notice for each that cannot do what it says."""
     kept = []
     for step in steps:
+        if step.reads_other_years and is_burn_legend(legend):
+            raise InputError(
+                f"These are maps of burns, and a burn lasts one year, so {step.name} would erase burns or make them "
+                "up. Use chain=burned or chain=burned_brazil."
+            )
         if step.kernel is Canopy and not has_height:
             notice("canopy is skipped, since no canopy_height= is given.")
             continue

@@ -9,16 +9,18 @@ import numpy as np
 
 from cuda_filters.change import highest
 from cuda_filters.classes import recode
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.grid import may_overlap
-from lulcnet.io.raster_reading import Layer
+from lulcnet.io.raster_reading import Layer, box_in
 from lulcnet.legends.legend import MAX_CODE, NEUTRAL, OTHER, Legend
 from lulcnet.messages import collected_notices, inform, notice
 from lulcnet.outputs.folder import open_output
 from lulcnet.outputs.jobs import run_jobs
 from lulcnet.outputs.tile_tasks import Job, Product, Result
+from lulcnet.postprocess.burn_maps import is_burn_legend
 from lulcnet.series.class_counts import classes_found
 from lulcnet.series.class_index import ClassIndex
 from lulcnet.series.maps import Maps, map_profile, storage_for
@@ -143,7 +145,13 @@ def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settin
             open_series((source,), "themes")
             labels = None
         maps = open_maps((source,), runner, "themes", labels)
+    if is_burn_legend(maps.legend):
+        raise InputError(
+            f"The theme {source} is of burns, which are no land cover. "
+            "Give it to 'lulcnet burned', with the collection as land_cover=."
+        )
     years = _align(maps, basic, source, settings.maps)
+    _account_for_extent(maps, basic, source)
     if maps.legend.theme is not None:
         return _Theme(maps, years, [maps.legend.theme])
     found = classes_found(maps, runner)
@@ -180,6 +188,16 @@ def _align(theme: Maps, basic: Maps, source: Location, sources: Sources) -> list
     if not on_lattice:
         notice(f"{both} are on different grids. The theme is resampled by nearest neighbour.")
     return years
+
+
+def _account_for_extent(theme: Maps, basic: Maps, source: Location) -> None:
+    """The result has the basic theme's extent, so a theme that reaches further is cut."""
+    left, top, right, bottom = box_in(theme.grid, basic.grid)
+    width = min(right, theme.grid.width) - max(left, 0)
+    height = min(bottom, theme.grid.height) - max(top, 0)
+    pixels = theme.grid.width * theme.grid.height
+    outside = {"outside the basic theme": pixels - round(max(width, 0) * max(height, 0))}
+    account_for(f"pixels of each map of {source}", pixels, outside, remedy="The result has the extent of maps=.")
 
 
 def _describe(maps: Maps) -> str:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from cuda_filters.device import Array
 from cuda_filters.meanshift import MAX_VALUE, MISSING, SPECTRUM, mean_shift
 from cuda_filters.segments import apply_majority, list_members
 from lulcnet.errors import InputError, join_names
@@ -18,8 +19,9 @@ from lulcnet.geo.grid import describe_bounds
 from lulcnet.io.band import Band
 from lulcnet.io.raster_writing import Profile
 from lulcnet.messages import notice
+from lulcnet.postprocess.chain_run import ChainRun, TileStep
 from lulcnet.postprocess.segmentation import RANGE, Segments, global_numbers, segment, segments_halo
-from lulcnet.postprocess.steps import SegmentMajority
+from lulcnet.postprocess.steps import SegmentMajority, codes_in
 from lulcnet.series.imagery import CLEAR_COUNT, Image, StoredImage, open_imagery
 from lulcnet.series.maps import Maps
 from lulcnet.series.years import Year
@@ -122,10 +124,11 @@ class _ScaledImage:
 
 
 @dataclass(frozen=True)
-class Segmenter:
-    step: SegmentMajority
-    years: dict[int, _ScaledImage]
-    """The imagery of each year that the step may change, by the year's index."""
+class Segmenter(TileStep):
+    keys: SegmentMajority
+    years: dict[Year, _ScaledImage]
+    """The imagery of each year that the step may change."""
+    all_years: Sequence[Year]
 
     @classmethod
     def of(cls, step: SegmentMajority, images: dict[int, Image], maps: Maps, runner: Runner) -> Self:
@@ -141,30 +144,36 @@ class Segmenter:
         empty = [maps.years[index] for index in wanted if index not in years]
         if empty:
             notice(f"segment_majority leaves {join_names(empty)} as it is, since features= has no observation then.")
-        return cls(step, years)
+        return cls(step, {maps.years[index]: image for index, image in years.items()}, maps.years)
 
     @property
     def identity(self) -> Any:
-        """The values that identify it in fingerprints."""
-        return [(index, scaled.image.identity) for index, scaled in self.years.items()]
+        return [(self.all_years.index(year), scaled.image.identity) for year, scaled in self.years.items()]
 
     @property
     def halo(self) -> int:
-        return segments_halo(self.step.spatial_radius, self.step.reach, self.step.min_pixels)
+        return segments_halo(self.keys.spatial_radius, self.keys.reach, self.keys.min_pixels)
+
+    def bytes_per_pixel(self, years: int) -> int:
+        return BYTES_PER_PIXEL
 
     def _segments(self, scaled: _ScaledImage, tile: Tile) -> Segments:
-        modes = mean_shift(tile.device.put(scaled.read(tile)), self.step.spatial_radius, RANGE)
-        return segment(tile.device.get(modes), tile.padded, self.step.min_pixels, self.step.reach)
+        modes = mean_shift(tile.device.put(scaled.read(tile)), self.keys.spatial_radius, RANGE)
+        return segment(tile.device.get(modes), tile.padded, self.keys.min_pixels, self.keys.reach)
 
-    def apply(self, cube: Any, excluded: Sequence[int], tile: Tile, saved: NDArray[np.uint32] | None) -> Any:
-        """A new cube of the padded tile. The segments of the tile's own window go into `saved`."""
-        out, last = tile.device.empty(cube.shape, np.uint8), None
-        out[:] = cube
-        for index, scaled in self.years.items():
+    def apply(self, run: ChainRun) -> Array:
+        tile, last = run.tile, None
+        excluded = run.class_index.bytes_of(codes_in(self.keys.exclude, run.legend))
+        out = tile.device.empty(run.cube.shape, np.uint8)
+        out[:] = run.cube
+        for index, year in enumerate(run.years):
+            scaled = self.years.get(year)
+            if scaled is None:
+                continue
             if scaled is not last:
                 last, segments = scaled, self._segments(scaled, tile)
                 members = list_members(segments, tile.device)
             apply_majority(out[index], members, excluded)
-            if saved is not None:
-                saved[index] = global_numbers(segments, tile.padded, tile.grid.width)[tile.inner]
+            if run.segments is not None:
+                run.segments[index] = global_numbers(segments, tile.padded, tile.grid.width)[tile.inner]
         return out

@@ -5,18 +5,21 @@ A step's parameters are declared once, in `cuda_filters.steps`. Its keys are mad
 
 import re
 from collections.abc import Sequence
-from dataclasses import Field, dataclass, fields, make_dataclass
+from dataclasses import MISSING, Field, dataclass, fields, make_dataclass
 from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 from cuda_filters.meanshift import MAX_RADIUS
 from cuda_filters.steps import STEP_TYPES, Step
 from lulcnet.legends.legend import MAX_CODE, Group, Legend
+from lulcnet.legends.remapping import Remap
+from lulcnet.postprocess.burn_maps import burned_class
 from lulcnet.series.class_index import ClassIndex
 from lulcnet.series.years import Year
 from lulcnet.settings.keys import key
 from lulcnet.settings.values import Years
+from lulcnet.storage.locations import Location
 
-ClassList: TypeAlias = tuple[int | Literal["vegetation", "anthropic", "water", "theme"], ...]
+ClassList: TypeAlias = tuple[int | Literal["vegetation", "anthropic", "water", "theme", "burned"], ...]
 """Codes, or groups of the legend."""
 
 
@@ -27,6 +30,8 @@ def codes_in(classes: ClassList, legend: Legend) -> list[int]:
             codes.append(item)
         elif item == "theme":
             codes += [] if legend.theme is None else [legend.theme]
+        elif item == "burned":
+            codes.append(burned_class(legend))
         else:
             codes += legend.in_order(legend.group(item))
     return codes
@@ -42,6 +47,7 @@ def _as_key(parameter: Field[Any]) -> tuple[str, Any, Any]:
         return name, int, key(help, default, low=0, high=MAX_CODE)
     if role == "classes":
         default = (name,) if name in get_args(Group) else default  # the legend's own group
+        default = ("burned",) if default is MISSING else default  # the steps that reshape scars
         return name, ClassList | None if default is None else ClassList, key(help, default, low=0, high=MAX_CODE)
     if choices:
         return name, Literal[choices], key(help, default)
@@ -62,6 +68,12 @@ class StepKeys(_GuardKeys):  # type: ignore[misc]
 
     name: ClassVar[str]
     kernel: ClassVar[type[Step]] = Step
+    reads_other_years: ClassVar[bool] = False
+
+    @property
+    def files(self) -> list[Location]:
+        """The files that the step's keys name."""
+        return [value for value in vars(self).values() if isinstance(value, Location)]
 
     @property
     def named_codes(self) -> tuple[int, ...]:
@@ -94,7 +106,7 @@ def _restore_step(name: str, values: dict[str, Any]) -> StepKeys:
 
 def _keys_class(step: type[Step]) -> type[StepKeys]:
     name = re.sub(r"(?<=.)([A-Z])", r"_\1", step.__name__).lower()
-    namespace = {"name": name, "kernel": step}
+    namespace = {"name": name, "kernel": step, "reads_other_years": step.reads_other_years}
     return make_dataclass(
         step.__name__, _keys_for(step), bases=(StepKeys,), namespace=namespace, frozen=True, kw_only=True
     )
@@ -120,5 +132,26 @@ class SegmentMajority(StepKeys):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Correct(StepKeys):
+    """`lulcnet.postprocess.corrections` runs it."""
+
+    name = "correct"
+    edits: Location = key("Polygons with a column to and, optionally, the columns from and years.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RemapClasses(StepKeys):
+    """`lulcnet.postprocess.remap` runs it."""
+
+    name = "remap"
+    from_: ClassList = key("The classes that are replaced.", (), low=0, high=MAX_CODE)
+    to: int | None = key("The class that they become.", None, low=0, high=MAX_CODE)
+    table: Remap = key("Instead of from and to: a mapping such as {13: 3}, a file, or a table of the legend.", None)
+    years: Years | None = key("The years in which classes are replaced. By default, all.", None)
+    region: Location | None = key("Polygons within which classes are replaced. By default, everywhere.", None)
+    where: dict[str, tuple[str, ...]] = key("Picks polygons of region by their columns, such as {name: Riau}.", {})
+
+
 STEPS: dict[str, type[StepKeys]] = {step.name: step for step in map(_keys_class, STEP_TYPES)}
-STEPS[SegmentMajority.name] = SegmentMajority
+STEPS |= {step.name: step for step in (SegmentMajority, Correct, RemapClasses)}
