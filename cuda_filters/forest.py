@@ -112,12 +112,12 @@ class Forest:
         launch(f"forest_{features.dtype.name}", winners.size, *arrays, winners, counts, *sizes, _VOTES.index(votes))
         return winners, counts
 
-    def _for_stored(self, values: Sequence[NDArray[np.float32]]) -> Self:
+    def _for_stored(self, values: Sequence[NDArray[np.floating]]) -> Self:
         """The same forest for int16 features, given what -32768 to 32767 stand for in each band."""
         threshold = np.empty_like(self.threshold)
         for band, ascending in enumerate(values):
             mine = self.band == band
-            threshold[mine] = np.searchsorted(ascending.astype(np.float64), self.threshold[mine], "right") - 32_769
+            threshold[mine] = np.searchsorted(np.asarray(ascending, float), self.threshold[mine], "right") - 32_769
         return replace(self, threshold=threshold, has_nodata=True)
 
     def _nodes(self, threshold: NDArray[Any], missing_left: NDArray[Any]) -> NDArray[np.int32]:

@@ -51,7 +51,9 @@ def with_context(features: Array, scaling: NDArray[np.float64], sides: Sequence[
             out[band] = physical[inner]
         for index, side in enumerate(sides):
             radius, means = side // 2, bands * (1 + 2 * index) + band
-            launch("pool_moments", height * cols, single, across, height * cols, cols, height, width, 0, left, radius, 0)
+            launch(
+                "pool_moments", height * cols, single, across, height * cols, cols, height, width, 0, left, radius, 0
+            )
             launch("pool_moments", rows * cols, across, square, rows * cols, cols, height, cols, top, 0, radius, 1)
             launch("finish_moments", rows * cols, square, out[means], out[means + bands], rows * cols)
     return out

@@ -553,12 +553,14 @@ def infer(
     crs: str | None = DEFAULT,
     resolution: float | None = DEFAULT,
     dem: PathLike | Iterable[PathLike] = DEFAULT,
-    checkpoint: PathLike = DEFAULT,
+    checkpoint: PathLike | Iterable[PathLike] = DEFAULT,
     features: PathLike | Iterable[PathLike] = DEFAULT,
     features_nodata: float | None = DEFAULT,
     scenes: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
     confidence: bool = DEFAULT,
+    probabilities: bool = DEFAULT,
+    check_units: bool = DEFAULT,
     merge: bool = DEFAULT,
     precision: Literal["auto", "32", "bf16", "16", 32, 16] = DEFAULT,
     chip: int | None = DEFAULT,
@@ -591,12 +593,15 @@ def infer(
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
         resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
-        checkpoint: A model folder that train wrote. Required.
+        checkpoint: A model folder that train wrote, or a list of them to average. Required.
         features: A folder that mosaic wrote, your own imagery, or a folder of chips.
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
         scenes: Landsat scenes, instead of features=. Their features are computed in memory and never written.
         years: The years to classify. By default, all.
         confidence: Also write the probability of the winning class, in per cent, under confidence/. Default: false.
+        probabilities: Also write each class's probability, in per cent, under probabilities/. Default: false.
+        check_units: Refuse features whose values are far outside the range that the model was trained on. Default:
+            true.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         precision: The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware
             has. Default: auto.

@@ -1,13 +1,15 @@
 """A trained model, applied to arrays in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
+from rasterio.windows import Window
 
+from cuda_filters.neighbourhood import with_context
 from lulcnet.api.keywords import PathLike
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.devices import choose_device, reporting_device_errors
@@ -16,10 +18,12 @@ from lulcnet.geo.grid import Grid
 from lulcnet.io.band import Band
 from lulcnet.io.raster_reading import has_value
 from lulcnet.legends.legend import Legend
+from lulcnet.messages import notice
 from lulcnet.models.base import InferenceOptions, NetworkKind, Precision
-from lulcnet.models.classifier import Classifier, one_blas_thread
+from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.predictor import Predictor, open_predictor
-from lulcnet.series.imagery import CLEAR_COUNT, Block
+from lulcnet.models.value_ranges import compare_ranges
+from lulcnet.series.imagery import CLEAR_COUNT, Block, Image
 from lulcnet.series.maps import storage_for
 from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.storage.locations import Location
@@ -39,7 +43,7 @@ def load_model(
     """
     options = InferenceOptions(convert(Precision, ConfigValue(precision), "precision"))
     predictor = open_predictor(convert(Location, ConfigValue(checkpoint), "checkpoint"), options)
-    return TrainedModel(predictor, choose_device(device, predictor.model.settings.gpu_library()))
+    return TrainedModel(predictor, choose_device(device, predictor.gpu_library()))
 
 
 class TrainedModel:
@@ -71,31 +75,29 @@ class TrainedModel:
 
     def predict(self, values: ArrayLike, *, year: int | None = None, region: str | None = None) -> NDArray[Any]:
         """The class code of each pixel, (rows, cols). It is the map that ``infer`` writes."""
-        index = self._member_index(values, year, region)
-        classifier, member_codes = self._predictor.classifiers[index], np.array(self._model.members[index].classes)
-        planes, observed = self._physical(values)
-        codes = np.full(observed.shape, self.nodata, self._dtype)
+        image, year = self._image(values), self._year(values, year, region)
+        codes = np.full(image.observed.shape, self.nodata, self._dtype)
         with reporting_device_errors(), one_blas_thread():
-            for tile, block in self._blocks(classifier, planes, observed):
-                wanted = observed[tile.window.toslices()]
-                winners = classifier.classify(block, tile, wanted, confidence=False)
-                codes[tile.window.toslices()][wanted] = member_codes[winners.indices[wanted]]
+            for tile in self._tiles(image):
+                found = self._predictor.classify(image, year, tile, region)
+                codes[tile.window.toslices()][found.classified] = found.codes[found.classified]
         return codes
 
     def predict_proba(
         self, values: ArrayLike, *, year: int | None = None, region: str | None = None
     ) -> NDArray[np.float32]:
-        """The probabilities (classes, rows, cols), in the order of `classes`. They are NaN with no observation."""
-        index = self._member_index(values, year, region)
-        classifier = self._predictor.classifiers[index]
-        places = [self.classes.index(code) for code in self._model.members[index].classes]
-        planes, observed = self._physical(values)
-        probabilities = np.zeros((len(self.classes), *observed.shape), np.float32)
+        """The probabilities (classes, rows, cols), in the order of `classes`. They are NaN with no observation.
+
+        They are those that ``infer`` writes: corrected for priors, smoothed and calibrated, if the model is.
+        """
+        image, year = self._image(values), self._year(values, year, region)
+        probabilities = np.zeros((len(self.classes), *image.observed.shape), np.float32)
         with reporting_device_errors(), one_blas_thread():
-            for tile, block in self._blocks(classifier, planes, observed):
-                found = classifier.to_host(classifier.probabilities(block, tile), tile)
-                probabilities[places, *tile.window.toslices()] = found
-        probabilities[:, ~observed] = np.nan
+            for tile in self._tiles(image):
+                features = self._predictor.read(image, tile)
+                found = self._predictor.classify_features(features, year, tile, region, probabilities=True)
+                probabilities[:, *tile.window.toslices()] = tile.device.get(found.probabilities)
+        probabilities[:, ~image.observed] = np.nan
         return probabilities
 
     @cached_property
@@ -103,14 +105,14 @@ class TrainedModel:
         """A network's ``torch.nn.Module``, from `standardize`-d values to logits. None for other kinds.
 
         It is a copy on the CPU, in evaluation mode. For a model with several members it is a ``ModuleDict``,
-        with keys such as "2020" or "Sumatra 2020".
+        with keys such as "2020" or "Sumatra 2020". Of an ensemble, it is the first network.
         """
         kind, members = self._model.settings, self._model.members
         if not isinstance(kind, NetworkKind):
             return None
         from lulcnet.models.networks.weights import restore_networks
 
-        return restore_networks(kind, members, len(self.bands))
+        return restore_networks(kind, members, kind.input_bands(len(self.bands)))
 
     def standardize(
         self, values: ArrayLike, *, year: int | None = None, region: str | None = None
@@ -118,10 +120,15 @@ class TrainedModel:
         """What `module` takes: gaps filled, and each band in standard deviations from its training mean."""
         if not isinstance(self._model.settings, NetworkKind):
             raise InputError(f"A {self._model.settings.kind} model is no network. Give the values to predict().")
-        member = self._model.members[self._member_index(values, year, region)]
-        return member.scaling(len(self.bands)).standard(self._physical(values)[0])
+        kind, planes = self._model.settings, self._physical(values)[0]
+        member = self._model.members[self._predictor.member_for(region, self._year(values, year, region))]
+        if kind.context:
+            as_they_are, whole = np.tile([1.0, 0.0], (len(planes), 1)), (slice(None), slice(None))
+            planes = with_context(np.ascontiguousarray(planes), as_they_are, kind.context, whole)
+        return member.scaling(len(planes)).standard(planes)
 
-    def _member_index(self, values: Any, year: int | None, region: str | None) -> int:
+    def _year(self, values: Any, year: int | None, region: str | None) -> int | None:
+        """The year of the values. Raises InputError unless it and the region pick a member."""
         members = self._model.members
         if year is None and "year" in getattr(values, "coords", ()) and values["year"].ndim == 0:
             year = int(values["year"])
@@ -133,7 +140,7 @@ class TrainedModel:
         if region is not None and region not in regions:
             advice = suggestion(region, regions) if regions else "It was trained without regions, so leave region= out."
             raise InputError(f"The model has no region {region}. {advice}")
-        return self._predictor.member_for(region, year)
+        return year
 
     def _physical(self, values: Any) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
         """The model's bands with NaN for what is missing, and which pixels have any observation."""
@@ -161,13 +168,31 @@ class TrainedModel:
         names = list(dict.fromkeys([*self.bands, *({CLEAR_COUNT} & set(present))]))
         return values.sel(band=names), names
 
-    def _blocks(
-        self, classifier: Classifier, planes: NDArray[np.float32], observed: NDArray[np.bool_]
-    ) -> Iterator[tuple[Tile, Block]]:
-        grid = Grid(None, Affine.identity(), width=observed.shape[1], height=observed.shape[0])
-        bands = tuple(Band(name) for name in self.bands)
-        for tile in Tile(grid, grid.whole, classifier.halo, self._device_name).cut(TILE_SIDE, TILE_SIDE):
-            if observed[tile.window.toslices()].any():
-                rows, cols = classifier.input_window(tile).toslices()
-                block = Block(np.ascontiguousarray(planes[:, rows, cols]), bands, observed[rows, cols])
-                yield tile, classifier.to_device(block, tile)
+    def _image(self, values: Any) -> "_ArrayImage":
+        planes, observed = self._physical(values)
+        mismatch = compare_ranges(self._model, planes.reshape(len(planes), -1))
+        if mismatch and mismatch.is_certain:
+            notice(f"The values seem to be in other units than the model was trained on: {mismatch.text}.")
+        return _ArrayImage(planes, observed, self.bands)
+
+    def _tiles(self, image: Image) -> list[Tile]:
+        return Tile(image.grid, image.grid.whole, self._predictor.halo, self._device_name).cut(TILE_SIDE, TILE_SIDE)
+
+
+class _ArrayImage(Image):
+    """Physical values in memory, in the order of a model's bands."""
+
+    name, recipe, identity = "the values", None, None
+
+    def __init__(self, planes: NDArray[np.float32], observed: NDArray[np.bool_], names: Sequence[str]) -> None:
+        self._planes, self.observed = planes, observed
+        self.grid = Grid(None, Affine.identity(), width=observed.shape[1], height=observed.shape[0])
+        self.bands = {name: Band(name) for name in names}
+
+    def bytes_per_pixel(self, names: Sequence[str]) -> int:
+        return 4 * len(names)
+
+    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
+        rows, cols = window.toslices()
+        stored = np.ascontiguousarray(self._planes[:, rows, cols])
+        return Block(stored, tuple(self.bands.values()), self.observed[rows, cols])

@@ -4,12 +4,14 @@ Nothing outside a kind's own file asks which kind it is. Training and inference 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
+from cuda_filters.neighbourhood import smoothing_radius
 from lulcnet.datasets.chip_reader import CacheLimits
 from lulcnet.datasets.scaling import Scaling
 from lulcnet.execution.devices import CUPY, GpuLibrary
@@ -18,6 +20,7 @@ from lulcnet.models.member import Member
 from lulcnet.registry import Registry
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.subsets import Subset
+from lulcnet.settings.keys import key
 
 if TYPE_CHECKING:
     from torch import nn
@@ -25,11 +28,12 @@ if TYPE_CHECKING:
 Precision: TypeAlias = Literal["auto", "32", "bf16", "16"]
 Loss: TypeAlias = Literal["cross_entropy", "dice", "focal"]
 MAX_CHIP = 4096
+MAX_CONTEXT, MAX_SMOOTH = 101, 20
 
 
 @dataclass(frozen=True)
 class InferenceOptions:
-    """The keys of ``infer`` that matter to models which look at whole chips."""
+    """The keys of ``infer`` that matter when a model is loaded."""
 
     precision: Precision = "auto"
     chip: int | None = None
@@ -54,6 +58,21 @@ class ModelKind(ABC):
 
     kind: str
     """The name that ``model=`` takes. Give it as this field's default."""
+    context: tuple[int, ...] = key(
+        "Sides of square windows, such as [3,9,27]. A model of single pixels also gets each band's mean and standard "
+        "deviation in each window.",
+        (),
+        low=3,
+        high=MAX_CONTEXT,
+        stored_if_set=True,
+    )
+    smooth: float = key(
+        "Smooth the class probabilities with a Gaussian of this standard deviation, in pixels. 0 turns it off.",
+        0.0,
+        low=0,
+        high=MAX_SMOOTH,
+        stored_if_set=True,
+    )
 
     needs_images: ClassVar[bool] = False
     """Whether it looks at a pixel's neighbours, and so can neither learn from a table nor be scored on one."""
@@ -73,6 +92,39 @@ class ModelKind(ABC):
     def check(self, bands: int, is_fine_tuning: bool) -> None:
         """Raise `InputError` if the keys cannot work, before anything is written."""
         return
+
+    def for_bands(self, names: Sequence[str]) -> Self:
+        """These keys, with those filled in that follow from the bands. Raises `InputError` if the bands do not suit."""
+        return self
+
+    def input_bands(self, bands: int) -> int:
+        """How many values a member takes for each pixel: the bands, and their context."""
+        return bands * (1 + 2 * len(self.context))
+
+    @property
+    def reach(self) -> int:
+        """How many pixels around a pixel its context and smoothing take in."""
+        return max(self.context, default=0) // 2 + smoothing_radius(self.smooth)
+
+    @property
+    def looks_at_neighbours(self) -> bool:
+        return self.needs_images or self.reach > 0
+
+    def learnt_shares(self, counts: NDArray[Any]) -> NDArray[Any] | None:
+        """The class mix, up to a factor, that its probabilities assume after a fit to so many samples of each class.
+
+        None if the mix does not depend on the samples, and is therefore not corrected by default.
+        """
+        return counts
+
+    def stored_ranges(self, member: Member, bands: int) -> NDArray[Any] | None:
+        """Roughly the lowest and highest training value of each band, (bands, 2), as far as the weights tell.
+
+        It serves for models of the first release, which did not record them.
+        """
+        if not {"mean", "spread"} <= member.weights.keys():
+            return None
+        return np.asarray(member.weights["mean"][:bands, None] + member.weights["spread"][:bands, None] * (-3, 3))
 
     def gpu_library(self) -> GpuLibrary:
         """The library through which its classifiers use a GPU."""
@@ -124,6 +176,10 @@ class NetworkKind(ModelKind):
         learning_rate: float = 0
         weight_decay: float = 0
         batch_size: int = 0
+        balance: float = 0
+
+    def learnt_shares(self, counts: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(counts ** (1 - self.balance))
 
     def fit(self, context: FitContext) -> Member:
         assert context.train_network is not None
@@ -140,6 +196,12 @@ class NetworkKind(ModelKind):
     @abstractmethod
     def datasets(self, plan: DatasetPlan) -> Datasets:
         """torch datasets whose items have an ``image`` and a ``mask``."""
+
+
+def gpu_library_of(kinds: Iterable[ModelKind]) -> GpuLibrary:
+    """A network's library if there is one. The other kinds then use the GPU too if CuPy is installed."""
+    libraries = [kind.gpu_library() for kind in kinds]
+    return next((library for library in libraries if library is not CUPY), CUPY)
 
 
 MODEL_KINDS: Registry[type[ModelKind]] = Registry("models/kinds/[!_]*.py", "lulcnet.models")

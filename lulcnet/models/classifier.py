@@ -47,6 +47,10 @@ class Classifier(ABC):
         """The winners of the tile's window. Pixels that are not `wanted` may hold any index."""
         return winners_of(self.to_host(self.probabilities(block, tile), tile), confidence)
 
+    def wanted_probabilities(self, block: Block, tile: Tile, wanted: NDArray[np.bool_]) -> Array:
+        """`probabilities`, of which only those of the `wanted` pixels need be right."""
+        return self.probabilities(block, tile)
+
     def input_window(self, tile: Tile) -> Window:
         """The window of features that a tile's classes depend on."""
         return pad_window(tile.window, self.halo, tile.grid)
@@ -86,16 +90,31 @@ class PixelClassifier(Classifier):
         return self.predict_proba(block, tile.device)
 
     def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Winners:
-        is_on_gpu = not isinstance(block.stored, np.ndarray)
-        if is_on_gpu or np.count_nonzero(wanted) > DENSE_SHARE * wanted.size:
+        picked = _picked(block, wanted)
+        if picked is None:
             return self.predict(block, tile.device, confidence)
-        picked = block.stored.reshape(len(block.bands), 1, -1).take(np.flatnonzero(wanted), axis=2)
-        found = self.predict(replace(block, stored=picked), tile.device, confidence)
+        found = self.predict(picked, tile.device, confidence)
         index, shares = np.zeros(wanted.shape, np.uint8), np.zeros(wanted.shape, np.float32)
         index[wanted] = found.indices[0]
         if found.confidence is not None:
             shares[wanted] = found.confidence[0]
         return Winners(index, shares if confidence else None)
+
+    def wanted_probabilities(self, block: Block, tile: Tile, wanted: NDArray[np.bool_]) -> Array:
+        picked = _picked(block, wanted)
+        if picked is None:
+            return self.predict_proba(block, tile.device)
+        found = tile.device.get(self.predict_proba(picked, tile.device))
+        probabilities = np.zeros((len(found), *wanted.shape), np.float32)
+        probabilities[:, wanted] = found[:, 0]
+        return probabilities
+
+
+def _picked(block: Block, wanted: NDArray[np.bool_]) -> Block | None:
+    """The wanted pixels as one row, or None if it is quicker to classify them all."""
+    if not isinstance(block.stored, np.ndarray) or np.count_nonzero(wanted) > DENSE_SHARE * wanted.size:
+        return None
+    return replace(block, stored=block.stored.reshape(len(block.bands), 1, -1).take(np.flatnonzero(wanted), axis=2))
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

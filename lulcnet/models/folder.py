@@ -3,10 +3,8 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
 from safetensors import SafetensorError
@@ -14,82 +12,46 @@ from safetensors import SafetensorError
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.regions import Regions
 from lulcnet.io.band import Band
-from lulcnet.io.manifest import check_finished
-from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Legend, legend_from
+from lulcnet.io.manifest import check_finished, manifest_of
+from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, legend_from
 from lulcnet.models.base import MODEL_KINDS, ModelKind
+from lulcnet.models.calibration import Calibration
 from lulcnet.models.member import WEIGHTS, Member
+from lulcnet.models.model import FORMAT, Model, Part
 from lulcnet.outputs.folder import OutputFolder
-from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.settings.keys import to_json
 from lulcnet.settings.limits import MAX_BANDS
 from lulcnet.settings.parsing import ConfigValue, parse
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
 from lulcnet.storage.locations import Location, file_size
 
-FORMAT = 1
+__all__ = ["DESCRIPTION", "Model", "check_digest", "damaged_model_error", "folder_of", "read_model", "save_model"]
+
 DESCRIPTION = "model.json"
 MAX_BYTES = {DESCRIPTION: 250_000_000, WEIGHTS: 16_000_000_000}
-MAX_MEMBERS = 20_000
+MAX_MEMBERS, MAX_PARTS = 20_000, 64
 
 
-@dataclass(frozen=True)
-class Model:
-    settings: ModelKind
-    bands: tuple[Band, ...]
-    """The bands, with the scaling that they were stored in. The members take physical values."""
-    recipe: dict[str, Any] | None
-    legend: Legend
-    members: tuple[Member, ...]
-    regions: Regions | None = None
-    metrics: dict[str, Any] = field(default_factory=dict)
+def save_model(model: Model, output: OutputFolder, fingerprint: str, job: str) -> None:
+    weights = safetensors.numpy.save(model.arrays())
+    description = model.description() | {"weights_sha256": hashlib.sha256(weights).hexdigest()}
+    with output.file(WEIGHTS, fingerprint, job) as staged:
+        staged.write_bytes(weights)
+    with output.file(DESCRIPTION, fingerprint, job) as staged:
+        staged.write_text(json.dumps(description, indent=1, allow_nan=False), "utf-8")
 
-    @property
-    def band_names(self) -> list[str]:
-        return [band.name for band in self.bands]
 
-    @property
-    def classes(self) -> list[int]:
-        return sorted({code for member in self.members for code in member.classes})
+def folder_of(path: Location) -> Location:
+    """Users also name one of the folder's two files."""
+    return path.parent if path.name in (DESCRIPTION, WEIGHTS) else path
 
-    @property
-    def identity(self) -> str:
-        """A hash of the weights and the description. Training again changes it only if the model differs."""
-        digest = hashlib.sha256()
-        for name, array in sorted(self._arrays().items()):
-            digest.update(name.encode())
-            digest.update(array.reshape(-1).view(np.uint8).data)
-        return fingerprint_of(self._description() | {"metrics": None}, digest.hexdigest())
 
-    def _description(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "kind": self.settings.kind,
-            "parameters": to_json(self.settings),
-            "bands": self.band_names,
-            "scaling": {"scale": [band.scale for band in self.bands], "offset": [band.offset for band in self.bands]},
-            "radiometry": self.recipe and self.recipe["radiometry"],
-            "recipe": self.recipe,
-            "legend": self.legend.as_json(),
-            "members": [
-                {"region": member.region, "year": member.year, "classes": member.classes} for member in self.members
-            ],
-            "metrics": self.metrics,
-            "regions": self.regions and self.regions.as_json(),
-        }
-
-    def _arrays(self) -> dict[str, NDArray[Any]]:
-        return {
-            f"{index}/{name}": np.require(array, requirements="C")
-            for index, member in enumerate(self.members)
-            for name, array in member.weights.items()
-        }
-
-    def save(self, output: OutputFolder, fingerprint: str, job: str) -> None:
-        weights = safetensors.numpy.save(self._arrays())
-        with output.file(WEIGHTS, fingerprint, job) as staged:
-            staged.write_bytes(weights)
-        with output.file(DESCRIPTION, fingerprint, job) as staged:
-            staged.write_text(json.dumps(self._description(), indent=1, allow_nan=False), "utf-8")
+def check_digest(model: Model, folder: Location) -> None:
+    """Refuse weights that are not the ones that were saved. The first release noted their digest in lulcnet.json."""
+    files = manifest_of(folder).get("files")
+    record = files.get(WEIGHTS) if isinstance(files, dict) else None
+    expected = model.weights_digest or (record.get("digest") if isinstance(record, dict) else None)
+    if expected and not hashlib.sha256((folder / WEIGHTS).read_bytes()).hexdigest().startswith(str(expected)):
+        raise damaged_model_error(folder, f"{WEIGHTS} has changed since it was saved")
 
 
 def damaged_model_error(folder: Location, cause: object) -> InputError:
@@ -98,7 +60,7 @@ def damaged_model_error(folder: Location, cause: object) -> InputError:
 
 def read_model(path: Location) -> Model:
     """The folder, checked as far as all kinds are alike. Making its classifiers checks the rest."""
-    folder = path.parent if path.name in (DESCRIPTION, WEIGHTS) else path
+    folder = folder_of(path)
     check_finished(folder)
     if (folder / "0" / DESCRIPTION).is_file() and not (folder / DESCRIPTION).is_file():
         raise InputError(f"{folder} holds the runs of a sweep. Name one of them, such as {folder / '0'}.")
@@ -122,23 +84,70 @@ def read_model(path: Location) -> Model:
 
 def _model(about: dict[str, Any], folder: Location) -> Model:
     file = folder / DESCRIPTION
-    if about["format"] != FORMAT:
-        raise ValueError(f"its format is not {FORMAT}")
-    if about["kind"] not in MODEL_KINDS:
-        raise InputError(
-            f"The model in {folder} is of the kind {about['kind']}, which is none of {join_names(MODEL_KINDS)}. "
-            "Install or import the plugin that it was trained with."
-        )
-    try:
-        settings: Any = parse(MODEL_KINDS[about["kind"]], [ConfigValue(dict(about["parameters"]))], "parameters.")
-    except InputError as error:
-        raise damaged_model_error(folder, error) from None
+    if about["format"] not in range(1, FORMAT + 1):
+        raise ValueError(f"its format is not from 1 to {FORMAT}")
+    descriptions = [about, *about.get("ensemble", ())]
+    if len(descriptions) > MAX_PARTS:
+        raise ValueError(f"an ensemble has at most {MAX_PARTS} models")
+    kinds = [_kind(description, folder) for description in descriptions]
     recipe, bands = about["recipe"], _bands(about)
     if recipe is not None and not isinstance(recipe["radiometry"], str):
         raise ValueError("its recipe has no radiometry")
     regions = None if about.get("regions") is None else Regions.from_json(about["regions"], file)
-    legend, members = legend_from(about["legend"], file), _members(about["members"], folder, regions)
-    return Model(settings, bands, recipe, legend, members, regions, dict(about["metrics"]))
+    for description in descriptions:
+        _check_members(description["members"], regions)
+    weights = iter(_weights(folder, sum(len(description["members"]) for description in descriptions)))
+    first, *others = (
+        Part(kind, tuple(_member(entry, next(weights)) for entry in description["members"]), _weight(description))
+        for kind, description in zip(kinds, descriptions, strict=True)
+    )
+    calibration, shares = about.get("calibration"), about.get("class_shares", {})
+    return Model(
+        first.settings,
+        bands,
+        recipe,
+        legend_from(about["legend"], file),
+        first.members,
+        regions,
+        dict(about["metrics"]),
+        weight=first.weight,
+        others=tuple(others),
+        calibration=None if calibration is None else Calibration(**calibration),
+        ranges=_ranges(about.get("ranges"), len(bands)),
+        class_shares={int(code): float(share) for code, share in shares.items()},
+        parent=about.get("parent") and dict(about["parent"]),
+        trained_on=tuple(map(dict, about.get("trained_on", ()))),
+        weights_digest=about.get("weights_sha256"),
+    )
+
+
+def _kind(description: dict[str, Any], folder: Location) -> ModelKind:
+    name = description["kind"]
+    if name not in MODEL_KINDS:
+        raise InputError(
+            f"The model in {folder} is of the kind {name}, which is none of {join_names(MODEL_KINDS)}. "
+            "Install or import the plugin that it was trained with."
+        )
+    try:
+        return parse(MODEL_KINDS[name], [ConfigValue(dict(description["parameters"]))], "parameters.")
+    except InputError as error:
+        raise damaged_model_error(folder, error) from None
+
+
+def _weight(description: dict[str, Any]) -> float:
+    weight = float(description.get("weight", 1))
+    if not 1e-6 <= weight <= 1:
+        raise ValueError(f"a model of its ensemble has the weight {weight}")
+    return weight
+
+
+def _ranges(stored: Any, bands: int) -> tuple[tuple[float, float], ...] | None:
+    if stored is None:
+        return None
+    ranges = tuple((float(low), float(high)) for low, high in stored)
+    if len(ranges) != bands or not all(-math.inf < low <= high < math.inf for low, high in ranges):
+        raise ValueError("its ranges of values do not match its bands")
+    return ranges
 
 
 def _bands(about: dict[str, Any]) -> tuple[Band, ...]:
@@ -153,32 +162,39 @@ def _bands(about: dict[str, Any]) -> tuple[Band, ...]:
     return tuple(map(Band, names, scales, offsets))
 
 
-def _members(entries: list[dict[str, Any]], folder: Location, regions: Regions | None) -> tuple[Member, ...]:
+def _check_members(entries: list[dict[str, Any]], regions: Regions | None) -> None:
     if not 0 < len(entries) <= MAX_MEMBERS:
         raise ValueError(f"a model has 1 to {MAX_MEMBERS:,} members")
-    names = regions.names if regions else ()
+    names = set(regions.names if regions else ())
     for entry in entries:
         codes, year = entry["classes"], entry["year"]
         if not 0 < len(codes) <= MAX_CLASSES or not all(type(code) is int and 0 <= code <= MAX_CODE for code in codes):
             raise ValueError(f"a member has 1 to {MAX_CLASSES} classes, with codes from 0 to {MAX_CODE}")
         if codes != sorted(set(codes)):
             raise ValueError("a member's classes do not ascend")
-        if entry["region"] not in (None, *names):
+        if entry["region"] is not None and entry["region"] not in names:
             raise ValueError(f"it has no shape for the region {entry['region']}")
         if year is not None and not (type(year) is int and FIRST_YEAR <= year <= LAST_YEAR):
             raise ValueError(f"a member has the year {year}")
     if len({(entry["region"], entry["year"]) for entry in entries}) < len(entries):
         raise ValueError("two members are for one region and year")
     served = {entry["region"] for entry in entries}
-    if None not in served and (unserved := set(names) - served):
-        raise ValueError(f"no member serves the region {join_names(sorted(unserved))}")
-    weights: dict[str, dict[str, NDArray[Any]]] = {str(index): {} for index in range(len(entries))}
+    if None not in served and names - served:
+        raise ValueError(f"no member serves the region {join_names(sorted(names - served))}")
+
+
+def _weights(folder: Location, members: int) -> list[dict[str, NDArray[Any]]]:
+    weights: dict[str, dict[str, NDArray[Any]]] = {str(index): {} for index in range(members)}
     for name, array in safetensors.numpy.load((folder / WEIGHTS).read_bytes()).items():
         index, _, weight_name = name.partition("/")
         if index not in weights:
             raise ValueError(f"{WEIGHTS} has more members than {DESCRIPTION}")
         weights[index][weight_name] = array
-    return tuple(
-        Member(tuple(entry["classes"]), member_weights, entry["region"], entry["year"])
-        for entry, member_weights in zip(entries, weights.values(), strict=True)
-    )
+    return list(weights.values())
+
+
+def _member(entry: dict[str, Any], weights: dict[str, NDArray[Any]]) -> Member:
+    priors = None if entry.get("priors") is None else tuple(map(float, entry["priors"]))
+    if priors is not None and (len(priors) != len(entry["classes"]) or not all(0 < prior <= 1 for prior in priors)):
+        raise ValueError("a member's priors do not match its classes")
+    return Member(tuple(entry["classes"]), weights, entry["region"], entry["year"], priors)

@@ -21,6 +21,8 @@ class Member:
     """Whatever the kind needs to apply the model. They are saved in the model folder."""
     region: str | None = None
     year: int | None = None
+    priors: tuple[float, ...] | None = None
+    """A factor for each class's probability, which corrects for the class mix of the training samples."""
 
     @property
     def name(self) -> str:

@@ -16,7 +16,7 @@ from lulcnet.legends.legend import Legend
 from lulcnet.legends.themes import theme_of
 from lulcnet.messages import inform, notice
 from lulcnet.models.base import FitContext, NetworkKind
-from lulcnet.models.folder import DESCRIPTION, Model, read_model
+from lulcnet.models.folder import DESCRIPTION, Model, read_model, save_model
 from lulcnet.models.member import WEIGHTS
 from lulcnet.models.predictor import Predictor, open_predictor
 from lulcnet.outputs.folder import OutputFolder, open_output
@@ -225,7 +225,7 @@ class _Run:
         self._write(METRICS, metrics.COLUMNS, metrics.rows(model.metrics))
         self._write(MATRIX, metrics.MATRIX_COLUMNS, metrics.matrix_rows(model.metrics))
         self._write(IMPORTANCE, ("band", "importance"), ranking)
-        model.save(self._output, self._fingerprint, "model")
+        save_model(model, self._output, self._fingerprint, "model")
         self._output.record(member_trainer.checkpoints, self._fingerprint, "model")
         self._output.finish("model", [*self._files, DESCRIPTION, WEIGHTS, *member_trainer.checkpoints])
 

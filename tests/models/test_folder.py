@@ -58,7 +58,7 @@ def test_a_forest_with_wrong_links(refusal, name, index, value, words):
     [
         ("forest", ["kind"], "os.system"),
         ("forest", ["kind"], "svm"),
-        ("forest", ["format"], 2),
+        ("forest", ["format"], 3),
         ("forest", ["bands"], ["red", "red", "nir"]),
         ("forest", ["bands"], [f"b{index}" for index in range(5000)]),
         ("forest", ["scaling", "scale"], ["x", 1, 1]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -72,6 +73,13 @@ class RandomForest(ModelKind):
         """The mean decrease in impurity."""
         return member.weights["importance"]
 
+    def stored_ranges(self, member: Member, bands: int) -> NDArray[Any]:
+        """The medians and the thresholds all lie within the training values."""
+        lowest, highest = member.weights["fill"].astype(np.float64), member.weights["fill"].astype(np.float64)
+        np.minimum.at(lowest, member.weights["band"], member.weights["threshold"])
+        np.maximum.at(highest, member.weights["band"], member.weights["threshold"])
+        return np.column_stack([lowest, highest])[:bands]
+
     def bands_to_keep(self) -> int | None:
         return self.best_bands
 
@@ -97,8 +105,8 @@ class ForestClassifier(PixelClassifier):
         block, forest = _comparable(block), self._forest
         if block.stored.dtype == np.int16:
             if block.bands not in self._for_storage:
-                every = np.arange(NODATA, -NODATA, dtype=np.float32)
-                self._for_storage[block.bands] = forest._for_stored([band.physical(every) for band in block.bands])
+                values = [_every_value(band.scale, band.offset) for band in block.bands]
+                self._for_storage[block.bands] = forest._for_stored(values)
             forest = self._for_storage[block.bands]
         return forest._vote(device.put(block.stored), votes)
 
@@ -111,6 +119,12 @@ class ForestClassifier(PixelClassifier):
         _, votes = self._vote(block, device, "all")
         with device.current():
             return votes.astype(np.float32) / np.float32(len(self._forest.roots))
+
+
+@lru_cache(maxsize=64)
+def _every_value(scale: float, offset: float) -> NDArray[np.float64]:
+    """The physical value of each int16. A model with many members would spend most of its time making these."""
+    return Band("", scale, offset).physical(np.arange(NODATA, -NODATA, dtype=np.float32)).astype(np.float64)
 
 
 def _comparable(block: Block) -> Block:

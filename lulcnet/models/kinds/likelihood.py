@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cuda_filters.device import Array
 from lulcnet.datasets.scaling import Scaling
@@ -52,6 +53,9 @@ class MaximumLikelihood(ModelKind):
             constants.append(np.log(count if self.priors == "samples" else 1) - np.log(root.diagonal()).sum())
         weights = {"centres": centres, "whitening": np.stack(whitening), "constants": np.array(constants)}
         return Member(tuple(classes.tolist()), scaling.weights | weights)
+
+    def learnt_shares(self, counts: NDArray[Any]) -> NDArray[Any] | None:
+        return counts if self.priors == "samples" else None
 
     def load(self, member: Member, bands: int, options: InferenceOptions) -> Classifier:
         classes = len(member.classes)
