@@ -1,4 +1,4 @@
-# MapBiomas Brazil, Collection 8: its codes, English names and colours.
+# MapBiomas Brazil, Collection 8: its codes, English names and colours, with class 75 of the later collections.
 # The groups, the filter order, the prevalence and the crosswalk are this project's choice.
 version: 1
 name: mapbiomas_brazil
@@ -32,6 +32,7 @@ classes:
   - {code: 23, name: "Beach, Dune and Sand Spot", colour: "#ffa07a", parent: 22, group: other}
   - {code: 24, name: Urban Area, colour: "#d4271e", parent: 22, group: anthropic}
   - {code: 30, name: Mining, colour: "#9c0027", parent: 22, group: anthropic}
+  - {code: 75, name: Photovoltaic Power Plant, colour: "#c12100", parent: 22, group: anthropic}
   - {code: 25, name: Other Non-Vegetated Areas, colour: "#db4d4f", parent: 22, group: anthropic}
   - {code: 33, name: "River, Lake and Ocean", colour: "#2532e4", parent: 26, group: water}
   - {code: 31, name: Aquaculture, colour: "#091077", parent: 26, group: anthropic}
@@ -49,8 +50,8 @@ remaps:
   mapbiomas_indonesia: {
     3: 3, 4: 13, 5: 5, 6: 3, 49: 3, 11: 13, 12: 13, 32: 25, 29: 25, 50: 13, 13: 13,
     15: 21, 18: 21, 19: 21, 39: 21, 20: 21, 40: 40, 62: 21, 41: 21, 36: 21, 46: 21, 47: 21, 35: 35, 48: 21, 9: 9, 21: 21,
-    23: 25, 24: 24, 30: 30, 25: 25, 33: 33, 31: 31, 27: 27}
+    23: 25, 24: 24, 30: 30, 75: 25, 25: 25, 33: 33, 31: 31, 27: 27}
   basic: {
     4: 13, 5: 3, 6: 3, 49: 3, 11: 13, 12: 13, 32: 25, 29: 25, 50: 13,
     15: 21, 18: 21, 19: 21, 39: 21, 20: 21, 40: 21, 62: 21, 41: 21, 36: 21, 46: 21, 47: 21, 35: 21, 48: 21, 9: 21,
-    23: 25, 24: 25, 30: 25, 31: 33}
+    23: 25, 24: 25, 30: 25, 75: 25, 31: 33}

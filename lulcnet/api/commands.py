@@ -33,7 +33,8 @@ def demo(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -73,7 +74,8 @@ def doctor(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -159,7 +161,8 @@ def run(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -241,7 +244,8 @@ def fetch(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -324,7 +328,8 @@ def mosaic(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -414,7 +419,8 @@ def sample(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -520,7 +526,8 @@ def train(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         experiment: A set of keys: oil_palm, pulpwood, or a YAML file of your own.
         debug: default makes the run a quick trial.
@@ -614,7 +621,8 @@ def infer(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -679,7 +687,8 @@ def filter(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -729,7 +738,8 @@ def integrate(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -783,7 +793,8 @@ def transitions(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -838,7 +849,8 @@ def stats(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -901,7 +913,8 @@ def deforestation(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -999,7 +1012,8 @@ def design(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -1080,7 +1094,8 @@ def assess(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -1162,7 +1177,8 @@ def fire(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 
@@ -1225,7 +1241,8 @@ def report(
         memory: Memory to stay under, such as 2GB; by default half of what is free.
         scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
         seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of klhk, mapbiomas_brazil, mapbiomas_indonesia, masegfil.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
         config: A YAML file with any of these keys; its paths are relative to it.
 

@@ -10,6 +10,7 @@ from rasterio.crs import CRS
 from rasterio.warp import transform_bounds
 from rasterio.windows import Window
 
+from lulcnet.geo.spellings import FULL_TURN, moves_nothing
 from lulcnet.settings.limits import MAX_PIXELS, MAX_SIDE, check_limit
 
 Bounds: TypeAlias = tuple[float, float, float, float]
@@ -49,9 +50,29 @@ class Grid:
         transform = self.transform @ Affine.translation(window.col_off, window.row_off)
         return replace(self, transform=transform, width=int(window.width), height=int(window.height))
 
+    def shares_crs(self, other: "Grid") -> bool:
+        """Whether both have one CRS, however each spells it."""
+        if self.crs is other.crs or self.crs == other.crs:
+            return True
+        if self.crs is None or other.crs is None:
+            return False
+        tolerance = LATTICE_TOLERANCE * math.sqrt(abs(self.transform.determinant))
+        return moves_nothing(other.crs, self.crs, other.corners, tolerance)
+
+    def turn_to_meet(self, other: "Grid") -> float:
+        """360 or -360 if `other` meets this grid with that added to its longitudes, as -179° is 181°. Else 0."""
+        if not (self.crs and other.crs and self.crs.is_geographic and other.crs.is_geographic):
+            return 0
+        (left, _, right, _), (west, _, east, _) = self.bounds(), other.bounds()
+        margin = abs(self.transform.a) / 2
+        if west < left + margin and right - margin < east:
+            return 0
+        turns = (turn for turn in (FULL_TURN, -FULL_TURN) if min(right, east + turn) - max(left, west + turn) > margin)
+        return next(turns, 0)
+
     def place(self, other: "Grid") -> Window | None:
         """Where `other` lies in this grid, if both are on one pixel lattice."""
-        if self.crs is not other.crs and self.crs != other.crs:
+        if not self.shares_crs(other):
             return None
         found = [~self.transform @ corner for corner in other.corners]
         col, row = round(found[0][0]), round(found[0][1])
@@ -80,13 +101,35 @@ def check_size(grid: Grid, what: object) -> None:
 
 def union(grids: Sequence[Grid]) -> Grid | None:
     """The smallest grid that holds them all, if they are on one lattice."""
-    places = [place for place in map(grids[0].place, grids) if place is not None]
+    first = grids[0]
+    places = [place for place in (first.place(_turned_onto(first, grid)) for grid in grids) if place is not None]
     if len(places) < len(grids):
         return None
     left, top = min(place.col_off for place in places), min(place.row_off for place in places)
     right = max(place.col_off + place.width for place in places)
     bottom = max(place.row_off + place.height for place in places)
     return grids[0].crop(Window(left, top, right - left, bottom - top))
+
+
+def _turned_onto(first: Grid, grid: Grid) -> Grid:
+    """A grid that shows the place of the first under other longitudes, with the longitudes of the first."""
+    turn = first.turn_to_meet(grid)
+    if not turn:
+        return grid
+    (left, _, right, _), (west, _, east, _) = first.bounds(), grid.bounds()
+    is_same_place = left < (west + east) / 2 + turn < right
+    return replace(grid, transform=Affine.translation(turn, 0) @ grid.transform) if is_same_place else grid
+
+
+def covering(grids: Sequence[Grid]) -> Grid:
+    """The smallest grid on the lattice of the first that holds them all, whatever their own lattices and CRSs."""
+    first, corners = grids[0], []
+    for grid in grids:
+        left, bottom, right, top = grid.bounds(first.crs)
+        corners += [~first.transform @ (x, y) for x in (left, right) for y in (bottom, top)]
+    cols, rows = zip(*corners, strict=True)
+    col, row = round(min(cols)), round(min(rows))
+    return first.crop(Window(col, row, round(max(cols)) - col, round(max(rows)) - row))
 
 
 def overlap(a: Window, b: Window) -> Window | None:
@@ -131,5 +174,6 @@ def may_overlap(grid: Grid, other: Grid, slack: float = 0) -> bool:
         return True
     margin = slack * max(east - west, north - south)
     crosses_antimeridian = west > east
-    meets_across = crosses_antimeridian or (west - margin < right and left < east + margin)
+    turns = (0, FULL_TURN, -FULL_TURN) if grid.crs and grid.crs.is_geographic else (0,)
+    meets_across = crosses_antimeridian or any(west - margin < right + t and left + t < east + margin for t in turns)
     return meets_across and south - margin < top and bottom < north + margin

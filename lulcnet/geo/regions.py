@@ -84,6 +84,7 @@ class RasterizedRegions:
         import geopandas as gpd
         import shapely
 
+        from lulcnet.geo.polygon_edges import with_edges
         from lulcnet.geo.rasterization import PixelShapes
 
         self.names, self.grid = regions.names, grid
@@ -95,11 +96,14 @@ class RasterizedRegions:
         parts = shapely.segmentize(parts, max(right - left, top - bottom) / 500)
         pixels = PixelShapes(gpd.GeoSeries(parts, crs=regions.crs), grid, Path("regions=")).pixels
         self._crs = regions.crs
-        parts, origins = single_polygons(shapely.make_valid(pixels, method="structure", keep_collapsed=False))
+        invalid = ~shapely.is_valid(pixels)
+        pixels[invalid] = shapely.make_valid(pixels[invalid], method="structure", keep_collapsed=False)
+        parts, origins = single_polygons(pixels)
         if not len(parts):
             raise self._elsewhere()
         # A rank is a place in the order of size: the lowest wins.
         self._parts, self._ranks = shapely.STRtree(parts), ranks[origins]
+        self._prepared = with_edges(parts)
         chains, owners = _border_chains(parts)
         self._borders, self._border_ranks = shapely.STRtree(chains), self._ranks[owners]
 
@@ -115,7 +119,7 @@ class RasterizedRegions:
 
         whole = shapely.box(0, 0, self.grid.width, self.grid.height)
         near = self._parts.geometries[self._parts.query(whole)]
-        share = shapely.area(shapely.intersection(near, whole)).sum() / whole.area
+        share = shapely.area(shapely.clip_by_rect(near, *whole.bounds)).sum() / whole.area
         if not share:
             raise self._elsewhere()
         if share < 0.5:
@@ -140,8 +144,7 @@ class RasterizedRegions:
 
         box = shapely.box(left, top, left + BLOCK, top + BLOCK)
         near = np.sort(self._parts.query(box))[::-1]
-        clipped, origins = single_polygons(shapely.intersection(self._parts.geometries[near], box))
-        ranks = rasterize_shapes(clipped, self._ranks[near][origins].tolist(), Window(left, top, BLOCK, BLOCK))
+        ranks = rasterize_shapes(self._prepared[near], self._ranks[near].tolist(), Window(left, top, BLOCK, BLOCK))
         self._fill_from_nearest(ranks, top, left)
         return np.asarray(self._by_size[ranks])
 

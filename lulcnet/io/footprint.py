@@ -28,7 +28,7 @@ class Footprint:
             holes_are_gaps[piece.file] = is_files_nodata and holes_are_gaps.get(piece.file, True)
         for file, may_skip in holes_are_gaps.items():
             place = grid.place(file.grid)
-            if place is None:
+            if place is None or grid.turn_to_meet(file.grid):
                 self._cells[:] = True
             elif not self._cells[_cells_of(*place.flatten())].all():
                 for left, top, width, height in _stored(file) if may_skip else [file.grid.whole.flatten()]:

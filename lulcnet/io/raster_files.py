@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,34 @@ from rasterio._err import CPLE_BaseError
 from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, check_size
-from lulcnet.io.manifest import check_finished
+from lulcnet.io.embeddings import ALPHAEARTH_BANDS, Embedding, embedding_in, is_mirror_vrt, north_up
+from lulcnet.io.netcdf import netcdf_crs, netcdf_years
+from lulcnet.io.raster_masks import Masking, masking_of
+from lulcnet.io.unfinished import check_parts_finished
 from lulcnet.io.vrt_reading import TileIndex, split_vrt
 from lulcnet.provenance.identity import SOURCE_FINDERS, Stamp, input_identity, stamp
 from lulcnet.settings.limits import MAX_BANDS, check_limit
 from lulcnet.storage.locations import Location, gdal_name, store_of
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".jp2", ".png", ".jpg", ".jpeg")
+_USUAL_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".jp2", ".png", ".jpg", ".jpeg")
+_OTHER_SUFFIXES = (
+    ".nc",
+    ".nc4",
+    ".asc",
+    ".dat",
+    ".envi",
+    ".bil",
+    ".bip",
+    ".bsq",
+    ".flt",
+    ".grd",
+    ".hgt",
+    ".rst",
+    ".sdat",
+)
+RASTER_SUFFIXES = (*_USUAL_SUFFIXES, *_OTHER_SUFFIXES)
 FORMAT_TAG, FORMAT = "LULCNET_FORMAT", 1
 """The version of the tags in the rasters that lulcnet writes."""
 
@@ -54,21 +73,48 @@ def find_rasters(sources: Iterable[Location], key: str) -> list[Location]:
     sources = list(sources)
     found: list[Location] = []
     paths, named = expand_paths(sources, key), set(sources)
-    for folder in {path if path.is_dir() else path.parent for path in paths}:
-        check_finished(folder)
+    folders = {path for path in paths if path.is_dir()}
+    matched = set(_rasters_among([path for path in paths if path not in folders and path not in named]))
     for path in paths:
-        if path.is_dir():
-            found += sorted(filter(_is_raster, path.iterdir()), key=natural_sort_key)
-        elif path in named or _is_raster(path):
+        if path in folders:
+            found += _rasters_in(path)
+        elif path in named or path in matched:
             found.append(path)
+    check_parts_finished([*sorted(folders, key=str), *(path.parent for path in found)])
     if not found:
         shown = ", ".join(map(str, sources))
-        raise InputError(f"{key}={shown} holds no rasters. Name the folder that has the .tif files in it.")
+        raise InputError(f"{key}={shown} holds no rasters. Name the folder that has the raster files in it.")
     return list(dict.fromkeys(found))
 
 
-def _is_raster(path: Location) -> bool:
-    return path.suffix.lower() in RASTER_SUFFIXES and not path.name.startswith(".") and path.is_file()
+def is_raster(path: Location) -> bool:
+    """Whether a file that may serve in either role is a raster, and not a table or a vector file."""
+    return path.suffix.lower() in RASTER_SUFFIXES
+
+
+def _rasters_in(folder: Location) -> list[Location]:
+    """A folder's rasters. If it has none, those in its folders of years, as in ``2019/48S/tile.tiff``."""
+    children = sorted(folder.iterdir(), key=natural_sort_key)
+    found = _rasters_among(children)
+    if found:
+        return found
+    deeper = (child for child in children if _is_year(child.name) or _is_year(folder.name))
+    return [
+        path for child in deeper if child.is_dir() and not child.name.startswith(".") for path in _rasters_in(child)
+    ]
+
+
+def _is_year(name: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d", name) is not None
+
+
+def _rasters_among(paths: list[Location]) -> list[Location]:
+    """Beside GeoTIFFs and their like, a file of another format counts only if it brings another year."""
+    paths = [path for path in paths if is_raster(path) and not path.name.startswith(".") and not is_mirror_vrt(path)]
+    years = {path: set(filter(_is_year, re.findall(r"\d+", path.stem))) for path in paths}
+    usual = {path for path in paths if path.suffix.lower() in _USUAL_SUFFIXES}
+    usual_years = {year for path in usual for year in years[path]}
+    return [path for path in paths if (path in usual or not usual or years[path] - usual_years) and path.is_file()]
 
 
 @contextmanager
@@ -99,10 +145,31 @@ class RasterFile:
     """Of the file, its sidecars and, for a VRT, the files behind it."""
     tiles: TileIndex | None = None
     """The index of tiles, if the file is a VRT that lulcnet wrote."""
+    masking: Masking | None = None
+    embedding: Embedding | None = None
+    is_flipped: bool = False
+    """Whether the file stores the rows of `grid` from last to first."""
+    band_years: tuple[int | None, ...] = ()
+    """The bands' years, in a file with a dimension of time."""
 
     @property
     def count(self) -> int:
         return len(self.descriptions)
+
+    @property
+    def data_bands(self) -> list[int]:
+        """The numbers of the bands, without an alpha band."""
+        return [band for band in range(1, self.count + 1) if not self.masking or band != self.masking.alpha]
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether anything but its nodata tag marks pixels as missing."""
+        return self.masking is not None
+
+    @property
+    def identity(self) -> Any:
+        """Its `stamps`, and whatever in its reading the first release overlooked, so that such results are redone."""
+        return (self.stamps, self.is_masked, self.embedding) if self.masking or self.embedding else self.stamps
 
 
 @lru_cache(maxsize=256)
@@ -115,13 +182,16 @@ def read_header(path: Location) -> RasterFile:
     header, tiles = _split_own_vrt(path) or (None, None)
     with open_raster(path, header) as dataset:
         if not dataset.count:
-            raise InputError(f"{path} has no bands. Export the layer that you want as a GeoTIFF.")
+            layers = join_names(name.rpartition(":")[2] for name in dataset.subdatasets)
+            fault = f"several layers ({layers})" if layers else "no bands"
+            raise InputError(f"{path} has {fault}. Export the layer that you want as a GeoTIFF.")
         check_limit(path, dataset.count, MAX_BANDS, "bands", "Keep only those that are needed.")
         tags = dataset.tags()
         if tags.get(FORMAT_TAG, str(FORMAT)) != str(FORMAT):
             raise InputError(f"{path} has format version {tags[FORMAT_TAG]}, from a newer lulcnet. Upgrade lulcnet.")
-        crs = _first_seen(dataset.crs) if dataset.crs else None
-        grid = Grid(crs, dataset.transform, dataset.width, dataset.height)
+        is_netcdf = dataset.driver == "netCDF"
+        crs = dataset.crs or (netcdf_crs(dataset) if is_netcdf else None)
+        grid = Grid(_first_seen(crs) if crs else None, dataset.transform, dataset.width, dataset.height)
         check_size(grid, path)
         if grid.transform.is_degenerate:
             raise InputError(f"{path} has pixels of no size. Export it again with its georeferencing.")
@@ -130,7 +200,7 @@ def read_header(path: Location) -> RasterFile:
                 raise InputError(
                     f"{path} needs {path.parent / name}, which is missing. Copy the whole folder, or make it again."
                 )
-        return RasterFile(
+        file = RasterFile(
             path,
             grid,
             dataset.dtypes[0],
@@ -142,7 +212,26 @@ def read_header(path: Location) -> RasterFile:
             dataset.block_shapes[0][1] == dataset.width and not tiles,
             input_identity(path),
             tiles,
+            masking_of(dataset),
+            embedding_in(dataset, path),
+            band_years=netcdf_years(dataset) if is_netcdf else (),
         )
+    return _as_decoded(file) if file.embedding == "alphaearth" else file
+
+
+def _as_decoded(file: RasterFile) -> RasterFile:
+    """The header of an AlphaEarth tile as it is read: north up, and in physical values."""
+    grid = north_up(file.grid)
+    return replace(
+        file,
+        grid=grid,
+        is_flipped=grid != file.grid,
+        dtype="float32",
+        nodata=(None,) * file.count,
+        descriptions=file.descriptions if all(file.descriptions) else ALPHAEARTH_BANDS,
+        scales=(1.0,) * file.count,
+        offsets=(0.0,) * file.count,
+    )
 
 
 def _split_own_vrt(path: Location) -> tuple[str, TileIndex] | None:

@@ -1,8 +1,8 @@
 """Reads a window of any grid from files on that grid or on others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from rasterio.windows import Window
 
 from lulcnet.errors import InputError
 from lulcnet.geo.grid import Grid, may_overlap, overlap, relative_window, window_slices
+from lulcnet.geo.spellings import wrap_longitudes
+from lulcnet.io.embeddings import decode_alphaearth
 from lulcnet.io.raster_files import RasterFile, open_raster
 from lulcnet.io.vrt_reading import boxes_meeting
 from lulcnet.storage.locations import Location
@@ -32,19 +34,26 @@ class Placement:
 
     def read(self, file: RasterFile | Location | str, bands: Sequence[int] = (1,)) -> NDArray[Any]:
         """Values to assign to ``array[band][self.target]``."""
+        return self._gather(partial(_read, file, bands), len(bands))
+
+    def read_valid(self, file: RasterFile, bands: Sequence[int]) -> NDArray[np.bool_]:
+        """Like `read`, for a file that `is_masked`: True where its mask or its alpha band lets a value count."""
+        return self._gather(partial(_read_valid, file, bands), len(bands))
+
+    def _gather(self, read: Callable[[Window], NDArray[Any]], bands: int) -> NDArray[Any]:
         if self.picks is None:
-            return _read(file, bands, self.source)
+            return read(self.source)
         left, top, width, height = self.source.flatten()
-        rows = max(1, max(MAX_PIXELS_READ // len(bands), 2 * len(self.picks)) // width)
+        rows = max(1, max(MAX_PIXELS_READ // bands, 2 * len(self.picks)) // width)
         if rows >= height:
-            return _read(file, bands, self.source).reshape(len(bands), -1).take(self.picks, axis=1)
+            return read(self.source).reshape(bands, -1).take(self.picks, axis=1)
         order = np.argsort(self.picks, kind="stable")
         picks, parts = self.picks[order], []
         for strip in np.split(picks, np.flatnonzero(np.diff(picks // (rows * width))) + 1):
             first, last = int(strip[0]) // width, int(strip[-1]) // width
-            data = _read(file, bands, Window(left, top + first, width, last - first + 1))
-            parts.append(data.reshape(len(bands), -1).take(strip - first * width, axis=1))
-        out = np.empty((len(bands), len(order)), parts[0].dtype)
+            data = read(Window(left, top + first, width, last - first + 1))
+            parts.append(data.reshape(bands, -1).take(strip - first * width, axis=1))
+        out = np.empty((bands, len(order)), parts[0].dtype)
         out[:, order] = np.concatenate(parts, axis=1)
         return out
 
@@ -61,7 +70,24 @@ def _read(file: RasterFile | Location | str, bands: Sequence[int], window: Windo
                 file.path.parent / name, bands, relative_window(shared, place)
             )
         return out
-    path = file.path if isinstance(file, RasterFile) else file
+    if not isinstance(file, RasterFile):
+        return _read_stored(file, bands, window)
+    data = _read_stored(file.path, bands, _stored_window(file, window))[:, :: -1 if file.is_flipped else 1]
+    return decode_alphaearth(data) if file.embedding == "alphaearth" else data
+
+
+def _stored_window(file: RasterFile, window: Window) -> Window:
+    left, top, width, height = window.flatten()
+    return Window(left, file.grid.height - top - height, width, height) if file.is_flipped else window
+
+
+def _read_valid(file: RasterFile, bands: Sequence[int], window: Window) -> NDArray[np.bool_]:
+    assert file.masking is not None
+    with open_raster(file.path) as dataset:
+        return file.masking.read(dataset, list(bands), _stored_window(file, window))[:, :: -1 if file.is_flipped else 1]
+
+
+def _read_stored(path: Location | str, bands: Sequence[int], window: Window) -> NDArray[Any]:
     # The grid is known, and working out a CRS again costs more than reading a small window.
     options = {"GEOREF_SOURCES": "NONE"} if str(path).lower().endswith(".tif") else {}
     with open_raster(path, **options) as dataset:
@@ -86,13 +112,15 @@ def read_sampled(file: RasterFile, bands: Sequence[int], height: int, width: int
 def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
     """How to fill `window` of `grid` from `source` by nearest neighbour; None if they do not meet."""
     place = grid.place(source)
-    if place is not None:
+    if place is not None and not grid.turn_to_meet(source):
         shared = overlap(place, window)
         return None if shared is None else Placement(relative_window(shared, place), window_slices(shared, window))
     # Every centre is transformed exactly. GDAL's approximation would depend on the window.
     if not may_overlap(source, grid.crop(window), slack=0.02):
         return None
     x, y = _centres(grid, window.flatten(), source.crs.to_wkt() if source.crs and grid.crs else None)
+    if source.crs and source.crs.is_geographic:
+        x = wrap_longitudes(x, source.bounds()[0] - 1e-7 * abs(source.transform.a))
     with np.errstate(invalid="ignore"):
         # A centre on an edge goes to the later pixel, whichever way rounding leans.
         cols, rows = (np.floor(position + 1e-7) for position in ~source.transform @ (x, y))
@@ -108,6 +136,9 @@ def locate(source: Grid, grid: Grid, window: Window) -> Placement | None:
 @lru_cache(maxsize=1 << 16)
 def box_in(grid: Grid, source: Grid) -> tuple[float, float, float, float]:
     """The columns and rows of `grid` outside which `source` has nothing: left, top, right, bottom."""
+    passes_180 = grid.crs and grid.crs.is_geographic and max(map(abs, grid.bounds())) > 180
+    if grid.turn_to_meet(source) or (passes_180 and not grid.shares_crs(source)):
+        return -np.inf, -np.inf, np.inf, np.inf  # one place may have two longitudes
     place = grid.place(source)
     if place is not None:
         return place.col_off, place.row_off, place.col_off + place.width, place.row_off + place.height
@@ -163,7 +194,7 @@ class Layer:
 
 
 def read_layers(layers: Sequence[Layer], grid: Grid, window: Window, dtype: DTypeLike, fill: float) -> NDArray[Any]:
-    """(layers, rows, cols), with `fill` wherever no file has a value. Each file is read once."""
+    """(layers, rows, cols), with `fill` wherever no file has a value that is not masked. Each file is read once."""
     by_file: dict[RasterFile, list[tuple[int, BandSource]]] = {}
     for position, layer in enumerate(layers):
         for piece in layer.near(grid, window):
@@ -176,18 +207,23 @@ def read_layers(layers: Sequence[Layer], grid: Grid, window: Window, dtype: DTyp
         placement = locate(file.grid, grid, window)
         if placement is None:
             continue
-        data = placement.read(file, [piece.index for _, piece in members])
-        as_it_is = data.dtype == dtype and all(piece.nodata == fill for _, piece in members)
+        bands = [piece.index for _, piece in members]
+        data = placement.read(file, bands)
+        valid = placement.read_valid(file, bands) if file.is_masked else None
+        as_it_is = valid is None and data.dtype == dtype and all(piece.nodata == fill for _, piece in members)
         if as_it_is and len(by_file) == 1 and placement.picks is None and data.shape == shape:
             return data
         if out is None:
             out = np.full(shape, fill, dtype)
-        for values, (position, piece) in zip(data, members, strict=True):
+        for member, (values, (position, piece)) in enumerate(zip(data, members, strict=True)):
             if as_it_is and len(layers[position].pieces) == 1:
                 out[position][placement.target] = values
             else:
                 covered = out[position][placement.target]
-                np.copyto(covered, values, casting="unsafe", where=has_value(values, piece.nodata))
+                present = has_value(values, piece.nodata)
+                np.copyto(
+                    covered, values, casting="unsafe", where=present if valid is None else present & valid[member]
+                )
                 out[position][placement.target] = covered
     return np.full(shape, fill, dtype) if out is None else out
 

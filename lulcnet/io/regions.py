@@ -17,7 +17,7 @@ def read_regions(path: Location, field: str | None) -> Regions:
 
     from lulcnet.io.vectors import read_vectors
 
-    frame = read_vectors(path, text=True)
+    frame = read_vectors(path, text=[field] if field else True)
     frame = frame[shapely.area(frame.geometry.to_numpy()) > 0]
     if not len(frame):
         raise InputError(f"{path} has no polygons, so it cannot be regions=. Give the regions' outlines.")
@@ -34,5 +34,6 @@ def read_regions(path: Location, field: str | None) -> Regions:
         )
     parts, rows = single_polygons(frame.geometry.to_numpy())
     ordered = sorted(set(names.tolist()))
-    shapes = [shapely.normalize(shapely.union_all(parts[names[rows] == name])) for name in ordered]
+    name_of_part = np.searchsorted(ordered, names)[rows]
+    shapes = [shapely.normalize(shapely.union_all(parts[name_of_part == index])) for index in range(len(ordered))]
     return Regions(tuple(ordered), tuple(shapely.to_wkb(shapes)), frame.crs.to_wkt() if frame.crs else None)

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.io.cells import Cell, FormattedNumber, clean_text
 from lulcnet.io.csv_writing import escape_formula as escape_formula
 from lulcnet.io.csv_writing import unescape_formula as unescape_formula
 from lulcnet.io.csv_writing import write_csv as write_csv
 from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
-from lulcnet.io.table_layout import Cell, FormattedNumber, clean_text, read_cells
+from lulcnet.io.table_files import table_bytes
+from lulcnet.io.table_layout import REPEATED, read_cells
 from lulcnet.messages import notice
 from lulcnet.settings.limits import MAX_CELLS, MAX_ROWS, check_limit
 from lulcnet.storage.locations import Location
@@ -21,45 +23,65 @@ from lulcnet.storage.locations import Location
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
+PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", *PARQUET_SUFFIXES)
 
 
-def read_table(path: Location, text: Collection[str] | bool = ()) -> "pd.DataFrame":
+def read_table(
+    path: Location, text: Collection[str] | bool = (), *, allow_repeats: bool = False, member: str | None = None
+) -> "pd.DataFrame":
     """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
 
     Codes with leading zeros stay text, and so do numbers that can be read in two ways. `to_numbers`
     converts the first kind and refuses the second.
 
     Args:
-        path: The table.
+        path: The table. A CSV file may be gzipped, or in a zip archive.
         text: The spellings of the columns that hold identifiers, which stay text as typed, so that the district
             11.10 is not 11.1. The table need not have them. True stands for all columns.
+        allow_repeats: Refuse different columns of one name only when `find_column` is asked for that name.
+        member: The table to read from an archive that holds several.
     """
     import pandas as pd
 
     if not path.is_file():
         raise InputError(f"{path} {'is a folder, not a table' if path.is_dir() else 'does not exist'}. Check the path.")
     try:
-        if path.suffix.lower() == ".parquet":
+        if path.suffix.lower() in PARQUET_SUFFIXES:
             check_parquet(path)
             with path.open("rb") as file:
                 return clean_table_text(pd.read_parquet(file), text)
-        cells = read_cells(path)
+        cells = read_cells(table_bytes(path, member), path, lambda name: bool(_named([name], text)))
     except InputError:
         raise
     except (ValueError, OSError, csv.Error) as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
-    identifiers = _named(cells.columns, text)
-    possible = {name: decimal_marks(values) for name, values in cells.columns.items() if name not in identifiers}
+    for name in () if allow_repeats else cells.columns:
+        check_not_repeated(name, path)
+    return pd.DataFrame(_typed(cells.columns, _named(cells.columns, text), cells.separator, path), copy=False)
+
+
+def check_not_repeated(name: str, path: Location) -> None:
+    if REPEATED in name:
+        raise InputError(f"{path} has two columns named {name.partition(REPEATED)[0]}. Rename or remove one.")
+
+
+def _typed(columns: dict[str, Any], identifiers: set[str], separator: str, path: Location) -> dict[str, Any]:
+    plain = {name for name, values in columns.items() if isinstance(values, np.ndarray)}
+    possible = {name: decimal_marks(columns[name]) for name in columns.keys() - identifiers - plain}
     proven = {mark for marks in possible.values() if len(marks) == 1 for mark in marks}
-    columns = {}
-    for name, values in cells.columns.items():
+    if any((np.modf(columns[name])[0] > 0).any() for name in plain):
+        proven.add(".")
+    typed = {}
+    for name, values in columns.items():
         if name in identifiers:
-            columns[name] = _as_identifiers(values)
-            continue
-        mark = _decimal_mark(values, possible[name], proven, cells.separator)
-        columns[name] = _as_numbers(values, mark) if mark else _as_texts(values, name, path)
-    return pd.DataFrame(columns)
+            typed[name] = _as_identifiers(values)
+        elif name in plain:
+            typed[name] = _narrowed(values)
+        else:
+            mark = _decimal_mark(values, possible[name], proven, separator)
+            typed[name] = _narrowed(np.array(to_floats(values, mark))) if mark else _as_texts(values, name, path)
+    return typed
 
 
 def check_parquet(path: Location) -> None:
@@ -86,8 +108,8 @@ def clean_table_text(table: "pd.DataFrame", text: Collection[str] | bool = ()) -
 def _named(names: Collection[str], spellings: Collection[str] | bool) -> set[str]:
     if isinstance(spellings, bool):
         return set(names) if spellings else set()
-    headers = set(map(_header, spellings))
-    return {name for name in names if _header(name) in headers}
+    headers = set(map(column_key, spellings))
+    return {name for name in names if column_key(name) in headers}
 
 
 def to_identifiers(values: "pd.Series") -> "pd.Series":
@@ -127,8 +149,7 @@ def _decimal_mark(cells: Sequence[Cell], possible: set[str], proven: set[str], s
     return "," if (separator, used) == (";", {","}) else None
 
 
-def _as_numbers(cells: Sequence[Cell], mark: str) -> Any:
-    values = np.array(to_floats(cells, mark))
+def _narrowed(values: Any) -> Any:
     return values.astype(np.int64) if ((values == np.round(values)) & (np.abs(values) < 2**53)).all() else values
 
 
@@ -139,7 +160,8 @@ def _as_texts(cells: Sequence[Cell], name: str, path: Location) -> list[Any]:
     return [_as_text(cell) or np.nan for cell in cells]
 
 
-def _header(name: object) -> str:
+def column_key(name: object) -> str:
+    """What the spellings of a column's name have in common."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip()).casefold()
 
 
@@ -147,7 +169,11 @@ def find_column(table: "pd.DataFrame", spellings: Sequence[str], path: Location,
     """The column with the first of `spellings` that the table has, whatever its case and spacing."""
     for spelling in spellings:
         found = [name for name in table.columns if name == spelling]
-        found = found or [name for name in table.columns if _header(name) == _header(spelling)]
+        found = found or [
+            name for name in table.columns if column_key(str(name).partition(REPEATED)[0]) == column_key(spelling)
+        ]
+        for name in found:
+            check_not_repeated(str(name), path)
         if len(found) > 1:
             raise InputError(f"{path} has several columns for {spelling}: {join_names(found)}. Keep one.")
         if found:

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 from lulcnet.errors import InputError, join_names
+from lulcnet.legends.legend_files import style_entries, table_entries
 from lulcnet.messages import notice
 from lulcnet.settings.keys import key, to_json
 from lulcnet.settings.parsing import ConfigValue, convert, parse
@@ -26,17 +27,6 @@ MAX_CODE = 65_535
 MAX_CLASSES = 254
 OTHER = 255
 """In the map of one theme, the class of everything else."""
-
-_COLUMNS = {
-    "code": ("code", "value", "class_id", "id", "kode"),
-    "name": ("name", "class_name", "description", "label", "class", "nama"),
-    "name_id": ("name_id",),
-    "colour": ("colour", "color", "color_palette", "warna"),
-    "parent": ("parent",),
-    "group": ("group",),
-    "secondary": ("secondary",),
-}
-"""The columns of a legend table, with the accepted spellings of each."""
 
 Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
 
@@ -86,7 +76,7 @@ class Legend:
 
     @staticmethod
     def load(source: str | os.PathLike[str]) -> "Legend":
-        """A shipped legend by its name, or one from a YAML file or a table, as ``legend=`` takes them."""
+        """A shipped legend by its name, or one from a YAML file, a table or a style, as ``legend=`` takes them."""
         return load_legend(convert(Name | Location, ConfigValue(source), "legend"))
 
     @cached_property
@@ -180,28 +170,16 @@ def load_legend(choice: str | Location) -> Legend:
     path = preset_path("legend", choice)
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
         return legend_from(read_yaml(path), path)
-    return legend_from(_table_entries(path), path)
-
-
-def _table_entries(path: Location) -> list[dict[str, Any]]:
-    from lulcnet.io.tables import find_column, read_table
-
-    table = read_table(path)
-    if table.empty:
-        raise InputError(f"{path} has no rows. Give it one for each class, with its code and name.")
-    columns = {part: find_column(table, names, path, part == "code") for part, names in _COLUMNS.items()}
-    if not columns["name"]:
-        texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]
-        columns["name"] = texts[0] if texts else find_column(table, ("name",), path)
-        notice(f"{path} has no column name, so the classes are named by its column {columns['name']}.")
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    entries = [{part: row[name] for part, name in columns.items() if name and row[name] is not None} for row in rows]
+    entries = style_entries(path) or table_entries(path)
+    for entry in entries:
+        if entry.get("name") == "":
+            entry["name"] = _placeholder_name(entry["code"])
     for entry in (entry for entry in entries if "colour" in entry):
         try:
             Colour.parse(entry["colour"])
         except ValueError:
             notice(f"{path}: {entry.pop('colour')} is no colour, so one is made up for the class {entry.get('code')}.")
-    return entries
+    return legend_from(entries, path)
 
 
 def choose_legend(given: Legend | None, found: Collection[int], what: str, remedy: str | None = None) -> Legend:

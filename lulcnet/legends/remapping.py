@@ -1,6 +1,6 @@
 """From the numbers or names in users' labels to class codes and a legend."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ from lulcnet.legends.legend import (
     load_legend,
     normalize_name,
 )
+from lulcnet.messages import notice
 from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.settings.values import Name
 from lulcnet.settings.yaml_files import read_yaml
@@ -61,7 +62,7 @@ def load_remap(remap: Remap, legend: Legend | None) -> dict[int | str, int | str
 def _table_pairs(path: Location) -> dict[Any, Any]:
     from lulcnet.io.tables import column, read_table
 
-    table = read_table(path)
+    table = read_table(path, allow_repeats=True)
     if len(table.columns) != 2 or {"from", "to"} == set(map(normalize_name, table.columns)):
         old, new = column(table, ("from",), path), column(table, ("to",), path)
     elif isinstance(label_of(table.columns[0]), int):
@@ -70,7 +71,12 @@ def _table_pairs(path: Location) -> dict[Any, Any]:
         old, new = table.iloc[:, 0], table.iloc[:, 1]
     if old.isna().all():
         raise InputError(f"{path} has no class under {old.name}. Give one row for each class to remap.")
+    if (old.isna() & new.notna()).any():
+        notice(f"{path} has rows with no class under {old.name}, which change nothing.")
     old, new = old[old.notna()], new[old.notna()]
+    if new.isna().any():
+        dropped = join_names(map(label_of, old[new.isna()]))
+        notice(f"{path} has nothing under {new.name} for the class {dropped}, so its labels are left out.")
     pairs = set(zip(old.map(_key), new.astype(object).where(new.notna(), None), strict=True))
     if len(dict(pairs)) < len(pairs):
         raise InputError(f"{path} sends one class to several. Keep one row for each class.")
@@ -94,10 +100,26 @@ def _remapped(value: Any, table: Mapping[int | str, int | str | None], legend: L
     return next((table[old] for old in same), label_of(value))
 
 
+def _note_unused(table: Mapping[int | str, Any], values: Collection[Any], legend: Legend, what: str) -> None:
+    """A class that the remap names and the labels lack may be mistyped."""
+
+    def code_or_name(key: int | str) -> int | str:
+        code = key if isinstance(key, int) else legend.code_of(key)
+        return key if code is None else code
+
+    present = {code_or_name(_key(value)) for value in values}
+    unused = [old for old in table if code_or_name(old) not in present]
+    if unused and present:
+        hint = suggestion(unused[0], sorted(map(str, map(label_of, values))))
+        notice(f"remap= changes the class {join_names(unused)}, which {what} lacks. {hint}")
+
+
 def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, what: str) -> ResolvedClasses:
     """Codes for the distinct values of some labels. Names are looked up in the legend, or else numbered."""
     table, known = load_remap(remap, legend), legend or load_legend(DEFAULT)
     labels = {value: _remapped(value, table, known) for value in values}
+    if not isinstance(remap, str):  # a legend's own table is for all its classes, not for these labels
+        _note_unused(table, labels, known, what)
     names = {normalize_name(label): label for label in labels.values() if isinstance(label, str)}
     numbers = {label for label in labels.values() if isinstance(label, int)}
     if len(names) + len(numbers) > MAX_CLASSES:

@@ -14,19 +14,19 @@ from rasterio.windows import Window
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Grid, union
-from lulcnet.io.raster_files import RASTER_SUFFIXES, RasterFile, expand_paths, find_rasters, read_header
+from lulcnet.io.raster_files import RasterFile, expand_paths, find_rasters, is_raster, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
 from lulcnet.legends.legend import MAX_CODE, Legend
 from lulcnet.legends.remapping import resolve_classes
 from lulcnet.messages import notice
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.sampling.labels import UNLABELLED, RasterizedLabels
+from lulcnet.sampling.labels import UNLABELLED, RasterizedLabels, is_vector
 from lulcnet.sampling.random_pixels import CLASS_FLOOR, MAX_SAMPLES, random_ranks
 from lulcnet.sampling.sample import SampleSettings, chosen_bands
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.subsets import LabelledImage, Subset
 from lulcnet.series.imagery import Imagery, StoredImage
-from lulcnet.series.years import Year, years_in
+from lulcnet.series.years import Year, period_start, years_in, years_of_files
 from lulcnet.settings.values import Sources, Years
 from lulcnet.storage.locations import Location
 
@@ -39,7 +39,12 @@ def are_chips(files: Sequence[RasterFile], years: Years | None) -> bool:
     """Whether rasters are separate images, and not the years, tiles or bands of one series."""
     if len(files) < 2 or years:
         return False
+    if all(file.embedding for file in files) and all(years_of_files(files)):
+        return False
     named = years_in([file.path.stem for file in files])
+    periods = [period_start(file.path.stem) for file in files]
+    if all(periods) and len(set(periods)) > 1:
+        named = periods
     dated = [(year, file) for year, file in zip(named, files, strict=True) if year]
     if 2 * len(dated) < len(files):
         return True
@@ -71,7 +76,8 @@ def _by_pairing_name(paths: Sequence[Location]) -> dict[str, Location]:
 
 def pair_chips(features: Sources, masks: Sources, key: str) -> list[tuple[Location, Location]]:
     """Each mask with the image of its name; nothing if the labels are no masks of these images."""
-    if not all(path.is_dir() or path.suffix.lower() in RASTER_SUFFIXES for path in expand_paths(masks, key)):
+    paths = expand_paths(masks, key)
+    if is_vector(paths) or not all(path.is_dir() or is_raster(path) for path in paths):
         return []
     images, mask_paths = find_rasters(features, "features"), find_rasters(masks, key)
     by_stem = {path.stem: path for path in mask_paths}
@@ -109,7 +115,7 @@ class Mask:
 
 def _open_mask(image: StoredImage, path: Location, number: int, of: int, nodata: Any) -> Mask:
     file, grid = read_header(path), image.grid
-    if file.count != 1:
+    if len(file.data_bands) != 1:
         raise InputError(f"{path} has {file.count} bands, but a mask has one, of class codes. Save it so.")
     if file.grid.crs is None or grid.crs is None:
         if (file.grid.width, file.grid.height) != (grid.width, grid.height):
@@ -159,7 +165,7 @@ class ChipSampler:
         self._counts.pop(UNLABELLED, None)
         masks = [replace(mask, codes=classes.codes) for mask in masks]
         self.images = tuple(LabelledImage(image, None, mask) for image, mask in zip(images, masks, strict=True))
-        stamps = [image.identity for image in images], [mask.layer.pieces[0].file.stamps for mask in masks]
+        stamps = [image.identity for image in images], [mask.layer.pieces[0].file.identity for mask in masks]
         self.identity = fingerprint_of(stamps, classes.codes, self.legend, self.bands)
 
     def draw(self) -> Subset:

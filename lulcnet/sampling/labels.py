@@ -13,7 +13,7 @@ from rasterio.windows import Window
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Bounds, Grid, overlap
-from lulcnet.io.raster_files import RASTER_SUFFIXES, expand_paths
+from lulcnet.io.raster_files import expand_paths, is_raster
 from lulcnet.io.tables import find_column, to_numbers
 from lulcnet.legends.legend import MAX_CODE, NEUTRAL, Legend
 from lulcnet.legends.remapping import Remap, resolve_classes
@@ -173,7 +173,7 @@ class RasterLabels(Labels):
 
 
 def is_vector(paths: Sequence[Location]) -> bool:
-    return len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in RASTER_SUFFIXES
+    return len(paths) == 1 and (paths[0].is_file() or paths[0].suffix.lower() == ".gdb") and not is_raster(paths[0])
 
 
 def open_labels(

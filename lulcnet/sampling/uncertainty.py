@@ -14,6 +14,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.io.raster_reading import read_layers
+from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.messages import notice
 from lulcnet.sampling.labels import UNLABELLED, Labels
 from lulcnet.sampling.random_pixels import random_ranks
@@ -145,7 +146,7 @@ class UncertaintySampler:
             columns["region"] = [self.regions.names[index] for index in places["region"]]
         points = gpd.points_from_xy(*grid.transform @ (places["col"] + 0.5, places["row"] + 0.5))
         frame = gpd.GeoDataFrame(columns, geometry=points, crs=grid.crs.to_wkt() if grid.crs else None)
-        frame.to_file(path, layer="uncertain", driver="GPKG")
+        write_geopackage(frame, path, "uncertain")
 
 
 def _best(count: int, candidates: NDArray[Any]) -> NDArray[Any]:

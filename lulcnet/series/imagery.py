@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError, join_names, suggestion
-from lulcnet.geo.grid import Grid
+from lulcnet.geo.grid import Grid, check_size, covering, union
 from lulcnet.io.band import NODATA, Band
 from lulcnet.io.footprint import Footprint
-from lulcnet.io.raster_files import RasterFile, find_rasters, read_header
+from lulcnet.io.raster_files import RasterFile, find_rasters, natural_sort_key, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
 from lulcnet.messages import notice
-from lulcnet.series.years import Year, common_grid, select_years, skip_undated, years_in
+from lulcnet.series.overlaps import check_tiles
+from lulcnet.series.years import Year, common_grid, select_years, skip_undated, years_of_files
 from lulcnet.settings.values import Sources, Years
 
 CLEAR_COUNT = "clear_count"
@@ -87,9 +88,14 @@ class StoredImage(Image):
     def __init__(self, files: Sequence[RasterFile], grid: Grid, nodata: float | None = None) -> None:
         """In files that declare no nodata, a pixel with `nodata` in all its bands is missing."""
         is_undeclared = all(value is None for file in files for value in file.nodata)
+        if nodata is None and files[0].embedding == "tessera":
+            nodata = 0  # no embedding is zero in every band
         self._frame = nodata if is_undeclared else None
         self.name, self.grid, self.files = join_names((file.path for file in files), 2), grid, tuple(files)
         self._layers = {layer.name: layer for layer in _layers(files)}
+        if not files[0].embedding:  # their tiles overlap where UTM zones meet
+            tiles = next(iter(self._layers.values())).pieces
+            check_tiles(tiles, grid, f"the imagery in {files[0].path.parent}", are_classes=False)
         firsts = {name: layer.pieces[0] for name, layer in self._layers.items()}
         self.bands = {
             name: Band(name, piece.file.scales[piece.index - 1], piece.file.offsets[piece.index - 1])
@@ -100,7 +106,7 @@ class StoredImage(Image):
 
     @property
     def identity(self) -> Any:
-        return [file.stamps for file in self.files], self.grid.as_json(), self._frame
+        return [file.identity for file in self.files], self.grid.as_json(), self._frame
 
     @cached_property
     def _footprint(self) -> Footprint:
@@ -132,8 +138,10 @@ def _layers(files: Sequence[RasterFile]) -> list[Layer]:
     """Files of one place are bands of the image, and files of different places are its tiles."""
     places: dict[Any, list[RasterFile]] = {}
     for file in files:
-        places.setdefault((file.grid.transform, file.grid.width, file.grid.height), []).append(file)
-    tiles = [dict(zip(_band_names(place_files), _pieces(place_files), strict=True)) for place_files in places.values()]
+        zone = file.grid.crs if file.embedding else None
+        places.setdefault((zone, file.grid.transform, file.grid.width, file.grid.height), []).append(file)
+    by_name = sorted(places.values(), key=lambda place_files: natural_sort_key(place_files[0].path))
+    tiles = [dict(zip(_band_names(place_files), _pieces(place_files), strict=True)) for place_files in by_name]
     if any(tile.keys() != tiles[0].keys() for tile in tiles):
         names = join_names(file.path.name for file in files)
         raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
@@ -174,26 +182,37 @@ class Imagery:
         return next(iter(self.images.values()))
 
 
+def _grid_of(files: Sequence[RasterFile], what: str) -> Grid:
+    """Embeddings come in tiles of several UTM zones or lattices, which are read onto that of the first by name."""
+    grids = [file.grid for file in sorted(files, key=lambda file: natural_sort_key(file.path))]
+    if not all(file.embedding and file.grid.crs for file in files) or union(grids):
+        return common_grid(files)
+    grid = covering(grids)
+    check_size(grid, what)
+    notice(f"The tiles of {what} are on several grids. They are read by nearest neighbour onto {grid}.")
+    return grid
+
+
 def open_imagery(
     sources: Sources, key: str = "features", years: Years | None = None, nodata: float | None = None
 ) -> Imagery:
     """Open an image for each year. `nodata` is the fill value of imagery that declares none."""
     files = [read_header(path) for path in find_rasters(sources, key)]
     what = f"{key}={join_names(sources, 3)}"
-    named = years_in([file.path.stem for file in files])
+    named = years_of_files(files, years)
     if years and not any(named):
         if len(years) not in (1, len(files)):
             raise InputError(
                 f"{what} has {len(files)} files with no year in their names, but years= gives {len(years)}."
             )
-        named = [years[index % len(years)] for index in range(len(files))]
+        named = [years.as_given[index % len(years)] for index in range(len(files))]
     by_year: dict[Year, list[RasterFile]] = {}
     for year, file in zip(named, files, strict=True):
         by_year.setdefault(year, []).append(file)
     if any(named):
         skip_undated(by_year.pop(None, []))
     by_year = select_years(by_year, years, what)
-    grid = common_grid([file for year_files in by_year.values() for file in year_files])
+    grid = _grid_of([file for year_files in by_year.values() for file in year_files], what)
     images = {year: StoredImage(year_files, grid, nodata) for year, year_files in by_year.items()}
     first = next(iter(images.values()))
     if len(first.bands) > first.files[0].count and not set(sources) >= {file.path for file in first.files}:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.io.footprint import Footprint
 from lulcnet.io.raster_files import RasterFile
 from lulcnet.io.raster_reading import BandSource, Layer, has_value, locate
-from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Legend, choose_legend, embedded_legend, load_legend
-from lulcnet.messages import notice
+from lulcnet.legends.legend import DEFAULT, MAX_CLASSES, MAX_CODE, Legend, choose_legend, embedded_legend, load_legend
+from lulcnet.messages import inform, notice
 from lulcnet.series.maps import LEGEND_TAG, Maps, storage_for
 from lulcnet.series.years import Series, open_series
 from lulcnet.settings.values import Sources, Years
@@ -56,6 +57,18 @@ def open_maps(
     embedded = next((embedded_legend(f.tags[LEGEND_TAG], f.path) for f in series.files if LEGEND_TAG in f.tags), None)
     given = legend or (load_legend(settings.legend) if settings.legend else embedded)
 
+    def settle_legend(found: set[int]) -> Legend:
+        chosen = choose_legend(given, found, what, remedy)
+        if given is None and chosen.name == DEFAULT and not remedy:
+            earlier = f" For Collections 1 to 4, where class 13 is natural, give legend={DEFAULT}_1_to_4." * (
+                13 in found
+            )
+            inform(
+                f"{what} has no legend of its own, so that of MapBiomas Indonesia's Collection 4.1 is taken.{earlier}"
+            )
+        _check_nodata(series, chosen, settings.nodata is None)
+        return chosen
+
     every = list(layers.values())
     (dtype, nodata), *others = {(piece.file.dtype, piece.nodata) for layer in every for piece in layer.pieces}
     is_uniform = not others and dtype in ("uint8", "uint16") and nodata is not None
@@ -63,12 +76,9 @@ def open_maps(
         # The files' own storage will do, so the years between need not be read.
         is_settled = given and (trust_legend or given is embedded)
         found = set() if is_settled else _classes(series, [every[0], every[-1]], runner, what)
-        chosen = choose_legend(given, found, what, remedy)
-        _check_nodata(series, chosen, settings.nodata is None)
-        return Maps(series, chosen, dtype, int(nodata))
+        return Maps(series, settle_legend(found), dtype, int(nodata))
     found = _classes(series, every, runner, what)
-    chosen = choose_legend(given, found, what, remedy)
-    _check_nodata(series, chosen, settings.nodata is None)
+    chosen = settle_legend(found)
     return Maps(series, chosen, *storage_for({*found, *chosen.by_code}))
 
 
@@ -106,7 +116,11 @@ def _classes_in(layers: Sequence[Layer], tile: Tile) -> set[int]:
         placement = locate(file.grid, tile.grid, tile.window)
         if placement is None:
             continue
-        for piece, values in zip(pieces, placement.read(file, [piece.index for piece in pieces]), strict=True):
+        bands = [piece.index for piece in pieces]
+        planes: Any = placement.read(file, bands)
+        if file.is_masked:
+            planes = [plane[valid] for plane, valid in zip(planes, placement.read_valid(file, bands), strict=True)]
+        for piece, values in zip(pieces, planes, strict=True):
             if values.dtype not in (np.uint8, np.uint16):
                 values = values[has_value(values, piece.nodata)]
                 wrong = (values < 0) | (values > MAX_CODE) | (values != np.round(values))

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, union
-from lulcnet.io.raster_files import RasterFile, find_rasters, read_header
+from lulcnet.io.embeddings import embedding_year
+from lulcnet.io.raster_files import RasterFile, find_rasters, natural_sort_key, read_header
 from lulcnet.io.raster_reading import BandSource, Layer
 from lulcnet.messages import notice
-from lulcnet.provenance.identity import Stamp
+from lulcnet.series.overlaps import check_tiles
 from lulcnet.settings.values import Sources, Years
 
 T = TypeVar("T")
@@ -18,6 +19,10 @@ Year = int | None
 """None for a raster that has no year."""
 
 _YEAR = re.compile(r"(?<!\d)(?:19[5-9]\d|20\d\d)(?!\d)")
+_DATE = r"((?:19[5-9]\d|20\d\d))-?(?:0[1-9]|1[0-2])-?(?:0[1-9]|[12]\d|3[01])"
+_PERIOD = re.compile(rf"(?<!\d){_DATE}(?:[-_ ]+|[-_ ]?to[-_ ]?){_DATE}(?!\d)")
+_LANDSAT_PRODUCT = re.compile(r"L[COTEM]0\d_L[12]")
+"""Its name has two dates too, but the second is that of its processing."""
 
 
 def stem_of(year: Year) -> str:
@@ -36,6 +41,30 @@ def years_in(names: Sequence[str]) -> list[Year]:
         years[0] if len(set(years)) == 1 else years[varying[0]] if years and len(varying) == 1 else None
         for years in found
     ]
+
+
+def period_start(name: str) -> Year:
+    """The first year of a period in a name, such as ``20200101-20210101`` or ``2020-06-04_2021-05-26``."""
+    period = _PERIOD.search(name)
+    return int(period[1]) if period and not _LANDSAT_PRODUCT.search(name) else None
+
+
+def years_of_files(files: Sequence[RasterFile], years: Years | None = None) -> list[Year]:
+    """The year in each file's name. Failing that, the start of a period in it, or the year of its folder.
+
+    Those two are only implied, so they give way to `years` that they lack, which then label the files.
+    """
+    named = years_in([file.path.stem for file in files])
+    for index, file in enumerate(files):
+        if file.embedding:  # AlphaEarth's names are random, and may hold any digits
+            is_random = file.embedding == "alphaearth" and re.search(r"-\d{10}-\d{10}$", file.path.stem)
+            folder_year = embedding_year(file.path, file.tags)
+            named[index] = (folder_year or named[index]) if is_random else (named[index] or folder_year)
+    implied = [year or period_start(file.path.stem) for year, file in zip(named, files, strict=True)]
+    if not any(implied):
+        folders = years_in([f"{file.path.parent.parent.name}/{file.path.parent.name}" for file in files])
+        implied = folders if all(folders) and len(set(folders)) > 1 else implied
+    return implied if any(named) or set(years or ()) <= set(implied) else named
 
 
 def common_grid(files: Sequence[RasterFile]) -> Grid:
@@ -80,10 +109,10 @@ class Series:
         return list(dict.fromkeys(piece.file for layer in self.layers.values() for piece in layer.pieces))
 
     @property
-    def identity(self) -> list[tuple[Year, int, float | None, tuple[Stamp, ...]]]:
+    def identity(self) -> list[tuple[Year, int, float | None, Any]]:
         """The values that identify it in fingerprints."""
         pieces = ((year, piece) for year, layer in self.layers.items() for piece in layer.pieces)
-        return [(year, piece.index, piece.nodata, piece.file.stamps) for year, piece in pieces]
+        return [(year, piece.index, piece.nodata, piece.file.identity) for year, piece in pieces]
 
 
 def open_series(sources: Sources, key: str, years: Years | None = None) -> Series:
@@ -92,34 +121,51 @@ def open_series(sources: Sources, key: str, years: Years | None = None) -> Serie
     what = f"{key}={join_names(sources, 3)}"
     pieces: dict[Year, list[BandSource]] = {}
     undated = []
-    for file, named in zip(files, years_in([file.path.stem for file in files]), strict=True):
-        band_years = years_in([description or "" for description in file.descriptions])
-        if file.count == 1 and named is not None:
-            band_years = [named]
+    for file, named in zip(files, years_of_files(files, years), strict=True):
+        band_years = _band_years(file, named, years)
         if None in band_years or len(set(band_years)) < len(band_years):
             undated.append(file)
             continue
-        for index, year in enumerate(band_years):
-            pieces.setdefault(year, []).append(BandSource(file, index + 1, file.nodata[index]))
+        for year, piece in zip(band_years, _pieces(file), strict=True):
+            pieces.setdefault(year, []).append(piece)
     if pieces:
         skip_undated(undated)
     else:
         pieces = _label(files, years, what)
     layers = {
-        year: Layer(stem_of(year), tuple(year_pieces))
+        year: Layer(stem_of(year), tuple(sorted(year_pieces, key=lambda piece: natural_sort_key(piece.file.path))))
         for year, year_pieces in select_years(pieces, years, what).items()
     }
     for year, layer in layers.items():
-        if len({(piece.file.grid.transform, piece.file.grid.width) for piece in layer.pieces}) < len(layer.pieces):
+        if len(
+            {(piece.file.grid.transform, piece.file.grid.width, piece.file.grid.height) for piece in layer.pieces}
+        ) < len(layer.pieces):
             names = join_names(piece.file.path.name for piece in layer.pieces)
             raise InputError(f"{what} has several maps of one place in {year}: {names}. Choose one kind with a glob.")
     used = dict.fromkeys(piece.file for layer in layers.values() for piece in layer.pieces)
-    return Series(common_grid(list(used)), layers)
+    grid = common_grid(list(used))
+    # The bands of one set of files need only one look.
+    for layer in {tuple(piece.file for piece in layer.pieces): layer for layer in layers.values()}.values():
+        check_tiles(layer.pieces, grid, what)
+    return Series(grid, layers)
+
+
+def _pieces(file: RasterFile) -> list[BandSource]:
+    return [BandSource(file, band, file.nodata[band - 1]) for band in file.data_bands]
+
+
+def _band_years(file: RasterFile, named: Year, years: Years | None) -> Sequence[Year]:
+    if len(file.data_bands) == 1 and named is not None:
+        return [named]
+    described = years_in([file.descriptions[band - 1] or "" for band in file.data_bands])
+    labels_anew = len(years or ()) == file.count and set(years or ()) != set(file.band_years)
+    return file.band_years if file.band_years and None in described and not labels_anew else described
 
 
 def _label(files: Sequence[RasterFile], years: Years | None, what: str) -> dict[Year, list[BandSource]]:
-    per_file = [[BandSource(file, index + 1, file.nodata[index]) for index in range(file.count)] for file in files]
-    labels: Sequence[Year] = years or [None]
+    """Pair the years with the files or bands, both in the order in which they were given."""
+    per_file = [_pieces(file) for file in files]
+    labels: Sequence[Year] = years.as_given if years else [None]
     are_tiles = len({file.grid.transform for file in files}) == len(files)
     if are_tiles and all(len(pieces) == len(labels) for pieces in per_file):
         return {year: list(pieces) for year, *pieces in zip(labels, *per_file, strict=True)}

@@ -1,8 +1,12 @@
+import gzip
 import zipfile
+from unittest.mock import patch
 
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from lulcnet.errors import InputError
 from lulcnet.io import table_layout as cells
@@ -135,3 +139,40 @@ def test_identifiers_stay_as_typed(tmp_path):
         book.active[cell].number_format = number_format
     book.save(tmp_path / "table.xlsx")
     assert read_table(tmp_path / "table.xlsx", text=True)["code"].tolist() == ["11.10", "007", "11.20", "11.125"]
+
+
+def test_a_repeated_name_matters_only_if_its_column_is_used(tmp_path):
+    table = read_table(path := saved(tmp_path, "code,note,note\n3,a,b\n5,c,d\n"), allow_repeats=True)
+    assert column(table, ["code"], path).tolist() == [3, 5]
+    with pytest.raises(InputError, match="two columns named note"):
+        column(table, ["Note"], path)
+
+
+def test_packed_tables(tmp_path):
+    (tmp_path / "table.csv.gz").write_bytes(gzip.compress(CLEAN.encode()))
+    with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
+        archive.writestr("Readme.txt", "About this table")
+        archive.writestr("folder/table.csv", CLEAN)
+    assert values_of(tmp_path / "table.csv.gz") == values_of(tmp_path / "table.zip") == ROWS
+    (tmp_path / "table.csv.gz").write_bytes(gzip.compress(CLEAN.encode())[:-20])
+    with pytest.raises(InputError, match="cannot be unpacked"):
+        read_table(tmp_path / "table.csv.gz")
+
+
+@settings(max_examples=25)
+@given(
+    st.sampled_from([",", ";", "\t"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["", "Samples of Jambi\n\n"]),
+    st.sampled_from(["", "\n", ",,,,,\n", "Total,,,,,9\n"]),
+    st.sampled_from([0, cells.LARGE_BYTES]),
+)
+def test_a_files_variants_give_the_clean_files_result(tmp_path, separator, end, encoding, title, tail, large):
+    """Whether Arrow reads them, as it does large files, or not."""
+    rows = [[f"{row:03}", f"11.{row}0", row / 8, row - 30, "São José" if row % 2 else "NA", 1.234] for row in range(70)]
+    text = title + "id,region,x,n,zone,odd\n" + "".join(",".join(map(str, row)) + "\n" for row in rows) + tail
+    path = saved(tmp_path, text.replace(",", separator).replace("\n", end).encode(encoding))
+    with patch.object(cells, "LARGE_BYTES", large):
+        table = read_table(path, text=["region"])
+    assert table.to_numpy().tolist() == rows and table["n"].dtype == "int64"

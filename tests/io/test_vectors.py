@@ -1,4 +1,5 @@
 import json
+import sqlite3
 import zipfile
 
 import geopandas as gpd
@@ -10,7 +11,8 @@ from rasterio.crs import CRS
 from lulcnet.errors import InputError
 from lulcnet.geo.grid import Grid
 from lulcnet.geo.rasterization import PixelShapes
-from lulcnet.io.vectors import read_vectors
+from lulcnet.io.vector_writing import write_geopackage
+from lulcnet.io.vectors import read_vector_files, read_vectors
 from tests.making import TRANSFORM
 
 SQUARE = shapely.box(101, -2, 102, -1)
@@ -113,3 +115,50 @@ def test_degrees_with_no_crs_land_on_a_projected_grid(tmp_path):
     point = gpd.GeoSeries([shapely.Point(TRANSFORM @ (3.5, 6.5))], crs=32648).to_crs(4326)
     shapes = PixelShapes(gpd.GeoSeries(list(point)), grid, tmp_path)
     assert np.argwhere(shapes.rasterize(grid.whole, shapes.near(grid.whole)) == 0).tolist() == [[6, 3]]
+
+
+@pytest.mark.parametrize("name", ["zones.gdb", "zones.gdb.zip", "zones.geoparquet"])
+def test_geodatabases_and_geoparquet(shapefile, name):
+    frame, folder = gpd.read_file(shapefile), shapefile.parent
+    frame.to_parquet(folder / "zones.geoparquet")
+    frame.to_file(folder / "zones.gdb", driver="OpenFileGDB")
+    with zipfile.ZipFile(folder / "zones.gdb.zip", "w") as archive:
+        for file in (folder / "zones.gdb").iterdir():
+            archive.write(file, f"zones.gdb/{file.name}")
+    found = read_vectors(folder / name)
+    assert found[["name", "id"]].to_numpy().tolist() == [["São José", "007"]]
+    assert found.total_bounds == pytest.approx(SQUARE.bounds)
+
+
+@pytest.mark.parametrize("schema", ['<Schema name="s" id="s"><SimpleField name="class" type="int"/></Schema>', ""])
+def test_kmz_with_its_class_in_simple_data(tmp_path, schema):
+    fields = (
+        '<ExtendedData><SchemaData schemaUrl="#s"><SimpleData name="class">{}</SimpleData></SchemaData></ExtendedData>'
+    )
+    mark = f"<Placemark>{fields}<Point><coordinates>101,-1</coordinates></Point></Placemark>"
+    body = f"{schema}<Folder><name>a</name>{mark.format(3)}</Folder><Folder><name>b</name>{mark.format(35)}</Folder>"
+    with zipfile.ZipFile(tmp_path / "a.kmz", "w") as archive:
+        archive.writestr("doc.kml", f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{body}</Document></kml>')
+    assert read_vectors(tmp_path / "a.kmz", text=["class"])["class"].tolist() == ["3", "35"]
+
+
+def test_a_written_geopackage_is_version_1_2_and_its_fid_is_a_field_on_request(tmp_path):
+    frame = gpd.GeoDataFrame({"name": ["a", "b"]}, geometry=[SQUARE] * 2, crs=4326)
+    for append in (False, True):
+        write_geopackage(frame, path := tmp_path / "a.gpkg", "zones", append)
+    assert sqlite3.connect(path).execute("PRAGMA user_version").fetchone() == (10200,)
+    assert "fid" not in read_vectors(path) and read_vectors(path, ["fid"])["fid"].tolist() == ["1", "2", "3", "4"]
+
+
+def test_an_archive_of_several_files_is_joined_only_on_request(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "DL_FIRE.zip", "w") as archive:
+        archive.writestr("Readme.txt", "About FIRMS")
+        archive.writestr("fire_archive.csv", "latitude,longitude,acq_time,type\n-1,101,0435,0\n")
+        archive.writestr("fire_nrt.csv", "latitude,longitude,acq_time\n-2,102,1820\n")
+    more = gpd.GeoDataFrame({"ACQ_TIME": ["0610"]}, geometry=[shapely.Point(103, -3)], crs=4326)
+    more.to_crs(32748).to_file(tmp_path / "more.shp")
+    frame = read_vector_files([path, tmp_path / "more.shp"], text=["acq_time"])
+    assert frame["acq_time"].tolist() == ["0435", "1820", "0610"]
+    assert frame.geometry.x.tolist() == pytest.approx([101, 102, 103])
+    with pytest.raises(InputError, match="holds 2 vector files or tables"):
+        read_vectors(path)
