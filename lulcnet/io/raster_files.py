@@ -94,7 +94,8 @@ def is_raster(path: Location) -> bool:
 
 def _rasters_in(folder: Location) -> list[Location]:
     """A folder's rasters. If it has none, those in its folders of years, as in ``2019/48S/tile.tiff``."""
-    children = sorted(folder.iterdir(), key=natural_sort_key)
+    children: list[Location] = [*folder.iterdir()]
+    children.sort(key=natural_sort_key)
     found = _rasters_among(children)
     if found:
         return found
