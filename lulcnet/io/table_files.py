@@ -1,9 +1,11 @@
 """The bytes of a table, which may be gzipped or lie in a zip archive."""
 
 import gzip
+import io
 import zipfile
 import zlib
 from pathlib import PurePosixPath
+from typing import Any
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.settings.limits import MAX_TABLE_BYTES, check_limit
@@ -25,14 +27,21 @@ def table_bytes(path: Location, member: str | None = None) -> bytes:
     try:
         with path.open("rb") as file:
             if path.suffix.lower() == ".gz":
-                data = gzip.GzipFile(fileobj=file).read(MAX_TABLE_BYTES + 1)
+                data = read_unpacked(gzip.GzipFile(fileobj=file), path)
             else:
                 archive = zipfile.ZipFile(file)
-                data = archive.open(member or _only_table(archive.namelist(), path)).read(MAX_TABLE_BYTES + 1)
+                data = read_unpacked(archive.open(member or _only_table(archive.namelist(), path)), path)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} cannot be unpacked ({error}). Download or pack it again.") from None
-    check_limit(path, len(data), MAX_TABLE_BYTES, "bytes or more once unpacked", "Save it as Parquet.")
     return data
+
+
+def read_unpacked(stream: Any, path: Location) -> bytes:
+    """All of a stream whose length is not known, or cannot be trusted."""
+    data = io.BytesIO()
+    while data.write(stream.read(1 << 22)):
+        check_limit(path, data.tell(), MAX_TABLE_BYTES, "bytes or more once unpacked", "Save it as Parquet.")
+    return data.getvalue()
 
 
 def _only_table(names: list[str], path: Location) -> str:

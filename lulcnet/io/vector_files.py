@@ -15,7 +15,8 @@ import pandas as pd
 import shapely
 
 from lulcnet.errors import InputError, join_names
-from lulcnet.settings.limits import MAX_ROWS, MAX_TABLE_BYTES, check_limit
+from lulcnet.io.table_files import read_unpacked
+from lulcnet.settings.limits import MAX_ROWS, check_limit
 from lulcnet.settings.yaml_files import decode_text
 from lulcnet.storage.locations import Location
 
@@ -85,7 +86,7 @@ def _with_plain_fields(local: Path, member: str | None, scratch: Path) -> str | 
     if not (member or local.name).lower().endswith(".kml"):
         return None
     with zipfile.ZipFile(local).open(member) if member else local.open("rb") as file:
-        text = file.read(MAX_TABLE_BYTES)
+        text = read_unpacked(file, local)
     declared = set(re.findall(rb"""<Schema\s[^>]*?\bid=["']([^"']*)""", text))
     if set(re.findall(rb"""<SchemaData\b(?:[^>#]*#([^"']*))?""", text)) <= declared:
         return None

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
+from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.geo.grid import Grid, union
 from lulcnet.io.raster_files import RasterFile, expand_paths, find_rasters, is_raster, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
@@ -20,8 +22,8 @@ from lulcnet.legends.legend import MAX_CODE, Legend
 from lulcnet.legends.remapping import resolve_classes
 from lulcnet.messages import notice
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.sampling.labels import UNLABELLED, RasterizedLabels, is_vector
-from lulcnet.sampling.random_pixels import CLASS_FLOOR, MAX_SAMPLES, random_ranks
+from lulcnet.sampling.labels import CLASS_LEFT_OUT, UNLABELLED, RasterizedLabels, is_vector
+from lulcnet.sampling.random_pixels import CLASS_FLOOR, MAX_SAMPLES, THINNED, random_ranks
 from lulcnet.sampling.sample import SampleSettings, chosen_bands
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.subsets import LabelledImage, Subset
@@ -162,7 +164,13 @@ class ChipSampler:
         self._counts: Counter[int] = Counter()
         for value, count in found.items():
             self._counts[classes.codes[value]] += count
-        self._counts.pop(UNLABELLED, None)
+        self._pixels = sum(mask.grid.width * mask.grid.height for mask in masks)
+        self._left_out = {"nodata": self._pixels - found.total(), CLASS_LEFT_OUT: self._counts.pop(UNLABELLED, 0)}
+        if len(found) == 1 and self._left_out["nodata"] and settings.nodata is None:
+            notice(
+                f"The masks of {self.name} hold only the class {min(found)}, and {self._left_out['nodata']:,} pixels "
+                "of nodata, which have no label. If their nodata value is their other class, give nodata=none."
+            )
         masks = [replace(mask, codes=classes.codes) for mask in masks]
         self.images = tuple(LabelledImage(image, None, mask) for image, mask in zip(images, masks, strict=True))
         stamps = [image.identity for image in images], [mask.layer.pieces[0].file.identity for mask in masks]
@@ -179,7 +187,7 @@ class ChipSampler:
             chances[code] = (1.1 * quota + 50) / self._counts[code]  # enough to fill the quota
         work = partial(_draw_chip, self.bands, chances, self._settings.seed)
         drawn = list(self._runner.map(work, list(enumerate(self.images)), "Sampling"))
-        facts, values = (np.concatenate(arrays) for arrays in zip(*drawn, strict=True))
+        facts, values, counts = (np.concatenate(arrays) for arrays in zip(*drawn, strict=True))
         if not len(facts):
             raise InputError(f"No mask of {self.name} labels a pixel that has imagery. Check their nodata.")
         by_rank = np.argsort(facts[:, 0], kind="stable")
@@ -193,18 +201,28 @@ class ChipSampler:
             )
         table = pd.concat([table, pd.DataFrame(values[kept], columns=self.bands)], axis=1)
         first = self.images[0].image
-        samples = Samples(table, tuple(first.bands[name] for name in self.bands), self.legend, first.recipe)
+        population = tuple((None, 0, code, pixels) for code, pixels in add_tallies([counts], 1).tolist())
+        observed = int(counts[:, 1].sum())
+        left_out = self._left_out | {"with no observation": total - observed, THINNED: observed - len(kept)}
+        account_for(f"pixels of the masks in {self.name}", self._pixels, left_out, expected=left_out)
+        bands = tuple(first.bands[name] for name in self.bands)
+        samples = Samples(table, bands, self.legend, first.recipe, population=population, covers_ground=True)
         return Subset(samples, self.images, facts[kept, 3:])
 
 
 def _draw_chip(
     names: Sequence[str], chances: NDArray[np.float64], seed: int, item: tuple[int, LabelledImage]
-) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Draw pixels from one chip. Returns their rank, class, group, image index, row and column, and their values."""
+) -> tuple[NDArray[np.int64], NDArray[np.float32], Tally]:
+    """Draw pixels from one chip.
+
+    Returns:
+        Their rank, class, group, image index, row and column; their values; and each class with its observed pixels.
+    """
     number, image_index = item
     whole = image_index.image.grid.whole
     rasterized, block = image_index.labels.rasterize(whole, None), image_index.image.read(whole, names)
     rows, cols = np.nonzero((rasterized.codes >= 0) & block.observed)
+    counts = np.column_stack(np.unique(rasterized.codes[rows, cols], return_counts=True)).astype(np.int64)
     rank = random_ranks(seed, number, rows, cols)
     kept = rank / 2.0**64 + 0.5 < chances[rasterized.codes[rows, cols]]
     rows, cols = rows[kept], cols[kept]
@@ -216,7 +234,7 @@ def _draw_chip(
         rows,
         cols,
     )
-    return np.column_stack(facts), replace(block, stored=block.stored[:, rows, cols]).physical().T
+    return np.column_stack(facts), replace(block, stored=block.stored[:, rows, cols]).physical().T, counts
 
 
 def note_unpaired(pairs: Sequence[tuple[Location, Location]], masks: Sources, key: str) -> None:

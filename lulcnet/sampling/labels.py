@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Bounds, Grid, overlap
 from lulcnet.io.raster_files import expand_paths, is_raster
-from lulcnet.io.tables import find_column, to_numbers
+from lulcnet.io.tables import find_column
 from lulcnet.legends.legend import MAX_CODE, NEUTRAL, Legend
 from lulcnet.legends.remapping import Remap, resolve_classes
 from lulcnet.messages import notice
+from lulcnet.sampling.label_columns import has_fractions, label_years, note_unused_columns
+from lulcnet.sampling.label_columns import label_column as label_column
 from lulcnet.series.maps import Maps
 from lulcnet.series.open_maps import open_maps
 from lulcnet.series.years import Year
@@ -25,7 +28,7 @@ from lulcnet.settings.values import Sources
 from lulcnet.storage.locations import Location
 
 UNLABELLED, CONFLICT = -1, -2
-LABEL_FIELDS = ("class", "code", "label", "class_id", "classid", "kelas")
+CLASS_LEFT_OUT = "of a class that remap= or the legend leaves out"
 BLOCKS_ACROSS = 10
 
 
@@ -37,6 +40,21 @@ class RasterizedLabels:
     """Class codes, `UNLABELLED`, or `CONFLICT` where labels of two classes meet."""
     groups: NDArray[np.int64]
     """What is held out as a whole: a polygon, a value of ``group_field=``, or a spatial block."""
+    rows: NDArray[np.int32] | None = None
+    """For points and polygons, which of them gave each pixel its class."""
+
+
+@dataclass(frozen=True)
+class LabelUse:
+    """What came of some labels when they were laid over the imagery."""
+
+    years: Sequence[Year]
+    pixels: int
+    """The labelled pixels, over all years."""
+    classes: set[int]
+    """The classes that gave samples."""
+    rows: NDArray[np.int32]
+    """The points and polygons that label an observed pixel."""
 
 
 class Labels(ABC):
@@ -51,12 +69,17 @@ class Labels(ABC):
     """None if the labels hold for every year."""
     listed: frozenset[int] = frozenset()
     """The classes that the labels are known to hold."""
+    covers_ground = False
+    """Whether they label the whole of an area, and not places that someone chose."""
 
     @abstractmethod
     def may_cover(self, window: Window) -> bool: ...
 
     @abstractmethod
     def rasterize(self, window: Window, year: Year) -> RasterizedLabels: ...
+
+    def account(self, use: LabelUse) -> None:  # noqa: B027 (labels that are not the user's have nothing to report)
+        """Say what became of the user's labels."""
 
 
 def spatial_blocks(window: Window, extent: Window) -> NDArray[np.int64]:
@@ -77,17 +100,6 @@ def _extent(corners: NDArray[Any], grid: Grid) -> Window | None:
     return overlap(Window(int(left), int(top), int(right - left), int(bottom - top)), grid.whole)
 
 
-def label_column(table: Any, field: str | None, path: Location) -> str:
-    """``label_field=``, or the one column with a usual name."""
-    if field:
-        return str(find_column(table, (field,), path))
-    found = {find_column(table, (name,), path, required=False) for name in LABEL_FIELDS} - {None}
-    if len(found) != 1:
-        columns = join_names((name for name in table.columns if name != "geometry"), 30)
-        raise InputError(f"Say with label_field= which column of {path} holds the class: {columns}.")
-    return str(found.pop())
-
-
 class VectorLabels(Labels):
     def __init__(
         self,
@@ -101,28 +113,34 @@ class VectorLabels(Labels):
         import shapely
 
         from lulcnet.geo.rasterization import PixelShapes
-        from lulcnet.io.vectors import read_vectors
+        from lulcnet.io.vectors import NO_PLACE, read_vectors
         from lulcnet.provenance.identity import input_identity
 
-        frame = read_vectors(path)
+        identifiers = [group_field] if group_field else []
+        frame = read_vectors(path, identifiers, keep_empty=True)
         field = label_column(frame, field, path)
-        blank = frame[field].isna() | (frame[field].astype(str).str.strip() == "")
-        if blank.all():
+        if has_fractions(frame[field]):
+            frame = read_vectors(path, [*identifiers, field], keep_empty=True)
+        placeless, blank = frame.geometry.isna(), frame[field].isna()
+        if placeless.all():
+            raise InputError(f"{path} has no points or polygons. Check that it is the right file.")
+        if (blank | placeless).all():
             raise InputError(f"The column {field} of {path} is empty. Fill it in, or change label_field=.")
-        if blank.any():
-            notice(f"{path}: {blank.sum()} rows have no {field}, and are left out.")
-        frame = frame[~blank]
+        self._unread = {NO_PLACE: int(placeless.sum()), f"with no {field}": int((blank & ~placeless).sum())}
+        frame = frame[~blank & ~placeless]
         classes = resolve_classes(frame[field].unique(), legend, remap, str(path))
         self.name, self.legend, self.crs = str(path), classes.legend, frame.crs
-        self.identity = input_identity(path), field, group_field, sorted(map(str, classes.codes.items()))
+        self._subject, self._grid = f"rows of {path.name}", grid
         self.bounds = tuple(frame.total_bounds)
         self._codes = frame[field].map(classes.codes).to_numpy(np.int32)
         self.listed = frozenset(self._codes[self._codes >= 0].tolist())
         self._shapes = PixelShapes(frame.geometry, grid, path)
         self._extent = _extent(shapely.bounds(self._shapes.pixels).reshape(-1, 2), grid) or grid.whole
-        year_field = find_column(frame, ("year", "tahun"), path, required=False)
-        self._years = to_numbers(frame[year_field], path).to_numpy() if year_field else np.full(len(frame), np.nan)
-        self.years = None if np.isnan(self._years).any() else set(map(int, self._years))
+        self._years = label_years(frame, path)
+        self.years = self._years.distinct()
+        note_unused_columns(frame, self._years, (field, group_field), path)
+        codes = sorted(map(str, classes.codes.items()))
+        self.identity = input_identity(path), field, group_field, codes, *self._years.period_columns
         if group_field:
             self._groups = frame[find_column(frame, (group_field,), path)].factorize()[0]
         else:
@@ -135,20 +153,42 @@ class VectorLabels(Labels):
 
     def rasterize(self, window: Window, year: Year) -> RasterizedLabels:
         near = self._shapes.near(window)
-        applies = np.isnan(self._years[near]) | (self._years[near] == year) | (year is None)
-        near = near[applies & (self._codes[near] >= 0)]
+        near = near[self._years.include(year, near) & (self._codes[near] >= 0)]
         near = near[np.argsort(self._codes[near], kind="stable")]
+        if not len(near):
+            nothing = np.full((window.height, window.width), UNLABELLED, np.int32)
+            return RasterizedLabels(nothing, spatial_blocks(window, self._extent))
         # The labels are rasterised in both orders. A pixel differs only if labels of two classes claim it.
-        lowest, highest = self._shapes.rasterize(window, near[::-1]), self._shapes.rasterize(window, near)
+        lowest = self._shapes.rasterize(window, near[::-1])
+        highest = lowest if self._codes[near[0]] == self._codes[near[-1]] else self._shapes.rasterize(window, near)
         codes = np.where(self._codes[lowest] == self._codes[highest], self._codes[lowest], CONFLICT)
         groups = self._groups[lowest]
         return RasterizedLabels(
             np.where(lowest < 0, UNLABELLED, codes).astype(np.int32),
             np.where(groups < 0, spatial_blocks(window, self._extent), groups),
+            lowest,
         )
+
+    def account(self, use: LabelUse) -> None:
+        rows = np.arange(len(self._codes))
+        failures = {
+            CLASS_LEFT_OUT: self._codes < 0,
+            "outside the imagery": ~np.isin(rows, self._shapes.near(self._grid.whole)),
+            "of a year that the features lack": ~np.any([self._years.include(year) for year in use.years], axis=0),
+            "with no observed pixel of their own": ~np.isin(rows, use.rows),
+        }
+        left_out, remaining = dict(self._unread), np.ones(len(rows), bool)
+        for reason, failed in failures.items():
+            left_out[reason] = int((remaining & failed).sum())
+            remaining &= ~failed
+        account_for(self._subject, len(rows) + sum(self._unread.values()), left_out, expected=(CLASS_LEFT_OUT,))
 
 
 class RasterLabels(Labels):
+    covers_ground = True
+    may_hide_a_class = False
+    """Whether the nodata is only the files' own tag, which in a mask may be one of its two classes."""
+
     def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap, key: str) -> None:
         named_legend = None if maps.legend.name == NEUTRAL else maps.legend
         classes = resolve_classes(maps.legend.by_code, legend or named_legend, remap, f"{key}={name}")
@@ -171,6 +211,16 @@ class RasterLabels(Labels):
             codes = self.table[self.maps.read(window, [year] if self.years else self.maps.years[:1], self.grid)[0]]
         return RasterizedLabels(codes, spatial_blocks(window, self.extent or self.grid.whole))
 
+    def account(self, use: LabelUse) -> None:
+        years = [year for year in use.years if self.years is None or year in self.years]
+        shared = self.extent and overlap(self.grid.place(self.maps.grid) or self.extent, self.extent)
+        unlabelled = (shared.width * shared.height * len(years) if shared else 0) - use.pixels
+        if self.may_hide_a_class and len(use.classes) == 1 and unlabelled > 0:
+            notice(
+                f"{self.name} labels only the class {min(use.classes)}, and {unlabelled:,} pixels have no label. "
+                "If its nodata value is its other class, give nodata=none."
+            )
+
 
 def is_vector(paths: Sequence[Location]) -> bool:
     return len(paths) == 1 and (paths[0].is_file() or paths[0].suffix.lower() == ".gdb") and not is_raster(paths[0])
@@ -192,9 +242,15 @@ def open_labels(
     paths, name = expand_paths(sources, key), join_names(sources, 3)
     if is_vector(paths):
         return VectorLabels(paths[0], grid, field, group_field, legend, remap)
-    maps = open_maps(sources, runner, key, as_labels=True)
+    if all(is_vector([path]) for path in paths):
+        raise InputError(f"{key}={name} names {len(paths)} files of points or polygons. Merge them into one.")
+    # Classes that were numbered for an earlier model must not be taken for MapBiomas Indonesia's.
+    neutral = legend if legend and legend.name == NEUTRAL and legend.classes else None
+    maps = open_maps(sources, runner, key, as_labels=True, legend=neutral)
     labels = RasterLabels(maps, name, grid, legend, remap, key)
-    if runner.settings.nodata is None and any(1 in file.nodata for file in maps.series.files):
+    tags = {tag for file in maps.series.files for tag in file.nodata} - {None}
+    labels.may_hide_a_class = runner.settings.nodata is None and bool(tags)
+    if runner.settings.nodata is None and 1 in tags:
         notice(f"{name} declares 1 as nodata, so those pixels have no label. If 1 is a class, give nodata=none.")
     if labels.years and len(labels.years) == 1 and not labels.years & set(years):
         notice(f"{name} is of {maps.years[0]}, a year that the features lack, so it labels all of theirs.")

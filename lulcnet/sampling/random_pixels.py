@@ -5,8 +5,9 @@ tile by tile in bounded memory, and does not depend on the tiles.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from numpy.typing import NDArray
 from rasterio.warp import transform_bounds
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
+from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.grid import describe_bounds
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
-from lulcnet.sampling.labels import CONFLICT, Labels
-from lulcnet.sampling.sample_table import COLUMNS, Samples
+from lulcnet.sampling.labels import CONFLICT, Labels, LabelUse
+from lulcnet.sampling.sample_table import COLUMNS, Population, Samples
 from lulcnet.series.imagery import Imagery
 from lulcnet.series.years import Year
 from lulcnet.settings.values import Years
@@ -30,6 +33,7 @@ MAX_SAMPLES = 200_000
 """Without ``per_class=``, more labels than this are thinned, in proportion."""
 CLASS_FLOOR = 500
 """What thinning leaves of each class in each year."""
+THINNED = "not drawn"
 
 PLACE = np.dtype([(name, np.int64) for name in ("rank", "code", "year", "row", "col", "group", "region")])
 
@@ -91,13 +95,36 @@ class _Drawn:
     values: NDArray[np.float32]
     labelled: int = 0
     conflicts: int = 0
+    population: Tally = field(default_factory=lambda: np.empty((0, 4), np.int64))
+    """Rows of region, year, class and labelled pixels that were observed."""
+    label_rows: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
+    """The points and polygons that those pixels belong to."""
 
 
-def _combine(per_class: int | None, a: _Drawn, b: _Drawn) -> _Drawn:
-    places = np.concatenate([a.places, b.places])
+def _population(places: NDArray[Any]) -> Tally:
+    keys = np.column_stack([places[name] for name in ("region", "year", "code")])
+    # Labels come in runs, and sorting runs is far quicker than sorting pixels.
+    starts = np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1))
+    return add_tallies([np.column_stack([keys[starts], np.diff(starts, append=len(keys))])], 3)
+
+
+def named_population(population: Tally, regions: RasterizedRegions | None) -> Population:
+    rows = population.tolist()
+    return tuple(
+        (regions.names[region] if regions else None, year, code, pixels) for region, year, code, pixels in rows
+    )
+
+
+def _combine(per_class: int | None, *parts: _Drawn) -> _Drawn:
+    places = np.concatenate([part.places for part in parts])
     kept = lowest_ranked(places, per_class)
     return _Drawn(
-        places[kept], np.concatenate([a.values, b.values])[kept], a.labelled + b.labelled, a.conflicts + b.conflicts
+        places[kept],
+        np.concatenate([part.values for part in parts])[kept],
+        sum(part.labelled for part in parts),
+        sum(part.conflicts for part in parts),
+        add_tallies([part.population for part in parts], 3),
+        np.unique(np.concatenate([part.label_rows for part in parts])),
     )
 
 
@@ -118,8 +145,7 @@ def _draw_tile(
     for year, image in imagery.images.items():
         rasterized = labels.rasterize(tile.window, year)
         rows, cols = np.nonzero(rasterized.codes >= 0)
-        counts = len(rows), int(np.count_nonzero(rasterized.codes == CONFLICT))
-        places, values = np.empty(0, PLACE), drawn.values[:0]
+        part = replace(_no_samples(len(names)), labelled=len(rows), conflicts=int((rasterized.codes == CONFLICT).sum()))
         if len(rows):
             top, left = int(rows.min()), int(cols.min())
             size = int(cols.max()) - left + 1, int(rows.max()) - top + 1
@@ -129,10 +155,27 @@ def _draw_tile(
             places = places_at(tile.window, rows, cols, rasterized.codes, year, seed, regions)
             places["group"] = rasterized.groups[rows, cols]
             kept = lowest_ranked(places, per_class)
-            places, stored = places[kept], block.stored[:, rows[kept] - top, cols[kept] - left]
+            stored = block.stored[:, rows[kept] - top, cols[kept] - left]
             values = np.stack([band.physical(plane) for band, plane in zip(block.bands, stored, strict=True)], axis=1)
-        drawn = _combine(per_class, drawn, _Drawn(places, values, *counts))
+            part = replace(part, places=places[kept], values=values, population=_population(places))
+            if rasterized.rows is not None:
+                part = replace(part, label_rows=np.unique(rasterized.rows[rows, cols]))
+        drawn = _combine(per_class, drawn, part)
     return drawn
+
+
+def _account(labels: Labels, drawn: _Drawn, years: Sequence[Year]) -> None:
+    observed, total = int(drawn.population[:, 3].sum()), drawn.labelled + drawn.conflicts
+    labels.account(LabelUse(years, total, set(drawn.places["code"].tolist()), drawn.label_rows))
+    unobserved = "with no observation"
+    left_out = {
+        "with two classes": drawn.conflicts,
+        unobserved: drawn.labelled - observed,
+        THINNED: observed - len(drawn.places),
+    }
+    # Clouds and the frame of a scene always hide some, but they seldom hide most.
+    expected = left_out.keys() - ({unobserved} if 2 * observed < drawn.labelled else set())
+    account_for(f"labelled pixels of {PurePath(labels.name).name}", total, left_out, expected=expected)
 
 
 def draw_samples(
@@ -158,6 +201,7 @@ def draw_samples(
         notice(f"{labels.name} gives {drawn.conflicts} pixels two classes at once; they are left out.")
     if not len(drawn.places):
         raise InputError(why_no_samples(imagery, labels, drawn.labelled > 0))
+    _account(labels, drawn, list(imagery.images))
     lost = sorted(labels.listed - set(drawn.places["code"].tolist()))
     if lost:
         notice(
@@ -178,7 +222,8 @@ def draw_samples(
         )
     table = pd.concat([table, pd.DataFrame(drawn.values[order], columns=list(names))], axis=1)
     bands, crs = tuple(imagery.first.bands[name] for name in names), imagery.grid.crs
-    return Samples(table, bands, labels.legend, imagery.first.recipe, crs.to_wkt() if crs else None)
+    recipe, population = imagery.first.recipe, named_population(drawn.population, regions)
+    return Samples(table, bands, labels.legend, recipe, crs.to_wkt() if crs else None, population, labels.covers_ground)
 
 
 def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:

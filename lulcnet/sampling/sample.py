@@ -120,9 +120,14 @@ def _given_labels(
     )
 
 
-def training_labels(settings: SampleSettings, grid: Grid, years: list[Year], runner: Runner) -> Labels:
-    """What ``labels=`` and ``stable=`` say, for imagery of this grid and these years."""
-    legend = load_legend(settings.legend) if settings.legend else None
+def training_labels(
+    settings: SampleSettings, grid: Grid, years: list[Year], runner: Runner, legend: Legend | None = None
+) -> Labels:
+    """What ``labels=`` and ``stable=`` say, for imagery of this grid and these years.
+
+    `legend` holds unless ``legend=`` is given. It is that of the model which is trained further.
+    """
+    legend = load_legend(settings.legend) if settings.legend else legend
     if not settings.stable:
         return _given_labels(settings, grid, years, runner, legend)
     maps = open_maps(settings.stable, runner, "stable", settings.stable_years)
@@ -138,7 +143,7 @@ def training_labels(settings: SampleSettings, grid: Grid, years: list[Year], run
 class PixelSampler:
     """The inputs that the keys of ``sample`` name, opened but not yet read."""
 
-    def __init__(self, settings: SampleSettings, runner: Runner) -> None:
+    def __init__(self, settings: SampleSettings, runner: Runner, legend: Legend | None = None) -> None:
         if not settings.features or not (settings.labels or settings.stable):
             raise InputError(
                 "Give features= and labels=: the imagery, and the places in it whose class is known. "
@@ -148,7 +153,7 @@ class PixelSampler:
         self.imagery = open_imagery(settings.features, years=settings.years, nodata=settings.features_nodata)
         self.bands = chosen_bands(settings, self.imagery)
         self.regions, self.region_map = _regions(settings, self.imagery.grid)
-        self.labels = training_labels(settings, self.imagery.grid, list(self.imagery.images), runner)
+        self.labels = training_labels(settings, self.imagery.grid, list(self.imagery.images), runner, legend)
 
     @property
     def identity(self) -> str:

@@ -1,22 +1,28 @@
 """Training samples, and their file ``samples.parquet``."""
 
 import json
-from collections.abc import Callable, Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.errors import InputError, join_names, suggestion
+from lulcnet.accounting import account_for
+from lulcnet.errors import InputError
 from lulcnet.geo.regions import region_name
 from lulcnet.io.band import Band
 from lulcnet.io.tables import column, find_column, read_table, to_numbers
 from lulcnet.legends.legend import Legend, legend_from
 from lulcnet.legends.remapping import Remap, resolve_classes
 from lulcnet.messages import notice
-from lulcnet.sampling.labels import LABEL_FIELDS, label_column
+from lulcnet.sampling.label_columns import has_fractions, label_column, label_years, note_unused_columns
+from lulcnet.sampling.labels import CLASS_LEFT_OUT
+from lulcnet.sampling.table_bands import COLUMNS as COLUMNS
+from lulcnet.sampling.table_bands import bands_of
+from lulcnet.sampling.table_places import groups_of, places_of
 from lulcnet.settings.keys import to_json
 from lulcnet.storage.locations import Location
 
@@ -25,21 +31,8 @@ if TYPE_CHECKING:
 
 FILE = "samples.parquet"
 FORMAT = 1
-COLUMNS = ("class", "year", "x", "y", "group")
-"""What a sample has before its bands. Samples of one ``group`` are held out together."""
-_NOT_BANDS: tuple[str, ...] = (
-    *COLUMNS,
-    "region",
-    "id",
-    "fid",
-    "random",
-    "system:index",
-    "lon",
-    "lat",
-    "longitude",
-    "latitude",
-)
-_NOT_BANDS += ("lng", "long", "bujur", "lintang", "objectid", "clear_count", "unnamed: 0", *LABEL_FIELDS)
+
+Population: TypeAlias = tuple[tuple[str | None, int, int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -50,6 +43,10 @@ class Samples:
     legend: Legend
     recipe: dict[str, Any] | None = None
     crs: str | None = None
+    population: Population = ()
+    """Rows of region, year (0 for all), class and the labelled, observed pixels that the samples were drawn from."""
+    covers_ground: bool = False
+    """Whether the labels cover the ground, so that `population` gives the classes' shares of the area."""
 
     @property
     def values(self) -> NDArray[np.float32]:
@@ -82,7 +79,12 @@ class Samples:
         import pyarrow.parquet as pq
 
         about = {"format": FORMAT, "bands": to_json(self.bands), "legend": self.legend.as_json()}
-        about |= {"recipe": self.recipe, "crs": self.crs}
+        about |= {
+            "recipe": self.recipe,
+            "crs": self.crs,
+            "population": self.population,
+            "covers_ground": self.covers_ground,
+        }
         table = pa.Table.from_pandas(self.table, preserve_index=False)
         pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "lulcnet": json.dumps(about)}), path)
 
@@ -111,74 +113,65 @@ def load_samples(
 ) -> Samples:
     """What `sample` wrote, or any table of values with a column of classes.
 
-    `pick` chooses the bands from the columns. Samples that are only `scored` need no groups.
+    `pick` chooses the bands from the columns. Samples that are only `scored` get no advice on their groups.
     """
     import pandas as pd
 
     path = path / FILE if path.is_dir() else path
-    table, about = read_table(path), _about(path)
+    identifiers = ["region", "system:index", *([group_field] if group_field else [])]
+    table, about = read_table(path, identifiers, allow_repeats=True), _about(path) or {}
     field = "class" if about else label_column(table, field, path)
-    if table[field].isna().any():
-        notice(f"{path}: {table[field].isna().sum()} rows have no {field}, and are left out.")
-        table = table[table[field].notna()]
+    if has_fractions(table[field]):
+        table = read_table(path, [*identifiers, field], allow_repeats=True)
+    total, table = len(table), table[table[field].notna()].reset_index(drop=True)
     legend = legend or (legend_from(about["legend"], path) if about else None)
     classes = resolve_classes(table[field].unique(), legend, remap, str(path))
+    stored = [Band(**band) for band in about["bands"]] if about else None
+    bands = bands_of(table, stored, pick(list(table.columns)) if pick else (), (field, group_field or ""), path)
+
+    years, (places, crs) = label_years(table, path), places_of(table, path)
+    note_unused_columns(table, years, [field, group_field, *(band.name for band in bands)], path)
     labelled = pd.DataFrame({"class": table[field].map(classes.codes)})
-    for name in ("year", "x", "y"):
-        found = find_column(table, (name,), path, required=False)
-        labelled[name] = to_numbers(table[found], path) if found else np.nan
-    labelled["group"] = 0 if scored else _groups(table, group_field, path)
+    labelled["year"] = np.where(years.first == years.last, years.first, np.nan)
+    labelled[["x", "y"]] = places
+    labelled["group"], warning = groups_of(table, group_field, labelled["class"], places, path)
+    if warning and not scored:
+        notice(warning)
     region = find_column(table, ("region",), path, required=False)
     if region:
         labelled["region"] = table[region].map(region_name)
-    stored = [Band(**band) for band in about["bands"]] if about else None
-    bands = _bands(table, stored, pick(list(table.columns)) if pick else (), (field, group_field or ""), path)
-    columns = {band.name: to_numbers(column(table, (band.name,), path), path) for band in bands}
-    values = pd.DataFrame(columns).where(lambda frame: frame.abs() < 1e30).astype(np.float32)
-    empty = values.isna().all(axis=1)
-    if empty.any():
-        notice(f"{path}: {empty.sum()} rows have no value in any band, and are left out.")
-    labelled = pd.concat([labelled, values], axis=1)
-    samples = Samples(labelled, bands, classes.legend, (about or {}).get("recipe"), (about or {}).get("crs"))
-    return samples.where((samples.codes >= 0) & ~empty.to_numpy())
+
+    values = _values(table, bands, path)
+    has_class, has_value = labelled["class"].to_numpy() >= 0, values.notna().any(axis=1).to_numpy()
+    left_out = {f"with no {field}": total - len(table), CLASS_LEFT_OUT: (~has_class).sum()}
+    left_out["with no value in any band"] = (has_class & ~has_value).sum()
+    account_for(f"rows of {path.name}", total, left_out, expected=(CLASS_LEFT_OUT,))
+    population = _remapped(about.get("population", ()), classes.codes)
+    samples = Samples(
+        pd.concat([labelled, values], axis=1),
+        bands,
+        classes.legend,
+        about.get("recipe"),
+        about.get("crs") or crs,
+        population,
+        about.get("covers_ground", False),
+    )
+    return samples.where(has_class & has_value)
 
 
-def _bands(
-    table: "pd.DataFrame", stored: list[Band] | None, names: Sequence[str], others: Sequence[str], path: Location
-) -> tuple[Band, ...]:
-    clashes = {name for name in names if name in (*COLUMNS, "region", *others)}
-    if clashes:
-        raise InputError(f"The column {join_names(clashes)} of {path} cannot be a band. Take it out of bands=.")
-    if names:
-        missing = [name for name in names if not find_column(table, (name,), path, required=False)]
-        if missing:
-            raise InputError(f"{path} has no band {join_names(missing)}. {suggestion(missing[0], table.columns)}")
-        known = {band.name: band for band in stored or ()}
-        return tuple(known.get(name, Band(name)) for name in names)
-    if stored:
-        return tuple(stored)
-    skipped = {name.casefold() for name in (*_NOT_BANDS, *others)}
-    # A column of numbers with a few stray words is a band with a fault, which `to_numbers` then names.
-    found = [name for name in table.columns if name.casefold() not in skipped and _mostly_numbers(table[name])]
-    if not found:
-        raise InputError(f"{path} has no columns of numbers beside {others[0]}. For places alone, use labels=.")
-    notice(f"The bands of {path} are taken to be {join_names(found, 40)}. bands= picks some.")
-    return tuple(Band(name) for name in found)
-
-
-def _mostly_numbers(values: "pd.Series") -> bool:
+def _values(table: "pd.DataFrame", bands: Sequence[Band], path: Location) -> "pd.DataFrame":
+    """The bands as float32. They are converted one at a time, since a table can be large."""
     import pandas as pd
 
-    present = values.dropna()
-    return values.dtype.kind not in "Mb" and 2 * pd.to_numeric(present, errors="coerce").count() > len(present)
+    values = np.empty((len(bands), len(table)), np.float32)
+    for row, band in zip(values, bands, strict=True):
+        numbers = to_numbers(column(table, (band.name,), path), path).to_numpy()
+        row[:] = np.where(np.abs(numbers) < 1e30, numbers, np.nan)
+    return pd.DataFrame(values.T, columns=[band.name for band in bands], copy=False)
 
 
-def _groups(table: "pd.DataFrame", group_field: str | None, path: Location) -> NDArray[Any]:
-    if group_field or "group" in table:
-        names = column(table, (group_field or "group",), path)
-    elif "system:index" in table:  # Earth Engine numbers a polygon's pixels after its own index
-        names = table["system:index"].astype(str).str.replace(r"_\d+$", "", regex=True)
-    else:
-        notice(f"{path} does not say which rows are of one place, so validation may flatter. Give group_field=.")
-        names = table.index
-    return np.asarray(names.factorize(use_na_sentinel=False)[0])
+def _remapped(population: Population, codes: Mapping[Any, int]) -> Population:
+    pixels: Counter[tuple[str | None, int, int]] = Counter()
+    for region, year, code, count in population:
+        pixels[region, year, int(codes.get(code, -1))] += count
+    return tuple((*stratum, count) for stratum, count in pixels.items() if stratum[2] >= 0)

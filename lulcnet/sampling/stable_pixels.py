@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
@@ -18,7 +19,15 @@ from lulcnet.geo.grid import pad_window, window_slices
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
 from lulcnet.sampling.labels import UNLABELLED, Labels, RasterizedLabels, RasterLabels, spatial_blocks
-from lulcnet.sampling.random_pixels import PLACE, draw_samples, lowest_ranked, places_at, why_no_samples
+from lulcnet.sampling.random_pixels import (
+    PLACE,
+    THINNED,
+    draw_samples,
+    lowest_ranked,
+    named_population,
+    places_at,
+    why_no_samples,
+)
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.screening import find_steady_samples
 from lulcnet.series.imagery import Imagery
@@ -137,7 +146,9 @@ class StableSampler:
         spare = {stratum: math.ceil(OVERSAMPLING * quota) for stratum, quota in quotas.items()}
         places = survey.places[_first_of_each(survey.places, spare)]
         samples = self._read(_ChosenPixels(self.labels, places), runner, len(places))
-        samples = self._thinned(samples, places, quotas)
+        samples = self._thinned(samples, places, quotas, int(survey.areas[:, 2].sum()))
+        population = named_population(np.insert(survey.areas, 1, 0, axis=1), self.regions)
+        samples = replace(samples, population=population, covers_ground=True)
         if self.labels.extra is None:
             return samples
         extra = self._read(self.labels.extra, runner, most_extra)
@@ -191,8 +202,10 @@ class StableSampler:
                 unseen &= ~image.read(window, self.bands[:1]).observed
         return wanted & ~unseen
 
-    def _thinned(self, samples: Samples, places: NDArray[Any], quotas: dict[tuple[int, int], int]) -> Samples:
-        """The samples that pass the screening, at no more places than the quotas."""
+    def _thinned(
+        self, samples: Samples, places: NDArray[Any], quotas: dict[tuple[int, int], int], stable: int
+    ) -> Samples:
+        """The samples that pass the screening, at no more places than the quotas, of all `stable` ones."""
         import pandas as pd
 
         table, width = samples.table, self.imagery.grid.width
@@ -208,7 +221,10 @@ class StableSampler:
         dropped = len(np.unique(place)) - len(left)
         if dropped:
             notice(f"{dropped:,} of {dropped + len(left):,} stable places have unsteady spectra, and are left out.")
-        return samples.where(keep & np.isin(place, left[_first_of_each(places[left], quotas)]))
+        chosen = left[_first_of_each(places[left], quotas)]
+        left_out = {"with unsteady spectra": dropped, THINNED: stable - dropped - len(chosen)}
+        account_for("stable pixels", stable, left_out, expected=left_out)
+        return samples.where(keep & np.isin(place, chosen))
 
 
 def _strata(places: NDArray[Any]) -> NDArray[np.int64]:
@@ -228,7 +244,8 @@ def _combine(most: int, a: _StableCandidates, b: _StableCandidates) -> _StableCa
 
 def allocate(areas: Tally, per_class: int, floor: int) -> dict[tuple[int, int], int]:
     """Places by region and class: `per_class` for a region's largest class, and for the others by their area."""
-    largest = {region: areas[areas[:, 0] == region, 2].max() for region in set(areas[:, 0].tolist())}
+    largest = np.zeros(areas[:, 0].max(initial=0) + 1, np.int64)
+    np.maximum.at(largest, areas[:, 0], areas[:, 2])
     return {
         (region, code): min(per_class, max(floor, round(per_class * pixels / largest[region])))
         for region, code, pixels in areas.tolist()
@@ -237,6 +254,10 @@ def allocate(areas: Tally, per_class: int, floor: int) -> dict[tuple[int, int], 
 
 def _first_of_each(places: NDArray[Any], quotas: dict[tuple[int, int], int]) -> NDArray[np.intp]:
     """The lowest-ranked places of each region and class."""
-    order = np.argsort(places["rank"], kind="stable")
-    regions, codes = places["region"][order], places["code"][order]
-    return np.concatenate([order[(regions == r) & (codes == code)][:most] for (r, code), most in quotas.items()])
+    order = np.lexsort((places["rank"], _strata(places)))
+    strata = _strata(places)[order]
+    wanted = [region << 16 | code for region, code in quotas]
+    firsts, ends = np.searchsorted(strata, wanted), np.searchsorted(strata, wanted, "right")
+    return np.concatenate(
+        [order[first:end][:most] for first, end, most in zip(firsts, ends, quotas.values(), strict=True)]
+    )
