@@ -14,6 +14,8 @@ from cuda_filters.sources import enum
 from cuda_filters.steps import GapFill
 
 ANTHROPIC, VEGETATION, OTHER = (enum("change.h", "Cover").index(n) for n in ("anthropic", "primary", "other_cover"))
+SECONDARY = enum("change.h", "Cover").index("secondary")
+"""Vegetation that the legend itself calls secondary."""
 UNOBSERVED = 255
 _PERSISTENCE = enum("change.h", "Persistence")
 
@@ -104,9 +106,10 @@ def follow_vegetation(groups: Array, years: Sequence[int], from_state: bool = Fa
     """Loss and regrowth, by the persistence rules if the years are consecutive and at once if not.
 
     Args:
-        groups: uint8 (years, rows, cols) of `VEGETATION`, `ANTHROPIC`, `OTHER`, and 0 for a gap.
+        groups: uint8 (years, rows, cols) of `VEGETATION`, `SECONDARY`, `ANTHROPIC`, `OTHER`, and 0 for a gap.
         years: The calendar year of each map, ascending.
-        from_state: Judge the years before a change by the pixel's state, and not by its class in the maps.
+        from_state: Judge the years before a change by the pixel's state, and not by its class in the maps. Then two
+            anthropic years running are always a loss, however short the series before them.
     """
     steps = np.diff(years, prepend=years[0] - 1)
     if len(steps) != len(groups) or (steps < 1).any():

@@ -56,8 +56,8 @@ CF_KERNEL(tabulate_runs)
 enum Cover { unobserved, anthropic, primary, secondary, primary_loss, regrowth, secondary_loss, other_cover };
 enum Persistence { of_maps, of_state, at_once };
 
-// The persistence rules. `groups` holds anthropic, primary (any vegetation) or other_cover, with its gaps filled;
-// steps[t] is the calendar years since the map before. An item is a pixel.
+// The persistence rules. `groups` holds anthropic, primary, secondary (where the legend says so) or other_cover, with
+// its gaps filled; steps[t] is the calendar years since the map before. An item is a pixel.
 CF_FN void follow_vegetation(Span span, const u8* groups, const u8* steps, u8* annual, u8* cumulative, u8* regrown,
                              u8* ages, i64 years, i64 pixels, i64 persistence) {
   const Bytes none = splat(0), missing = splat(255);
@@ -73,15 +73,22 @@ CF_FN void follow_vegetation(Span span, const u8* groups, const u8* steps, u8* a
       if (count > 4 * 64) prefetch(groups + t * pixels + p + 4 * 64);
       const Bytes after_next = group(t + 2);
       const Mask other = is(now, other_cover);
-      Mask loss = is_green(state) & is(now, anthropic), gain = is(state, anthropic) & is(now, primary);
+      Mask loss = is_green(state) & is(now, anthropic), gain = is(state, anthropic) & is_green(now);
+      Mask degraded = is(state, primary) & is(now, secondary);
       if (persistence != at_once) {
-        loss &= t + 1 < years ? gt(green_years, splat(1)) & is(next, anthropic) : gt(green_years, splat(2));
-        gain &= was_anthropic & is(next, primary) & is(after_next, primary);
+        gain &= is_green(next) & is_green(after_next);
+        if (t + 1 < years) loss &= is(next, anthropic), degraded &= ~is(next, primary);
       }
+      // A state has lasted since the series began, or three years since a regrowth, so only the maps need a history.
+      if (persistence == of_maps) {
+        loss &= gt(green_years, splat(t + 1 < years ? 1 : 2));
+        gain &= was_anthropic;
+      }
+      const Mask is_new = gain | degraded | is_gap(state);
       const Bytes loss_code = select(is(state, primary), splat(primary_loss), splat(secondary_loss));
       state = select(is_gap(state) & ~other, now, state);
-      state = select(loss, splat(anthropic), select(gain, splat(secondary), state));
-      age = select(gain, splat(1), Bytes(age + min(splat(steps[t]), Bytes(splat(254) - age))));
+      state = select(loss, splat(anthropic), select(gain | degraded, splat(secondary), state));
+      age = select(is_new, splat(1), Bytes(age + min(splat(steps[t]), Bytes(splat(254) - age))));
       lost = select(loss, splat(1), lost);
 
       const Mask shown = is(state, secondary) & ~other, unseen = is_gap(now);
@@ -91,9 +98,8 @@ CF_FN void follow_vegetation(Span span, const u8* groups, const u8* steps, u8* a
       store(regrown + at, select(unseen, missing, select(shown, splat(1), none)), count);
       store(ages + at, select(unseen, missing, select(shown, age, none)), count);
 
-      const Bytes past = persistence == of_state ? state : now;
-      green_years = select(is_green(past), Bytes(green_years + splat(1)), none);
-      was_anthropic = is(past, anthropic);
+      green_years = select(is_green(now), Bytes(green_years + splat(1)), none);
+      was_anthropic = is(now, anthropic);
       now = next, next = after_next;
     }
   }

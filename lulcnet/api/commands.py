@@ -815,11 +815,12 @@ def stats(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
-    zones: PathLike | None = DEFAULT,
-    zone_field: str | None = DEFAULT,
-    zone_names: PathLike | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
     periods: int | str | Iterable[float | str] = DEFAULT,
     workbook: bool = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
     out: PathLike = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -836,12 +837,14 @@ def stats(
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
         years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone.
-        zone_field: The polygons' column that names the zones.
-        zone_names: For a raster of zones, a table with the columns code and name.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
         periods: A list of: 2000-2010 (one period), annual (each map to the next), 5 (every 5 years), whole (first to
             last); or none. Default: [annual,5,10,whole].
         workbook: Write statistics.xlsx beside the CSV files. Default: true.
+        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -871,13 +874,16 @@ def deforestation(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
-    zones: PathLike | None = DEFAULT,
-    zone_field: str | None = DEFAULT,
-    zone_names: PathLike | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
     vegetation: int | Iterable[int] = DEFAULT,
     anthropic: int | Iterable[int] = DEFAULT,
+    secondary: int | Iterable[int] | None = DEFAULT,
     history: Literal["maps", "state"] = DEFAULT,
     merge: bool = DEFAULT,
+    workbook: bool = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
     out: PathLike = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -891,21 +897,27 @@ def deforestation(
 ) -> Path:
     """Map the annual and cumulative loss of vegetation, and secondary vegetation with its age.
 
+    Tables give the yearly rates, and the classes that replaced the vegetation.
     For a chart and a map of the loss, give the result to 'lulcnet report' as deforestation=.
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
         years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone.
-        zone_field: The polygons' column that names the zones.
-        zone_names: For a raster of zones, a table with the columns code and name.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
         vegetation: The classes whose loss counts, such as [1,2,3]; by default the legend's.
         anthropic: The classes of human use that vegetation is lost to. By default, the legend's or, if vegetation= is
             given, all other classes.
-        history: How the years before a change are judged. maps requires their mapped classes to agree. state uses the
-            last state that was confirmed for the pixel, so a single noisy year does not hide a later change. Default:
-            maps.
+        secondary: The classes of vegetation that are secondary even in the first map. By default, those that the legend
+            calls so, such as KLHK's secondary forests; [] for none.
+        history: How the years before a change are judged. state uses the last state that was confirmed for the pixel,
+            so two years of human use are always a loss. maps is MapBiomas Brazil's rule: it needs two mapped years of
+            vegetation just before, and so misses a clearing in the second year or after a noisy year. Default: state.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        workbook: Write deforestation.xlsx beside the CSV files. Default: true.
+        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.

@@ -35,5 +35,12 @@ def with_groups_overridden(legend: Legend, vegetation: Collection[int], anthropi
     return replace(legend, classes=tuple(replace(entry, group=group_of(entry)) for entry in legend.classes))
 
 
+def check_secondary(legend: Legend, secondary: Collection[int]) -> None:
+    wrong = sorted(set(secondary) - set(legend.group("vegetation")))
+    if wrong:
+        vegetation = join_names(legend.group("vegetation"), 20)
+        raise InputError(f"secondary= has {join_names(wrong)}, which is not vegetation. Choose from: {vegetation}.")
+
+
 def _named(legend: Legend) -> str:
     return join_names((f"{entry.code} {entry.name}" for entry in legend.classes), 20)

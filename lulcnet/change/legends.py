@@ -2,7 +2,10 @@
 
 from lulcnet.legends.legend import Colour, Legend, LegendClass
 
-PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS = 4, 5, 6
+PRIMARY_LOSS, REGROWTH, SECONDARY_LOSS, OTHER = 4, 5, 6, 7
+CHANGES = PRIMARY_LOSS, SECONDARY_LOSS, REGROWTH
+VEGETATED = 2, 3, REGROWTH
+"""The classes of `ANNUAL` in which vegetation stands."""
 
 
 def _legend(name: str, *classes: tuple[int, str, str, str]) -> Legend:

@@ -1,12 +1,13 @@
 """The ``transitions`` command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from rasterio.windows import Window
 
 import cuda_filters as cf
 from cuda_filters.change import code_pairs
@@ -17,12 +18,16 @@ from lulcnet.change.legends import TYPOLOGY
 from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
+from lulcnet.geo.grid import overlap, window_slices
+from lulcnet.io.band import Band
+from lulcnet.io.csv_writing import write_csv
+from lulcnet.io.footprint import CELL
 from lulcnet.io.raster_reading import Layer
-from lulcnet.io.tables import write_csv
+from lulcnet.io.raster_writing import Profile
 from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Colour, Legend, LegendClass, choose_legend
 from lulcnet.messages import inform, notice
 from lulcnet.outputs.folder import open_output
-from lulcnet.outputs.jobs import run_jobs
+from lulcnet.outputs.jobs import pixel_counts, run_jobs
 from lulcnet.outputs.tile_tasks import Job, Product, Result
 from lulcnet.series.class_counts import classes_found
 from lulcnet.series.class_index import ClassIndex
@@ -31,9 +36,14 @@ from lulcnet.series.open_maps import open_maps
 from lulcnet.series.years import Series, Year
 from lulcnet.settings.keys import SeriesSettings, key, merge_key
 from lulcnet.settings.values import Years
+from lulcnet.zonal.gaps import map_pixels, notice_half_a_mask
 from lulcnet.zonal.periods import DEFAULT_PERIODS, HELP, Period, Periods, as_indices
 
 COLUMNS = ("code", "class_from", "class_to", "class_from_name", "class_to_name", "typology")
+NO_FILE = 255
+"""The typology's nodata. A gap in a map is 0."""
+MAX_NAMED_PAIRS = 64**2
+"""GDAL's time to store names grows with the square of their number. Beyond this many, only codes.csv has them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +117,11 @@ class _Numbering:
             classes.append(LegendClass(code=code, name=name, colour=Colour(colour)))
         return Legend(name=f"{legend.name}_transitions", classes=tuple(classes))
 
+    def profile(self, legend: Legend) -> Profile:
+        if len(self.class_index.codes) ** 2 <= MAX_NAMED_PAIRS:
+            return map_profile(self.legend(legend), "uint16", self.nodata)
+        return Profile("uint16", self.nodata, (Band("class"),))
+
 
 def _absorb_small(plane: Array, nodata: int, step: cf.Spatial) -> Array:
     """The spatial filter on (1, rows, cols) of codes; in halves, if there are more codes than bytes."""
@@ -144,7 +159,19 @@ class _Work:
         if self.spatial:
             for index in range(len(codes)):
                 codes[index : index + 1] = _absorb_small(codes[index : index + 1], numbering.nodata, self.spatial)
-        return Result([device.get(array)[:, *tile.inner] for array in (codes, recode(codes, numbering.kinds))])
+        pairs, kinds = (device.get(array)[:, *tile.inner] for array in (codes, recode(codes, numbering.kinds)))
+        for cell in _cells_without_files(self.maps, tile.window):
+            kinds[:, *window_slices(cell, tile.window)] = NO_FILE
+        return Result([pairs, kinds])
+
+
+def _cells_without_files(maps: Maps, window: Window) -> Iterator[Window]:
+    """The parts of a window that no file stores. Tiles that are wholly so are skipped, and must look the same."""
+    for top in range(window.row_off // CELL * CELL, window.row_off + window.height, CELL):
+        for left in range(window.col_off // CELL * CELL, window.col_off + window.width, CELL):
+            cell = overlap(Window(left, top, CELL, CELL), window)
+            if cell and not maps.covers(cell):
+                yield cell
 
 
 def transitions(settings: TransitionsSettings) -> Path:
@@ -177,17 +204,21 @@ def transitions(settings: TransitionsSettings) -> Path:
         work=_Work(maps, periods, numbering, spatial),
         inputs=(maps.identity, periods, settings.min_pixels, settings.connectivity),
         products=(
-            Product(names, map_profile(numbering.legend(legend), "uint16", numbering.nodata), settings.merge),
-            Product(tuple(f"typology/{name}" for name in names), map_profile(TYPOLOGY, "uint8", 255), settings.merge),
+            Product(names, numbering.profile(legend), settings.merge),
+            Product(
+                tuple(f"typology/{name}" for name in names), map_profile(TYPOLOGY, "uint8", NO_FILE), settings.merge
+            ),
         ),
         halo=spatial.halo(1) if spatial else 0,
         bytes_per_pixel=len(ends) * (1 + 2 * np.dtype(maps.dtype).itemsize) + 5 * len(periods) + 24,
         striped=maps.is_striped,
-        # No covers=: a skipped tile would be nodata in the typology, where a gap is 0.
+        covers=maps.covers,
+        pixels=map_pixels("pixels of the pairs of maps", maps, settings),
     )
     with open_output(settings, "transitions") as output:
         output.check_free(["codes.csv"])
         run_jobs(output, runner, [job], "Mapping transitions")
+        notice_half_a_mask(pixel_counts(output, job.name), maps, settings, found)
         with output.file("codes.csv") as staged:
             write_csv(staged, COLUMNS, numbering.rows(legend))
     inform(f"Wrote {count_of(len(periods), 'map')} of transitions to {settings.out}; codes.csv explains their codes.")

@@ -40,15 +40,20 @@ def _labelled(labels: Sequence[str], most: int) -> Sequence[int]:
 
 
 def columns(
-    labels: Sequence[str], series: Sequence[Swatch], values: NDArray[Any], show: Callable[[float], str]
+    labels: Sequence[str],
+    series: Sequence[Swatch],
+    values: NDArray[Any],
+    show: Callable[[float], str],
+    hatched: Sequence[int] = (),
 ) -> dict[str, Any]:
-    """Stacked columns of `values` (labels, series)."""
+    """Stacked columns of `values` (labels, series). The columns at the indices `hatched` are provisional."""
     marks = ticks(float(values.sum(axis=1).max()))
     room = 4 / max(4, *map(len, labels))
     wide, narrow = _labelled(labels, int(13 * room)), _labelled(labels, int(6 * room + 0.5))
     stacks = [
         {
             "label": label,
+            "is_hatched": index in hatched,
             "wide": index in wide,
             "narrow": index in narrow,
             "parts": [

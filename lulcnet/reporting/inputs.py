@@ -7,6 +7,7 @@ from lulcnet.errors import InputError
 from lulcnet.io.manifest import check_finished, manifest_of, settings_of
 from lulcnet.io.raster_files import expand_paths
 from lulcnet.provenance.identity import MANIFEST, Stamp, input_identity
+from lulcnet.reporting.origins import left_out_of, stored_caveats
 from lulcnet.reporting.settings import ReportSettings
 from lulcnet.storage.locations import Location, store_of
 
@@ -16,6 +17,7 @@ TABLES = {
     "deforestation": "deforestation.csv",
     "accuracy": "accuracy.csv",
 }
+DRIFT = "drift.csv"
 WRITERS = {"changes": "filter", "stats": "stats", "deforestation": "deforestation", "accuracy": "assess"}
 
 
@@ -81,5 +83,12 @@ def resolve_inputs(settings: ReportSettings) -> ReportSettings:
 
 def table_stamps(settings: ReportSettings) -> list[Stamp]:
     by_zone = settings.deforestation and settings.deforestation.with_name(BY_ZONE)
-    tables = *settings.changes, settings.stats, settings.deforestation, by_zone, settings.accuracy
+    drifts = (path.with_name(DRIFT) for path in settings.changes)
+    tables = *settings.changes, *drifts, settings.stats, settings.deforestation, by_zone, settings.accuracy
     return [stamp for path in tables if path for stamp in input_identity(path)]
+
+
+def table_caveats(settings: ReportSettings) -> list[list[str]]:
+    """What the page takes from the folders' own records, which no stamp covers."""
+    tables = *settings.changes, settings.accuracy
+    return [stored_caveats(path.parent) + left_out_of(path.parent) for path in tables if path]

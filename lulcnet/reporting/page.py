@@ -16,7 +16,7 @@ from lulcnet.series.maps import Maps
 from lulcnet.version import __version__
 
 TEMPLATES = Path(__file__).with_name("templates")
-SECTIONS = ("map", "areas", "transitions", "deforestation", "zones", "filters", "quality", "accuracy")
+SECTIONS = ("map", "areas", "transitions", "deforestation", "zones", "accuracy", "quality", "filters")
 SHORT_NAMES = {"filters": "filters_short", "quality": "quality_short"}
 
 

@@ -1,13 +1,11 @@
 """The keys of the ``report`` command."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from lulcnet.settings.keys import MAPS_HELP, SeriesSettings, key
 from lulcnet.settings.values import Sources
 from lulcnet.storage.locations import Location
-
-Language = Literal["en", "id"]
+from lulcnet.zonal.language import Language
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from lulcnet.legends.legend import Legend, LegendClass
-from lulcnet.reporting.settings import Language
 from lulcnet.series.years import Year
 from lulcnet.settings.yaml_files import read_yaml
+from lulcnet.zonal.language import Language
 
 MISSING = "–"
 

@@ -20,6 +20,20 @@ pixels_unit: ["pixels", "piksel"]
 by_year: ["Figures by year", "Angka per tahun"]
 vegetation: ["Natural vegetation", "Vegetasi alami"]
 
+caveats: ["Read with care", "Perlu diperhatikan"]
+from_accuracy: ["The accuracy figures", "Angka akurasi"]
+from_stats: ["The figures by zone", "Angka per wilayah"]
+other_area: ["{name} seem to come from maps of another area.", "{name} tampaknya berasal dari peta wilayah lain."]
+other_extent:
+  - "{name} come from maps with another extent or grid than the maps of this report."
+  - "{name} berasal dari peta dengan cakupan atau grid yang berbeda dari peta dalam laporan ini."
+other_total:
+  - "The accuracy was assessed for {assessed}, but these maps cover {mapped}. It may be about other maps, or about a part of these."
+  - "Akurasi dinilai untuk {assessed}, sedangkan peta ini mencakup {mapped}. Penilaian itu mungkin mengenai peta lain, atau hanya sebagian peta ini."
+other_figures:
+  - "The figures by zone do not agree with these maps, so they come from other maps."
+  - "Angka per wilayah tidak sesuai dengan peta ini, sehingga berasal dari peta lain."
+
 mapped_area: ["Mapped area", "Luas terpetakan"]
 in_year: ["in {year}", "pada {year}"]
 cover_in: ["{name} in {year}", "{name} pada {year}"]
@@ -74,8 +88,24 @@ loss_peak: ["The loss was greatest in {year}, at {area}.", "Kehilangan terbesar 
 loss_provisional:
   - "The {area} lost in {year} (hatched) are provisional until another year's map confirms them."
   - "Kehilangan {area} pada {year} (diarsir) bersifat sementara hingga dikonfirmasi oleh peta tahun berikutnya."
-loss_by_year: ["Loss by year", "Kehilangan per tahun"]
-loss_by_period: ["Loss since the map before", "Kehilangan sejak peta sebelumnya"]
+loss_provisional_early:
+  - "The {area} lost in {year} (hatched) are provisional: only the first map shows that vegetation."
+  - "Kehilangan {area} pada {year} (diarsir) bersifat sementara: vegetasi itu hanya tampak pada peta pertama."
+loss_peak_rate: ["The loss was fastest in {year}, at {area} a year.", "Kehilangan tercepat terjadi pada {year}, yaitu {area} per tahun."]
+loss_a_year: ["Loss a year", "Kehilangan per tahun"]
+loss_by_year: ["Loss by year ({unit})", "Kehilangan per tahun ({unit})"]
+loss_by_period: ["Mean loss in each period ({unit} a year)", "Rata-rata kehilangan tiap periode ({unit} per tahun)"]
+loss_by_zone_2:
+  - "By zone of the second layer. (any) is the land inside any of them, counted once, and (outside) is the rest."
+  - "Per wilayah pada lapisan kedua. (any) adalah lahan di dalam salah satunya, dihitung satu kali, dan (outside) adalah sisanya."
+loss_secondary: ["These classes are always secondary: {names}.", "Kelas berikut selalu dianggap sekunder: {names}."]
+loss_legend: ["The legend is {name}.", "Legenda yang dipakai adalah {name}."]
+loss_state:
+  - "Vegetation is lost once it is followed by two years of human use."
+  - "Vegetasi dianggap hilang bila diikuti dua tahun penggunaan antropik."
+loss_to_other:
+  - "From one map to the next, another {area} of vegetation became water or another class that is not anthropic; that is not counted as loss."
+  - "Dari satu peta ke peta berikutnya, {area} vegetasi lainnya berubah menjadi air atau kelas non-antropik lain; perubahan itu tidak dihitung sebagai kehilangan."
 loss_by_zone: ["By zone, from the largest loss.", "Per wilayah, diurutkan dari kehilangan terbesar."]
 loss_map: ["When primary vegetation was lost", "Waktu hilangnya vegetasi primer"]
 loss_classes:
@@ -106,6 +136,21 @@ commonest: ["Commonest change", "Perubahan terbanyak"]
 over_time: ["By year", "Per tahun"]
 nothing_changed: ["These filters changed nothing.", "Filter ini tidak mengubah apa pun."]
 n_years: ["{count} years", "{count} tahun"]
+filters_open: ["Show each step", "Tampilkan setiap langkah"]
+net_change: ["Net change", "Perubahan neto"]
+drift_before: ["Before the filters", "Sebelum filter"]
+drift_after: ["After", "Sesudah"]
+drift_own: ["Made by the filters", "Akibat filter"]
+drift_about:
+  - "The filters' own part is half of the difference between running them forwards and backwards in time."
+  - "Bagian akibat filter adalah separuh selisih antara menjalankan filter maju dan mundur dalam waktu."
+step_correct: ["Corrections", "Koreksi"]
+step_remap: ["Reclassification", "Reklasifikasi"]
+step_opening: ["Opening", "Pembukaan morfologis"]
+step_closing: ["Closing", "Penutupan morfologis"]
+step_remove_small: ["Small scars", "Bekas terbakar kecil"]
+step_fill_holes: ["Holes", "Pengisian lubang"]
+step_hidden_markov: ["Most likely series", "Seri paling mungkin"]
 step_gap_fill: ["Gap fill", "Pengisian celah"]
 step_window: ["Temporal window", "Jendela temporal"]
 step_first_year: ["First year", "Tahun pertama"]
@@ -141,6 +186,10 @@ accuracy_about:
   - "User's accuracy is how much of a mapped class is right; producer's is how much of the true class was found."
   - "Akurasi pengguna adalah bagian kelas pada peta yang benar; akurasi produsen adalah bagian kelas sebenarnya yang terpetakan."
 intervals: ["Bars and ± give 95% confidence intervals.", "Batang dan tanda ± menunjukkan selang kepercayaan 95%."]
+wilson: ["Wilson's 95%: {low}–{high}", "Wilson 95%: {low}–{high}"]
+wilson_about:
+  - "± gives the standard 95% confidence interval. The range under it, and the bar, give Wilson's, which is the safer one for a rare class or for one with no error in the sample."
+  - "Tanda ± menunjukkan selang kepercayaan 95% baku. Rentang di bawahnya dan batang menunjukkan selang Wilson, yang lebih aman untuk kelas langka atau kelas tanpa kesalahan dalam sampel."
 sample_count: ["Samples", "Sampel"]
 of_change_classes: ["Accuracy of change", "Akurasi perubahan"]
 samples: ["{count} reference samples", "{count} sampel acuan"]

@@ -99,11 +99,14 @@ class AreaCounter:
         runs = self.runs(tile)
         if not len(runs):
             return no_rows()
-        codes = tile.device.put(self.maps.read(tile.window))
+        return self.count(tile, self.maps.read(tile.window), self.areas.units(tile.window), runs)
+
+    def count(self, tile: Tile, codes: Array, units: NDArray[np.int32], runs: Runs) -> Tally:
+        codes = tile.device.put(codes)
         # The not-observed class is ground too, so it keeps a row of its own.
         class_index = ClassIndex.of(codes, [self.maps.nodata])
         pairs = as_indices(self.periods, self.maps.years)
-        return tally_cube(codes, class_index, self.areas.units(tile.window), runs, pairs)
+        return tally_cube(codes, class_index, units, runs, pairs)
 
 
 class ClassArea(NamedTuple):

@@ -9,27 +9,30 @@ import shapely
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.geometry import single_polygons
 from lulcnet.geo.grid import Grid, describe_bounds
 from lulcnet.geo.rasterization import PixelShapes, polygon_runs
-from lulcnet.io.tables import find_column
+from lulcnet.io.tables import TABLE_SUFFIXES, find_column
 from lulcnet.io.vectors import read_vectors
 from lulcnet.messages import notice
 from lulcnet.provenance.identity import input_identity
 from lulcnet.storage.locations import Location
 from lulcnet.zonal.counting import Runs
+from lulcnet.zonal.zone_layers import Zones
 
+NAME_COLUMNS = ("name", "nama", "zone")
 LONGEST_DEGREES = 1.0
 """A longer edge is cut before it is projected, since it bends."""
 
 
-class PolygonZones:
+class PolygonZones(Zones):
     """The rows with one name are one zone, which holds the pixels whose centres lie in any of them."""
 
     def __init__(self, path: Location, zone_field: str | None, grid: Grid) -> None:
-        frame = read_vectors(path)
+        frame = read_vectors(path, text=[zone_field] if zone_field else NAME_COLUMNS)
         labels = _labels(frame, zone_field, path)
         zone_of_row, names = pd.factorize(labels)
         if len(names) < len(labels):
@@ -39,8 +42,7 @@ class PolygonZones:
         if not len(parts):
             raise InputError(f"{path} has no polygons. Zones need an area: buffer points and lines first.")
         flat = len(frame) - len(np.unique(rows))
-        if flat:
-            notice(f"{path}: {flat} rows are not polygons, and are left out.")
+        account_for(f"zones of {path.name}", len(frame), {"are not polygons": flat}, remedy="Buffer points and lines.")
         if frame.crs and frame.crs.is_geographic:
             parts = shapely.segmentize(parts, LONGEST_DEGREES)
         self._shapes = PixelShapes(gpd.GeoSeries(parts, crs=frame.crs), grid, path)
@@ -48,6 +50,8 @@ class PolygonZones:
         self._names: list[str] = names.tolist()
         self.expected = range(len(names))
         self.identity = input_identity(path), zone_field
+        if path.suffix.lower() in TABLE_SUFFIXES or _reaches_antimeridian(grid):
+            self.identity += ("names as typed, and zones across 180°",)  # the first release counted these wrongly
         self.extent = f"{describe_bounds(tuple(frame.total_bounds))}, {frame.crs.name if frame.crs else 'no CRS'}"
 
     def covers(self, window: Window) -> bool:
@@ -62,9 +66,16 @@ class PolygonZones:
         return self._names[zone]
 
 
+def _reaches_antimeridian(grid: Grid) -> bool:
+    if not grid.crs or not (grid.crs.is_geographic or grid.crs.is_projected):
+        return False
+    west, _, east, _ = grid.bounds("EPSG:4326")
+    return not -180 <= west <= east <= 180
+
+
 def _labels(frame: gpd.GeoDataFrame, zone_field: str | None, path: Location) -> "pd.Series":
     table = frame.drop(columns=frame.geometry.name)
-    name = find_column(table, [zone_field] if zone_field else ("name", "nama", "zone"), path, bool(zone_field))
+    name = find_column(table, [zone_field] if zone_field else NAME_COLUMNS, path, bool(zone_field))
     if name is None:
         choices = f" Name them with zone_field=, one of: {join_names(table.columns)}." if len(table.columns) else ""
         notice(f"The zones of {path} are numbered by row.{choices}")

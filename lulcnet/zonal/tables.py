@@ -1,74 +1,64 @@
-"""The tables of ``stats``, and their CSV files. They can have tens of millions of rows, so text is made by Arrow."""
+"""Tables of areas by zone: of the classes in each year, or of the transitions in each period."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lulcnet.execution.tallies import Tally, add_tallies, tally_chunks
+from lulcnet.execution.tallies import add_tallies, tally_chunks
 from lulcnet.geo.pixel_areas import PixelAreas
-from lulcnet.io.tables import escape_formula
-from lulcnet.legends.legend import Legend, normalize_name
+from lulcnet.legends.legend import Legend
+from lulcnet.zonal.columns import Column, LabelColumn, Labels
 from lulcnet.zonal.counting import KEYS, NO_DATA, pack, unpack
+from lulcnet.zonal.language import Label, Language, class_name, parent_of, translate
+from lulcnet.zonal.zone_counts import ZoneCounts
 
-CHUNK_ROWS = 1 << 17
-DECIMALS = 6
-
-
-class Label(NamedTuple):
-    code: int | str | None
-    name: str
+CHUNK_ROWS = 1 << 15
 
 
-def parent_of(code: int, legend: Legend) -> Label:
-    """A class's level-1 class; itself, if it has none."""
-    parent = legend.by_code[code].parent
-    if isinstance(parent, str):
-        return next(
-            (Label(p.code, p.name) for p in legend.parents if normalize_name(p.name) == normalize_name(parent)),
-            Label(parent, parent),
-        )
-    parent = code if parent is None else parent
-    return Label(parent, next((p.name for p in legend.parents if p.code == parent), legend.name_of(parent)))
+class ZoneLabels:
+    """The one or two columns that name the zones of a tally."""
+
+    def __init__(self, counts: ZoneCounts) -> None:
+        self._zones = np.array(list(counts.labels))
+        self._labels = dict(zip(counts.columns, map(Labels, zip(*counts.labels.values(), strict=True)), strict=True))
+
+    def of(self, zones: NDArray[Any]) -> dict[str, LabelColumn]:
+        indices = np.searchsorted(self._zones, zones)
+        return {name: labels.at(indices) for name, labels in self._labels.items()}
 
 
 @dataclass(frozen=True)
 class Level:
     """The classes of one level of a legend."""
 
-    labels: Sequence[Label]
-    parents: Sequence[Label] | None
-    """Of each label; None at level 1."""
+    columns: dict[str, Labels]
+    """By the pattern of the column's name, such as ``class{}_name``."""
     places: NDArray[np.int64]
     """The label of each code in a tally."""
+    is_top: bool
 
     @classmethod
-    def of(cls, legend: Legend, top: bool) -> Self:
-        codes, missing = sorted(legend.by_code), Label(None, "No data")
-        parents = [*(parent_of(code, legend) for code in codes), missing]
-        level_labels = parents if top else [*(Label(code, legend.name_of(code)) for code in codes), missing]
-        labels = sorted(
-            dict.fromkeys(level_labels), key=lambda label: label.code if isinstance(label.code, int) else NO_DATA
-        )
+    def of(cls, legend: Legend, top: bool = False, language: Language = "en") -> Self:
+        codes, missing = sorted(legend.by_code), Label(None, translate("No data", language))
+        parents = [*(parent_of(code, legend, language) for code in codes), missing]
+        classes = [*(Label(code, class_name(legend, code, language)) for code in codes), missing]
+        of_code = parents if top else classes
+        labels = sorted(dict.fromkeys(of_code), key=lambda one: one.code if isinstance(one.code, int) else NO_DATA)
         places = np.zeros(NO_DATA + 1, np.int64)
-        places[[*codes, NO_DATA]] = [labels.index(label) for label in level_labels]
-        return cls(labels, None if top else parents, places)
+        places[[*codes, NO_DATA]] = [labels.index(label) for label in of_code]
+        columns = {}
+        for name, rows in {"class": labels, **({} if top else {"level1": parents})}.items():
+            columns[name + "{}"] = Labels(row.code for row in rows)
+            columns[name + "{}_name"] = Labels(row.name for row in rows)
+        return cls(columns, places, top)
 
-
-class Chunk(NamedTuple):
-    """Columns of some whole zones. Zones, times and classes are indices into the `Table`'s lists."""
-
-    zone: NDArray[np.int64]
-    time: NDArray[np.int64]
-    classes: list[NDArray[np.int64]]
-    """The class or, in transitions, the class before and the class after."""
-    pixels: NDArray[np.int64]
-    hectares: NDArray[np.float64]
+    def labelled(self, places: NDArray[Any], suffix: str = "") -> dict[str, LabelColumn]:
+        """The columns ``class``, ``class_name``, ``level1`` and ``level1_name``, with a suffix such as ``_from``."""
+        return {pattern.format(suffix): labels.at(places) for pattern, labels in self.columns.items()}
 
 
 @dataclass(frozen=True)
@@ -77,75 +67,48 @@ class Table:
 
     is_change: bool
     level: Level
-    tally: Tally
-    """Sorted. Rows of other times are passed over."""
+    counts: ZoneCounts
+    """Rows of other times are passed over."""
     times: dict[int, tuple[int | None, ...]]
     """The year or the two years of each of its times in the tally."""
-    zones: dict[int, str]
-    """The name of each zone of the tally, in its order."""
     areas: PixelAreas
 
     @property
     def name(self) -> str:
-        return ("transitions" if self.is_change else "coverage") + ("" if self.level.parents else "_level1")
+        return ("transitions" if self.is_change else "coverage") + ("_level1" if self.level.is_top else "")
 
-    def chunks(self) -> Iterator[Chunk]:
-        zones = np.array(list(self.zones))
-        for rows in tally_chunks(self.tally, CHUNK_ROWS):
+    @property
+    def _suffixes(self) -> Sequence[str]:
+        return ("_from", "_to") if self.is_change else ("",)
+
+    @property
+    def columns(self) -> list[str]:
+        """Of the CSV file."""
+        ends, (zone, *more_zones) = self._suffixes, self.counts.columns
+        names, amounts = [f"class{end}_name" for end in ends], ["pixels", "area_ha"]
+        head = [zone, *more_zones, *(f"year{end}" for end in ends), *(f"class{end}" for end in ends)]
+        head += [*amounts, *names] if self.is_change else [*names, *amounts]
+        return head + [name for end in ends for name in (f"level1{end}", f"level1{end}_name") if not self.level.is_top]
+
+    @cached_property
+    def _years(self) -> dict[str, Labels]:
+        sides = enumerate(self._suffixes)
+        return {f"year{end}": Labels(years[side] for years in self.times.values()) for side, end in sides}
+
+    def blocks(self) -> Iterator[dict[str, Column]]:
+        """With the `columns`, and with ``time``, which counts the table's years or periods from 0."""
+        zones, first = ZoneLabels(self.counts), min(self.times, default=0)
+        for rows in tally_chunks(self.counts.tally, CHUNK_ROWS):
             time = unpack(rows[:, 1])[0]
-            rows = rows[(time >= min(self.times, default=0)) & (time <= max(self.times, default=-1))]
+            rows = rows[(time >= first) & (time <= max(self.times, default=-1))]
             if not len(rows):
                 continue
             time, before, after = unpack(rows[:, 1])
-            rows[:, 1] = pack(time - min(self.times), self.level.places[before], self.level.places[after])
-            zone, keys, pixels, units = (rows if self.level.parents else add_tallies([rows], KEYS)).T
+            rows[:, 1] = pack(time - first, self.level.places[before], self.level.places[after])
+            zone, keys, pixels, units = (add_tallies([rows], KEYS) if self.level.is_top else rows).T
             time, before, after = unpack(keys)
-            hectares = self.areas.hectares(units).round(DECIMALS)
-            yield Chunk(
-                np.searchsorted(zones, zone), time, [before, after] if self.is_change else [after], pixels, hectares
-            )
-
-
-def texts(values: Any) -> pa.Array:
-    return pa.array(values, pa.string())
-
-
-def numerals(values: NDArray[Any]) -> pa.Array:
-    """Numbers as text; null for NaN."""
-    return pc.cast(pa.array(values, mask=np.isnan(values)), pa.string())
-
-
-def joined(*parts: Any, separator: str = "") -> pa.Array:
-    """Row by row; null counts as empty."""
-    return pc.binary_join_element_wise(*parts, separator, null_handling="replace")
-
-
-def as_bytes(lines: pa.Array) -> pa.Buffer:
-    """All of a new array of text, end to end."""
-    _, offsets, data = lines.buffers()
-    return data[: int(np.frombuffer(offsets, np.int32)[len(lines)])]
-
-
-def _fields(values: Any) -> pa.Array:
-    cells = ["" if value is None else str(escape_formula(value)) for value in values]
-    return texts(['"' + cell.replace('"', '""') + '"' if set(cell) & set(',;"\r\n\t') else cell for cell in cells])
-
-
-def write_table(path: Path, table: Table) -> None:
-    ends = ("_from", "_to") if table.is_change else ("",)
-    levels = [table.level.labels, *([table.level.parents] if table.level.parents else [])]
-    names, *above = [_fields(column) for labels in levels for column in zip(*labels, strict=True)][1:]
-    codes, zones = _fields(label.code for label in table.level.labels), _fields(table.zones.values())
-    times = texts([",".join(str(year or "") for year in years) for years in table.times.values()])
-    head = ["zone", *(f"year{end}" for end in ends), *(f"class{end}" for end in ends)]
-    class_names = [f"class{end}_name" for end in ends]
-    head += ["pixels", "area_ha", *class_names] if table.is_change else [*class_names, "pixels", "area_ha"]
-    head += [name for end in ends for name in (f"level1{end}", f"level1{end}_name") if above]
-    with path.open("wb") as file:
-        file.write(",".join(head).encode() + b"\n")
-        for chunk in table.chunks():
-            amounts, named = [numerals(chunk.pixels), numerals(chunk.hectares)], [names.take(c) for c in chunk.classes]
-            columns = [zones.take(chunk.zone), times.take(chunk.time), *(codes.take(c) for c in chunk.classes)]
-            columns += [*amounts, *named] if table.is_change else [*named, *amounts]
-            columns += [column.take(classes) for classes in chunk.classes for column in above]
-            file.write(as_bytes(joined(joined(*columns, separator=","), "\n")))
+            block: dict[str, Column] = {"time": time, "pixels": pixels, "area_ha": self.areas.hectares(units)}
+            block |= zones.of(zone) | {name: labels.at(time) for name, labels in self._years.items()}
+            for suffix, places in zip(self._suffixes, (before, after) if self.is_change else (after,), strict=True):
+                block |= self.level.labelled(places, suffix)
+            yield block

@@ -1,7 +1,7 @@
-"""The workbook of ``stats``: a row for each zone and class, and a column for each year or period.
+"""Writes sheets of figures as an Excel workbook.
 
-openpyxl makes the sheets and their styles. It takes microseconds for each cell, and there can be tens of
-millions, so the rows are made by Arrow and spliced into its file.
+openpyxl makes the sheets and their styles. Like XlsxWriter, it takes microseconds for each cell, and there can be
+tens of millions, so the rows are made by Arrow and spliced into its file.
 """
 
 import io
@@ -10,6 +10,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 from xml.sax.saxutils import escape
@@ -18,6 +19,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from openpyxl import Workbook
 from openpyxl.cell import Cell
 from openpyxl.styles import Alignment, Font, NamedStyle, PatternFill
@@ -25,8 +27,9 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
 from lulcnet.legends.legend import Legend
-from lulcnet.zonal.counting import pack, unpack
-from lulcnet.zonal.tables import Table, as_bytes, joined, numerals, parent_of, texts
+from lulcnet.zonal.columns import DECIMALS, LabelColumn, Labels
+from lulcnet.zonal.language import Language, parent_of, translate
+from lulcnet.zonal.sheets import Sheet
 
 MAX_ROWS = 1_048_576
 """Excel's limit, with the header. A longer table goes on in another sheet."""
@@ -43,7 +46,10 @@ class _Body:
     rows: int
 
 
-def write_workbook(path: Path, tables: Sequence[Table], legend: Legend, notes: Sequence[tuple[str, str]]) -> None:
+def write_workbook(
+    path: Path, sheets: Sequence[Sheet], legend: Legend, notes: Sequence[tuple[str, str]], language: Language
+) -> None:
+    """The sheets, then the legend and the notes. Notes in English are translated."""
     book = Workbook()
     book.remove(book.active)
     book.properties.creator = "lulcnet"
@@ -53,18 +59,19 @@ def write_workbook(path: Path, tables: Sequence[Table], legend: Legend, notes: S
         book.add_named_style(NamedStyle(name, font, fill, alignment=Alignment(side, "center", indent=indent)))
     book.add_named_style(NamedStyle(_TEXT, Font(name="Calibri", size=11), number_format="@"))
     bodies = {}
-    for table in tables:
-        title = table.name.replace("_level1", " level 1").capitalize()
-        for index, body in enumerate(_bodies(table, book, path.parent)):
-            sheet = _sheet(book, f"{title} ({index + 1})" if index else title, _columns(table))
-            amounts = sheet[1][-len(table.times) :]
-            for header in amounts:
+    for sheet in sheets:
+        labels = [column.labels for column in next(iter(sheet.rows()), ()) if isinstance(column, LabelColumn)]
+        for index, body in enumerate(_bodies(sheet, book, path.parent)):
+            page = _page(book, f"{sheet.title} ({index + 1})" if index else sheet.title, _columns(sheet, labels))
+            for header in page[1][len(labels) :]:
                 header.style = _AMOUNT_HEADER
-            sheet.freeze_panes = f"{amounts[0].column_letter}2"
-            sheet.auto_filter.ref = f"A1:{get_column_letter(sheet.max_column)}{body.rows + 1}"
-            bodies[f"xl/worksheets/sheet{len(book.worksheets)}.xml"] = body, sheet.auto_filter.ref
-    _add_legend(book, legend)
-    _add_rows(_sheet(book, "About", [("About", 16), ("These statistics", 120)]), notes)
+            page.freeze_panes = f"{get_column_letter(len(labels) + 1)}2"
+            page.auto_filter.ref = f"A1:{get_column_letter(page.max_column)}{body.rows + 1}"
+            bodies[f"xl/worksheets/sheet{len(book.worksheets)}.xml"] = body, page.auto_filter.ref
+    _add_legend(book, legend, language)
+    about, subject = translate("About", language), translate("These statistics", language)
+    translated = [[translate(text, language) for text in note] for note in notes]
+    _add_rows(_page(book, about, [(about, 28), (subject, 120)]), translated)
     frame = io.BytesIO()
     book.save(frame)
     with ZipFile(frame) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
@@ -85,74 +92,85 @@ def _splice(archive: ZipFile, name: str, xml: bytes, body: _Body, cells: str) ->
         member.write(end + tail)
 
 
-def _columns(table: Table) -> list[tuple[str, int]]:
+def _columns(sheet: Sheet, labels: Sequence[Labels]) -> list[tuple[str, int]]:
     """Headers and widths."""
-
-    def width(names: Sequence[str], least: int = 12) -> int:
-        return min(max([least, *map(len, names)]) + 3, 40)
-
-    columns: list[tuple[str, int]] = [("Zone", width(list(table.zones.values())))]
-    if table.level.parents and not table.is_change:
-        columns.append(("Level 1", width([label.name for label in table.level.parents])))
-    for side in ("From", "To") if table.is_change else ("Class",):
-        columns += [
-            (side, width([str(label.code) for label in table.level.labels], 6)),
-            (f"{side} name", width([label.name for label in table.level.labels])),
-        ]
-    unit = "ha" if table.areas.known else "pixels"
-    spans = ["-".join(str(year or "Area") for year in years) for years in table.times.values()]
-    return [*columns, *((f"{span} ({unit})", max(16, len(span) + len(unit) + 7)) for span in spans)]
+    longest = [max((len(str(value)) for value in column.values), default=0) for column in labels]
+    longest += [12] * (len(sheet.headers) - len(labels))
+    return [
+        (header, min(max(len(header) + 4, most + 3), 40)) for header, most in zip(sheet.headers, longest, strict=True)
+    ]
 
 
-def _sheet(book: Workbook, title: str, columns: Sequence[tuple[str, int]]) -> Any:
-    sheet = book.create_sheet(title)
+def _page(book: Workbook, title: str, columns: Sequence[tuple[str, int]]) -> Any:
+    page = book.create_sheet(title)
     for index, (header, width) in enumerate(columns, 1):
-        cell = sheet.cell(1, index, header)
+        cell = page.cell(1, index, header)
         cell.style = _HEADER
-        sheet.column_dimensions[cell.column_letter].width = width
-    sheet.row_dimensions[1].height = 22
-    sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
-    return sheet
+        page.column_dimensions[cell.column_letter].width = width
+    page.row_dimensions[1].height = 22
+    page.freeze_panes, page.print_title_rows = "A2", "1:1"
+    return page
 
 
 def _clean(text: str) -> str:
     return _NOT_XML.sub(" ", text)[:MAX_TEXT]
 
 
-def _add_rows(sheet: Any, rows: Sequence[Sequence[Any]]) -> None:
+def _add_rows(page: Any, rows: Sequence[Sequence[Any]]) -> None:
     for row, values in enumerate(rows, 2):
         for column, value in enumerate(values, 1):
-            cell = sheet.cell(row, column, _clean(value) if isinstance(value, str) else value)
+            cell = page.cell(row, column, _clean(value) if isinstance(value, str) else value)
             if isinstance(value, str):
                 cell.data_type, cell.style = "s", _TEXT
 
 
-def _add_legend(book: Workbook, legend: Legend) -> None:
+def _add_legend(book: Workbook, legend: Legend, language: Language) -> None:
     columns = [("Class", 8), ("Colour", 10), ("Name", 36), ("Indonesian name", 32), ("Level 1", 32), ("Group", 14)]
-    sheet = _sheet(book, "Legend", columns)
-    rows = [(e.code, None, e.name, e.name_id, parent_of(e.code, legend).name, e.group) for e in legend.classes]
-    _add_rows(sheet, rows)
+    page = _page(book, translate("Legend", language), [(translate(name, language), width) for name, width in columns])
+    rows = [
+        (entry.code, None, entry.name, entry.name_id, parent_of(entry.code, legend, language).name, entry.group)
+        for entry in legend.classes
+    ]
+    _add_rows(page, rows)
     for row, entry in enumerate(legend.classes, 2):
-        sheet.cell(row, 2).fill = PatternFill("solid", fgColor=legend.colour_of(entry.code)[1:])
+        page.cell(row, 2).fill = PatternFill("solid", fgColor=legend.colour_of(entry.code)[1:])
 
 
-def _bodies(table: Table, book: Workbook, folder: Path) -> list[_Body]:
+def _texts(values: Sequence[str]) -> pa.Array:
+    return pa.array(values, pa.string())
+
+
+def _numerals(values: NDArray[Any]) -> pa.Array:
+    return pa.array(values.round(DECIMALS)).cast(pa.string())
+
+
+def _joined(*parts: Any) -> pa.Array:
+    return pc.binary_join_element_wise(*parts, "")
+
+
+def _as_bytes(lines: pa.Array) -> pa.Buffer:
+    """All of a new array of text, end to end."""
+    _, offsets, data = lines.buffers()
+    return data[: int(np.frombuffer(offsets, np.int32)[len(lines)])]
+
+
+def _bodies(sheet: Sheet, book: Workbook, folder: Path) -> list[_Body]:
     bodies = [_Body(tempfile.TemporaryFile(dir=folder), 0)]  # noqa: SIM115 (closed when spliced)
-    for rows in _rows(table, book):
+    for rows in _rows(sheet, book):
         while len(rows):
             if bodies[-1].rows == MAX_ROWS - 1:
                 bodies.append(_Body(tempfile.TemporaryFile(dir=folder), 0))  # noqa: SIM115
             file, done = bodies[-1].file, bodies[-1].rows
             fitting, rows = rows[: MAX_ROWS - 1 - done], rows[MAX_ROWS - 1 - done :]
-            numbers = numerals(np.arange(len(fitting)) + done + 2)
-            file.write(as_bytes(joined('<row r="', numbers, '">', fitting, "</row>")))
+            numbers = _numerals(np.arange(len(fitting)) + done + 2)
+            file.write(_as_bytes(_joined('<row r="', numbers, '">', fitting, "</row>")))
             bodies[-1] = _Body(file, done + len(fitting))
     return bodies
 
 
-def _rows(table: Table, book: Workbook) -> Iterator[pa.Array]:
+def _rows(sheet: Sheet, book: Workbook) -> Iterator[pa.Array]:
     """The cells of each row as XML, some rows at a time."""
-    text, code, amount = (_style(book, kind) for kind in ("@", "0", "#,##0.00" if table.areas.known else "#,##0"))
+    text, code, amount = (_style(book, kind) for kind in ("@", "0", "#,##0.00" if sheet.has_decimals else "#,##0"))
 
     def cell(value: int | str | None) -> str:
         if not isinstance(value, str):
@@ -160,21 +178,29 @@ def _rows(table: Table, book: Workbook) -> Iterator[pa.Array]:
         # An inline string is never a formula.
         return f'<c s="{text}" t="inlineStr"><is><t xml:space="preserve">{escape(_clean(value))}</t></is></c>'
 
-    zones, level = texts([cell(name) for name in table.zones.values()]), table.level
-    labels = [cell(label.code) + cell(label.name) for label in level.labels]
-    if level.parents and not table.is_change:
-        labels = [cell(parent.name) + label for parent, label in zip(level.parents, labels, strict=True)]
-    classes, width = texts(labels), len(table.times)
-    for chunk in table.chunks():
-        keys, row = np.unique(pack(chunk.zone, chunk.classes[0], chunk.classes[-1]), return_inverse=True)
-        zone, *sides = unpack(keys)
-        values = numerals(chunk.hectares if table.areas.known else chunk.pixels)
-        cells = pa.concat_arrays([joined(f'<c s="{amount}"><v>', values, "</v></c>"), texts(["<c/>"])])
-        places = np.full((len(keys), width), len(values))
-        places[row, chunk.time] = np.arange(len(values))
-        amounts = pa.ListArray.from_arrays(np.arange(len(keys) + 1, dtype=np.int32) * width, cells.take(places.ravel()))
-        named = [classes.take(side) for side in sides[: len(chunk.classes)]]
-        yield joined(zones.take(zone), *named, pc.binary_join(amounts, ""))
+    @cache
+    def label_cells(labels: Labels) -> pa.Array:
+        return _texts([cell(value) for value in labels.values])
+
+    for columns in sheet.rows():
+        cells = [
+            label_cells(column.labels).take(column.indices)
+            if isinstance(column, LabelColumn)
+            else _amount_cells(column, amount)
+            for column in columns
+        ]
+        yield _joined(*cells)
+
+
+def _amount_cells(amounts: NDArray[Any], style: int) -> pa.Array:
+    """For each row, its one or several cells of numbers."""
+    width = amounts.shape[1] if amounts.ndim > 1 else 1
+    is_given = ~np.isnan(amounts.ravel())
+    values = _numerals(amounts.ravel()[is_given])
+    cells = pa.concat_arrays([_joined(f'<c s="{style}"><v>', values, "</v></c>"), _texts(["<c/>"])])
+    places = np.where(is_given, np.cumsum(is_given) - 1, len(values))
+    rows = pa.ListArray.from_arrays(np.arange(len(amounts) + 1, dtype=np.int32) * width, cells.take(places))
+    return pc.binary_join(rows, "")
 
 
 def _style(book: Workbook, number_format: str) -> int:

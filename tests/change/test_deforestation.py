@@ -7,10 +7,6 @@ import shapely
 from affine import Affine
 from rasterio.transform import rowcol, xy
 
-from lulcnet.change.deforestation import count_deforestation
-from lulcnet.execution.runner import Runner
-from lulcnet.series.open_maps import open_maps
-from lulcnet.settings.keys import Settings
 from tests.making import TRANSFORM, patchy_cube, read_raster, read_series, run, write_raster, write_series
 
 FOLDERS = ("annual", "cumulative", "secondary", "secondary_age")
@@ -55,10 +51,9 @@ def test_tiles_leave_no_trace(tmp_path):
     whole, tiled = (run("deforestation", maps=maps, tile=tile, out=tmp_path / str(tile)) for tile in (64, 24))
     for folder in FOLDERS:
         np.testing.assert_array_equal(read_series(whole / folder), read_series(tiled / folder))
-    assert (whole / "deforestation.csv").read_bytes() == (tiled / "deforestation.csv").read_bytes()
-    runner = Runner(Settings(out=tmp_path, tile=16))
-    rows = count_deforestation(open_maps((maps,), runner), runner)
-    assert sum(row.pixels for row in rows if row.code == 4) == (read_series(whole / "annual") == 4).sum() > 0
+    for name in ("deforestation.csv", "loss.csv", "rates.csv"):
+        assert (whole / name).read_bytes() == (tiled / name).read_bytes()
+    assert pd.read_csv(tiled / "loss.csv").pixels.sum() == np.isin(read_series(whole / "annual"), (4, 6)).sum() > 0
 
 
 def test_a_legend_must_have_groups(tmp_path, refused):
@@ -130,3 +125,46 @@ def test_bungo_by_zone_with_its_own_tables(bungo, tmp_path):
         under = plan.read(1)[rowcol(plan.transform, *xy(maps.transform, *lost))]
     found = pd.read_csv(out / "zones.csv").query("`class` == 4 and year == 2000").set_index("zone").pixels
     assert [found["Protected Forest"], found["Production Forest"]] == [(under == 1).sum(), (under == 2).sum()]
+
+
+def test_by_default_no_cleared_land_is_called_vegetation(tmp_path, capsys):
+    maps = write_series(tmp_path / "maps", cube_of("VAAAAAAA", "VVAVAAAA"), nodata=0)
+    out = run("deforestation", maps=maps, out=tmp_path / "out")
+    assert digits(out / "annual") == ["24111111", "22224111"]
+    assert pd.read_csv(out / "loss.csv")[["year", "provisional"]].values.tolist() == [[2001, True], [2004, False]]
+    said = " ".join(capsys.readouterr().err.split())
+    assert "loss of 2001, 0.1 ha, is provisional" in said and "mapbiomas_indonesia (Collection 4.1) is taken" in said
+
+
+def test_what_replaced_the_forest_and_how_fast(tmp_path):
+    pixels = cube_of("VSA", "VSA", "PPA", "V-S", "VWW", "VVV", "VVV", "VVV", "VVV", "VA-")
+    for year, plane in zip((1990, 2000, 2005), pixels, strict=True):
+        write_raster(tmp_path / "maps" / f"{year}.tif", plane, nodata=0)
+    out = run("deforestation", maps=tmp_path / "maps", language="id", out=tmp_path / "out")
+    loss = pd.read_csv(out / "loss.csv")
+    assert loss[["year", "class_from", "class_to", "class_latest", "pixels"]].values.tolist() == [
+        [2000, 3, 13, 35, 2],
+        [2000, 3, 35, 35, 1],
+        [2005, 3, 13, 13, 1],
+        [2005, 76, 35, 35, 1],
+    ]
+    assert loss.class_latest_name[0] == "Sawit"
+    rates = pd.read_csv(out / "rates.csv")
+    assert rates.loss_ha_per_year.tolist() == pytest.approx([3 * 0.09 / 10, 2 * 0.09 / 5], rel=1e-3)
+    assert rates.loss_percent_per_year.tolist() == pytest.approx(
+        [100 * (1 - 0.7**0.1), 100 * (1 - (4 / 6) ** 0.2)], 1e-4
+    )
+    assert rates.to_other_ha.tolist() == pytest.approx([0.09, 0], rel=1e-3)
+    sheets = pd.read_excel(out / "deforestation.xlsx", sheet_name=None)
+    assert list(sheets) == ["Laju", "Pengganti", "Kelas", "Legenda", "Keterangan"]
+    assert sheets["Laju"]["Kehilangan (ha per tahun)"].tolist() == rates.loss_ha_per_year.tolist()
+    assert sheets["Pengganti"]["1990-2000 (ha)"].sum() == pytest.approx(rates.loss_ha[0], abs=1e-5)
+
+
+def test_the_legends_secondary_forest_is_secondary_from_the_start(tmp_path, refused):
+    for year, codes in ((2011, [2001, 2002, 2001, 2002]), (2015, [2010, 2010, 2002, 2002])):
+        write_raster(tmp_path / "maps" / f"{year}.tif", np.array([codes], np.uint16), nodata=0)
+    keys = {"maps": tmp_path / "maps", "legend": "klhk", "out": tmp_path / "out"}
+    assert digits(run("deforestation", **keys) / "annual") == ["24", "36", "23", "33"]
+    assert digits(run("deforestation", **keys, secondary="[]") / "annual") == ["24", "24", "22", "22"]
+    assert "2010, which is not vegetation" in refused("deforestation", **keys, secondary=2010)

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from affine import Affine
 from scipy import ndimage
 
-from tests.making import patchy_cube, read_raster, run, write_series
+from tests.making import TRANSFORM, patchy_cube, read_raster, run, write_raster, write_series
 
 
 def test_codes_and_typology(tmp_path):
@@ -75,3 +76,21 @@ def test_bungo(bungo, bungo_legend, tmp_path):
     expected = np.where((first == 128) | (last == 128), 0, 100 * first + last)
     np.testing.assert_array_equal(read_raster(out / "1990_2010.tif"), expected)
     assert set(read_raster(out / "typology" / "1990_2010.tif")[expected == 117]) == {4}
+
+
+def test_the_sea_between_islands_is_nodata_whatever_the_tiles(tmp_path):
+    for name, column in (("west", 0), ("east", 600)):
+        for year, code in ((2000, 3), (2001, 35)):
+            place = TRANSFORM @ Affine.translation(column, 0)
+            write_raster(tmp_path / "maps" / f"{name}_{year}.tif", np.uint8([[code]]), nodata=0, transform=place)
+    folders = [run("transitions", maps=tmp_path / "maps", tile=tile, out=tmp_path / str(tile)) for tile in (100, 1024)]
+    tiled, whole = (read_raster(folder / "typology" / "2000_2001.tif").ravel() for folder in folders)
+    np.testing.assert_array_equal(tiled, whole)
+    assert whole[[0, 1, 300, 600]].tolist() == [4, 0, 255, 4]
+
+
+def test_hundreds_of_classes_are_named_in_the_table_alone(tmp_path):
+    cube = np.random.default_rng(0).integers(1, 101, (2, 40, 40), np.uint8)
+    out = run("transitions", maps=write_series(tmp_path / "maps", cube, nodata=0), out=tmp_path / "out")
+    rows = pd.read_csv(out / "codes.csv").set_index("code").loc[read_raster(out / "2000_2001.tif").ravel()]
+    np.testing.assert_array_equal(rows[["class_from", "class_to"]].T, cube.reshape(2, -1))

@@ -2,12 +2,15 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cuda_filters import change
+from cuda_filters.launch import device_of
 from tests.making import patchy_cube
 from tests.references import change as reference
 
-BYTES = {"-": 0, "A": change.ANTHROPIC, "V": change.VEGETATION, "O": change.OTHER}
+BYTES = {"-": 0, "A": change.ANTHROPIC, "V": change.VEGETATION, "O": change.OTHER, "S": change.SECONDARY}
 
 
 def test_highest(device):
@@ -55,7 +58,8 @@ def follow(device, pixels, years, from_state=False):
         ("VVAAVVVAA", "224153361"),
         ("VVAVV", "22222"),
         ("VVVA", "2224"),
-        ("VVA", "222"),
+        ("SSAAVVV", "3361533"),
+        ("VSVSSAA", "2223361"),
         ("AAVV", "1111"),
         ("-V-A-O", "222417"),
     ],
@@ -74,5 +78,30 @@ def test_follow_vegetation(device, years, from_state):
     pixels = ["".join(letters) for letters in product("VA", repeat=11)][::3]
     pixels.append("-" * 11)
     pixels += ["".join(random.choice(list("VVVAAAO-"), 11)) for _ in range(300)]
+    pixels += ["".join(random.choice(list("VVSSAAO-"), 11)) for _ in range(300)]
     expected = [reference.follow(pixel, years, from_state) for pixel in pixels]
     np.testing.assert_array_equal(follow(device, pixels, years, from_state), expected)
+
+
+@pytest.mark.parametrize(
+    ("letters", "by_state", "by_maps"),
+    [
+        ("VAAAA", "24111", "22222"),
+        ("VVAVAAAA", "22224111", "22222222"),
+        ("VVA", "224", "222"),
+        ("OVAA", "7241", "7222"),
+    ],
+)
+def test_the_state_asks_for_no_more_history_than_the_series_has(device, letters, by_state, by_maps):
+    for from_state, codes in ((True, by_state), (False, by_maps)):
+        assert "".join(map(str, follow(device, [letters], range(len(letters)), from_state)[0, :, 0])) == codes
+
+
+@given(st.lists(st.text("VSAAO-", min_size=12, max_size=12), min_size=1, max_size=20), st.integers(2, 12))
+def test_land_in_human_use_for_two_years_running_is_never_vegetation(pixels, length):
+    pixels = [pixel[:length] for pixel in pixels]
+    annual = follow(device_of(np.zeros(1)), pixels, range(length), from_state=True)[:, :, 0]
+    for pixel, codes in zip(pixels, annual, strict=True):
+        for year in range(length - 1):
+            if pixel[year : year + 2] == "AA":
+                assert codes[year] in (1, 4, 6) and codes[year + 1] == 1

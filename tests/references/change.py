@@ -18,20 +18,26 @@ def cross_tabulate(cube, classes, weights, masks, periods):
 
 
 def follow(letters, years, from_state=False):
-    """Annual code, cumulative loss, secondary and age of one pixel: V, A, O (other), and - for a gap."""
+    """Annual code, cumulative loss, secondary and age of one pixel: V, S (secondary), A, O (other), and - for a gap."""
     seen = letters.replace("-", "")
     if not seen:
         return [(0, 255, 255, 255)] * len(letters)
-    filled = ""
+    classes = ""
     for letter in letters:
-        filled += letter if letter != "-" else filled[-1:] or seen[0]
+        classes += letter if letter != "-" else classes[-1:] or seen[0]
+    filled = classes.replace("S", "V")
     uneven = years[-1] - years[0] >= len(years)
     state, states, lost, born, rows = None, "", 0, None, []
     for t, letter in enumerate(filled):
         past = states if from_state else filled[:t]
-        loss = past.endswith("VV") and filled[t : t + 2] == "AA" if t < len(filled) - 1 else past.endswith("VVV")
+        needed = 2 if t < len(filled) - 1 else 3
+        needed = min(needed, len(states.lstrip("O"))) if from_state else needed
+        loss = past.endswith("V" * needed) and filled[t : t + 2] in ("AA", "A")
         gain = past.endswith("A") and filled[t : t + 3] == "VVV"
-        state = state or {"V": 2, "A": 1, "O": None}[letter]
+        if state is None:
+            state, born = {"V": 2, "S": 3, "A": 1, "O": None}[classes[t]], years[t]
+        if state == 2 and classes[t] == "S" and (uneven or classes[t + 1 : t + 2] != "V"):
+            state, born = 3, years[t]
         code = 7 if letter == "O" else state
         if state in (2, 3) and letter == "A" and (loss or uneven):
             code, state, lost = {2: 4, 3: 6}[state], 1, 1

@@ -89,9 +89,9 @@ def test_the_page_has_no_errors_makes_no_requests_and_fits(browser, page, width)
         "Area by class",
         "Transitions",
         "Deforestation",
-        "Filters",
-        "Quality",
         "Accuracy",
+        "Quality",
+        "Filters",
     ]
     assert browser.texts(".note") == ["Simulated data"]
     assert browser.value("[...document.images].map(image => image.naturalWidth)") == [30] * 4
@@ -160,8 +160,9 @@ def test_the_figures(browser, page):
         ["Forest Formation", "Oil Palm", "100", "62.5%"],
         ["Forest Formation", "Other Agriculture", "60", "37.5%"],
     ]
-    ((step, *changed),) = browser.rows("#filters tbody tr")
+    ((step, *changed),) = browser.rows("#filters .steps tbody tr")
     assert [step, *changed] == ["Temporal window, 3 years", "40", "Other Agriculture → Forest Formation"]
+    assert not browser.value("document.querySelector('#filters .steps').checkVisibility()")
     assert "2003: 25.0% of the area" in browser.texts("#quality .lead")[0]
     assert browser.texts("#accuracy .cards dd") == ["90.0%", "95% interval: 88.0% to 92.0%"]
     assert browser.rows("#accuracy tbody tr") == [

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lulcnet.accuracy.estimators import Z95
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, join_names
 from lulcnet.io.manifest import settings_of
 from lulcnet.io.tables import column, find_column, read_table, to_numbers
 from lulcnet.legends.legend import Legend
 from lulcnet.messages import notice
 from lulcnet.reporting.charts import Swatch
+from lulcnet.reporting.origins import left_out_of, stored_caveats
 from lulcnet.reporting.sections.land_cover import Card, swatch_of
 from lulcnet.reporting.translation import Translator
 from lulcnet.series.maps import Maps
@@ -19,6 +20,7 @@ from lulcnet.series.years import Year
 from lulcnet.storage.locations import Location
 
 MAX_PARTS = 60
+WILSON = "wilson95_low", "wilson95_high"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Row:
     estimate: float
     error: float
     samples: float
+    wilson_low: float
+    wilson_high: float
 
 
 def _text(cell: Any) -> str:
@@ -45,14 +49,15 @@ def _text(cell: Any) -> str:
 
 def read_rows(path: Location) -> list[Row]:
     table = read_table(path)
-    for name in ("class_name", "unit", "region", "note", "year", "samples"):
+    for name in ("class_name", "unit", "region", "note", "year", "samples", *WILSON):
         if not find_column(table, [name], path, required=False):
             table[name] = math.nan
     texts = [
         map(_text, column(table, [name], path)) for name in ("measure", "class", "class_name", "unit", "region", "note")
     ]
     years, *figures = (
-        to_numbers(column(table, [name], path), path) for name in ("year", "estimate", "standard_error", "samples")
+        to_numbers(column(table, [name], path), path)
+        for name in ("year", "estimate", "standard_error", "samples", *WILSON)
     )
     dated = [None if math.isnan(year) else int(year) for year in years]
     rows = [Row(*cells) for cells in zip(*texts, dated, *figures, strict=True)]
@@ -62,7 +67,7 @@ def read_rows(path: Location) -> list[Row]:
         raise InputError(
             f"{path} has an accuracy of {wrong[0].estimate:g}. Give accuracies from 0 to 1, not in per cent."
         )
-    return [row for row in rows if not math.isnan(row.estimate)]
+    return rows
 
 
 def _estimate(
@@ -72,10 +77,14 @@ def _estimate(
         return None
     margin = Z95 * row.error if row.error > 0 else 0
     ends = {"low": row.estimate - margin, "at": row.estimate, "high": row.estimate + margin}
+    has_wilson = row.wilson_high > row.wilson_low
+    if has_wilson:
+        ends |= {"low": row.wilson_low, "high": row.wilson_high}
     places = {name: 100 * min(max(value, 0), 1) for name, value in ends.items()}
     return {
         "text": show(row.estimate),
         "margin": "?" if math.isnan(row.error) else show_margin(margin) if margin else "",
+        "wilson": f"{show(row.wilson_low)}–{show(row.wilson_high)}" if has_wilson else "",
         **places,
     }
 
@@ -89,6 +98,8 @@ def _card(row: Row, translator: Translator) -> Card:
     show = (lambda value: translator.number(value, 3)) if is_kappa else translator.share
     low, high = max(row.estimate - Z95 * row.error, -is_kappa), min(row.estimate + Z95 * row.error, 1)
     detail = translator("interval", low=show(low), high=show(high)) if row.error > 0 else ""
+    if row.wilson_high > row.wilson_low:
+        detail = f"{detail}\n{translator('wilson', low=show(row.wilson_low), high=show(row.wilson_high))}".strip()
     return Card(translator(row.measure), show(row.estimate), detail)
 
 
@@ -117,11 +128,27 @@ def _classes(rows: Sequence[Row], legend: Legend, translator: Translator) -> Ite
         }
 
 
+def _caveats(path: Location, rows: Sequence[Row], legend: Legend, translator: Translator) -> list[str]:
+    """Every note of the rows that are shown, with the classes that it is about, and what ``assess`` warned of."""
+    noted: dict[str, list[Row]] = {}
+    for row in rows:
+        for note in filter(None, row.note.split("; ")):
+            noted.setdefault(note, []).append(row)
+    stored, sentences = stored_caveats(path.parent), []
+    for note, found in noted.items():
+        places = [_swatch(row, legend, translator).name if row.label else row.region for row in found]
+        about = f" ({join_names(dict.fromkeys(places))})" if all(places) else ""
+        if about or not any(note.casefold() in sentence.casefold() for sentence in stored):
+            sentences.append(f"{note[0].upper()}{note[1:].rstrip('.')}{about}.")
+    return list(dict.fromkeys([*stored, *sentences, *left_out_of(path.parent)]))
+
+
 def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[str, Any] | None:
     """The last assessed year in full, and the overall accuracy of the other years and of the regions."""
     if path is None:
         return None
-    rows = read_rows(path)
+    every_row = read_rows(path)
+    rows = [row for row in every_row if not math.isnan(row.estimate)]
     if not any(row.measure == "overall" and not row.region for row in rows):
         raise InputError(f"{path} has no overall accuracy. Give accuracy= a folder that 'lulcnet assess' wrote.")
     rows = [row for row in rows if row.year is None or row.year in maps.years or maps.years == [None]]
@@ -131,6 +158,7 @@ def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[
         notice(f"{path} assesses none of the maps' years, and is left out.")
         return None
     whole_area = [row for row in rows if (row.year, row.region) == (main.year, "")]
+    undefined = [row for row in every_row if (row.year, row.region) == (main.year, "") and math.isnan(row.estimate)]
     units = {"ha": " (ha)", "pixels": f" ({translator('pixels_unit')})"}
     others = [row for row in overalls if not row.region or row.year == main.year]
     others = sorted(others, key=lambda row: bool(row.region))[:MAX_PARTS] if len(others) > 1 else []
@@ -144,6 +172,7 @@ def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[
         "headline": replace(_card(main, translator), name=f"{translator(kind)} {main.year or ''}".strip()),
         "has_samples": main.samples > 0,
         "has_intervals": any(row.error > 0 for row in rows),
+        "has_wilson": any(row.wilson_high > row.wilson_low for row in rows),
         "about": " · ".join(filter(None, about)),
         "cards": [
             _card(row, translator)
@@ -156,5 +185,7 @@ def accuracy(path: Location | None, maps: Maps, translator: Translator) -> dict[
             (translator("estimated_area") + units.get(row.unit, "") for row in whole_area if row.measure == "area"), ""
         ),
         "others": [(f"{row.region} {row.year or ''}".strip(), _share(row, translator)) for row in others],
-        "note": main.note and f"{main.note[0].upper()}{main.note[1:]}.",
+        "caveats": _caveats(path, [*whole_area, *undefined, *others], maps.legend, translator),
+        "year": main.year,
+        "total_ha": sum(row.estimate for row in whole_area if (row.measure, row.unit) == ("area", "ha")),
     }

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.change.deforestation import BY_ZONE, CHANGES, count_deforestation, reason_unsuitable, vegetation_history
-from lulcnet.change.legends import ANNUAL, PRIMARY_LOSS
+from lulcnet.change.deforestation import BY_ZONE
+from lulcnet.change.history import VegetationHistory, provisional_years, reason_unsuitable
+from lulcnet.change.legends import ANNUAL, CHANGES, PRIMARY_LOSS
+from lulcnet.change.losses import sums_by_zone
+from lulcnet.change.summaries import MIN_YEARS
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
-from lulcnet.io.manifest import settings_of
+from lulcnet.io.manifest import manifest_of, settings_of
 from lulcnet.io.tables import column, read_table, to_numbers
 from lulcnet.messages import notice
 from lulcnet.reporting.charts import Swatch, columns
@@ -23,14 +26,12 @@ from lulcnet.reporting.sections.zones import loss_by_zone
 from lulcnet.reporting.translation import Translator, year_span
 from lulcnet.series.maps import Maps
 from lulcnet.series.rgba import palette_rgba
-from lulcnet.series.years import Series, Year, open_series
+from lulcnet.series.years import Series, open_series
 from lulcnet.settings.values import Years
 from lulcnet.storage.locations import Location
 
 PRIMARY = 2
 PERIOD_COLOURS = ("#f4c93f", "#f2952f", "#e4572a", "#b01c2e", "#5c0f3d")
-MIN_YEARS = 4
-"""Consecutive years, to confirm a change."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,16 @@ class Losses:
     """(years, `CHANGES`)."""
     annual: NDArray[Any]
     """The annual maps, on the preview's grid."""
-    last: Year
-    """The last year that the rules saw. No later one confirms its loss."""
-    vegetation: Sequence[int] = ()
-    """The classes that were followed, if not the legend's."""
+    provisional: Collection[int]
+    """The years whose loss the series is too short to confirm."""
+    from_state: bool
+    legend_name: str
+    vegetation: Sequence[int]
+    """The classes that were followed."""
+    secondary: Sequence[int]
+    """Those of them that were secondary from the start."""
+    to_other: float
+    """The vegetation that became water or another class that is not anthropic."""
     zones: Location | None = None
     """The table by zone."""
 
@@ -69,15 +76,28 @@ def stored_losses(table: Location, maps: Maps, preview: Preview, runner: Runner,
         strict=True,
     )
     annual = Maps(Series(series.grid, {year: series.layers[year] for year in years}), ANNUAL, "uint8", 0)
-    keys = settings_of(folder)
+    keys, manifest = settings_of(folder), manifest_of(folder)
+    from_state = keys.get("history") == "state"
     return Losses(
         years,
         _sizes(rows, years, in_hectares),
         preview_of(annual, runner, preview.grid).cube,
-        list(series.layers)[-1],
-        keys.get("vegetation") or (),
+        provisional_years(Years.among(series.layers), from_state),
+        from_state,
+        manifest.get("legend") or maps.legend.name,
+        manifest.get("vegetation_classes") or keys.get("vegetation") or maps.legend.group("vegetation"),
+        manifest.get("secondary_classes") or (),
+        _to_other(folder / "rates.csv", years),
         folder / BY_ZONE if keys.get("zones") else None,
     )
+
+
+def _to_other(rates: Location, years: Years) -> float:
+    if not rates.is_file():
+        return 0
+    cells = read_table(rates)
+    dates, sizes = (to_numbers(column(cells, [name], rates), rates) for name in ("year", "to_other_ha"))
+    return float(sizes[dates.isin(years[1:])].sum())
 
 
 def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bool) -> Losses | None:
@@ -93,8 +113,21 @@ def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bo
         return None
     # The rules look at one pixel at a time, so they hold on the preview too. Strips keep their four products small.
     strips = np.array_split(preview.cube, min(16, preview.grid.height), axis=1)
-    annual = np.concatenate([vegetation_history(np.ascontiguousarray(strip), maps).annual for strip in strips], axis=1)
-    return Losses(years, _sizes(count_deforestation(maps, runner), years, in_hectares), annual, years[-1])
+    history = VegetationHistory.of(maps)
+    annual = np.concatenate([history.follow(np.ascontiguousarray(strip)).annual for strip in strips], axis=1)
+    _, (units,), (to_other,) = sums_by_zone(history.count_whole_map(runner), len(years))
+    unit_size = history.areas.hectares(1) if in_hectares else 1
+    return Losses(
+        years,
+        unit_size * units[:, CHANGES],
+        annual,
+        provisional_years(years, history.from_state),
+        history.from_state,
+        maps.legend.name,
+        maps.legend.group("vegetation"),
+        history.secondary,
+        unit_size * to_other.sum(),
+    )
 
 
 def _loss_map(losses: Losses, preview: Preview, translator: Translator) -> tuple[str, list[Swatch]]:
@@ -116,42 +149,59 @@ def _loss_map(losses: Losses, preview: Preview, translator: Translator) -> tuple
     return data_urls([picture], 1, STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
 
 
+def _rules(losses: Losses, maps: Maps, found: Collection[int], translator: Translator) -> str:
+    vegetation, secondary = (
+        "; ".join(translator.class_name(maps.legend, code) for code in codes if code in found)
+        for codes in (losses.vegetation, losses.secondary)
+    )
+    rule = "loss_uneven" if not losses.years.are_consecutive else "loss_state" if losses.from_state else "loss_rule"
+    sentences = [
+        vegetation and translator("loss_classes", names=vegetation),
+        secondary and translator("loss_secondary", names=secondary),
+        translator("loss_legend", name=losses.legend_name),
+        translator(rule),
+        translator("loss_to_other", area=translator.area(losses.to_other)) if losses.to_other else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
 def deforestation(
     losses: Losses | None, maps: Maps, found: Collection[int], preview: Preview, translator: Translator
 ) -> dict[str, Any] | None:
     """`found` are the classes that the maps hold."""
     if losses is None or len(losses.years) < 2:
         return None
-    codes = losses.vegetation or maps.legend.group("vegetation")
-    vegetation = [translator.class_name(maps.legend, code) for code in codes if code in found]
-    if not (vegetation or losses.sizes.any()):
+    if not (set(losses.vegetation) & set(found) or losses.sizes.any()):
         return None
     years, changes, is_annual = losses.years, losses.sizes[1:], losses.years.are_consecutive
     labels = [str(later) if is_annual else f"{earlier}–{later}" for earlier, later in pairwise(years)]
-    names, lost = [translator.class_name(ANNUAL, code) for code in CHANGES], changes[:, :2].sum(axis=1)
+    names = [translator.class_name(ANNUAL, code) for code in CHANGES]
+    # Periods may differ in length, so only their rates can be compared.
+    rates = changes[:, :2] / np.diff(years)[:, None]
+    lost = rates.sum(axis=1)
     sums = dict(zip(("primary", "secondary", "regrowth"), map(translator.area, changes.sum(axis=0)), strict=True))
-    summary = translator("loss_summary", first=years[0], last=years[-1], **sums)
+    summary = [translator("loss_summary", first=years[0], last=years[-1], **sums)]
     if lost.any() and len(lost) > 1:
-        summary += " " + translator("loss_peak", year=labels[lost.argmax()], area=translator.area(lost.max()))
-    is_provisional = is_annual and years[-1] == losses.last and lost[-1] > 0
-    if is_provisional:
-        summary += " " + translator("loss_provisional", year=years[-1], area=translator.area(lost[-1]))
+        peak = "loss_peak" if is_annual else "loss_peak_rate"
+        summary.append(translator(peak, year=labels[lost.argmax()], area=translator.area(lost.max())))
+    unsure = [at for at, year in enumerate(years[1:]) if year in losses.provisional and lost[at] > 0]
+    for at in unsure:
+        phrase = "loss_provisional" if years[at + 1] == max(losses.provisional) else "loss_provisional_early"
+        summary.append(translator(phrase, year=labels[at], area=translator.area(lost[at])))
     series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
     picture, key = _loss_map(losses, preview, translator)
-    rules = [translator("loss_classes", names="; ".join(vegetation))] if vegetation else []
-    rules.append(translator("loss_rule" if is_annual else "loss_uneven"))
+    figures = changes if is_annual else np.column_stack([changes, lost])
     return {
-        "summary": summary,
-        "caption": f"{translator('loss_by_year' if is_annual else 'loss_by_period')} ({translator.unit})",
-        "chart": columns(labels, series, changes[:, :2], translator.size),
-        "is_provisional": is_provisional,
+        "summary": " ".join(summary),
+        "caption": translator("loss_by_year" if is_annual else "loss_by_period", unit=translator.unit),
+        "chart": columns(labels, series, rates, translator.size, hatched=unsure),
         "series": series,
         "picture": picture,
         "map_key": key,
-        "rules": " ".join(rules),
-        "zones": losses.zones and loss_by_zone(losses.zones, years[1:], translator),
+        "rules": _rules(losses, maps, found, translator),
+        "zones": loss_by_zone(losses.zones, years[1:], translator) if losses.zones else [],
         "figures": {
-            "head": [translator("year"), *names],
-            "rows": [[label, *map(translator.size, row)] for label, row in zip(labels, changes, strict=True)],
+            "head": [translator("year"), *names, *([] if is_annual else [translator("loss_a_year")])],
+            "rows": [[label, *map(translator.size, row)] for label, row in zip(labels, figures, strict=True)],
         },
     }

@@ -10,6 +10,8 @@ from lulcnet.io.raster_files import read_header
 from lulcnet.io.tables import column, read_table, to_numbers
 from lulcnet.legends.legend import Legend, embedded_legend
 from lulcnet.reporting.charts import Swatch, trend
+from lulcnet.reporting.inputs import DRIFT
+from lulcnet.reporting.origins import stored_caveats
 from lulcnet.reporting.sections.land_cover import swatch_of
 from lulcnet.reporting.translation import Translator, phrases
 from lulcnet.series.maps import LEGEND_TAG, Maps
@@ -72,8 +74,27 @@ def _chain_name(folder: Location, maps: Maps, translator: Translator) -> str:
     return translator("theme", name=folder.parent.name) if folder.parent.parent.name == "themes" else folder.name
 
 
+def _drift(path: Location, maps: Maps, translator: Translator) -> dict[str, Any] | None:
+    """Each class's net change before and after the chain, and the part of it that the chain made itself."""
+    if not path.is_file() or (table := read_table(path)).empty:
+        return None
+    names = ("class", "year_from", "year_to", "change_unfiltered", "change", "drift")
+    codes, firsts, lasts, *sizes = (to_numbers(column(table, [name], path), path).fillna(0) for name in names)
+    legend, _ = _coding(path.parent, maps)
+    return {
+        "years": f"{firsts[0]:.0f}–{lasts[0]:.0f}",
+        "unit": "ha" if column(table, ["unit"], path)[0] == "ha" else translator("pixels_unit"),
+        "rows": [(swatch_of(legend, int(code), translator), row) for code, *row in zip(codes, *sizes, strict=True)],
+    }
+
+
 def filters(tables: Sequence[Location], maps: Maps, translator: Translator) -> list[dict[str, Any]]:
     return [
-        {"name": _chain_name(path.resolve().parent, maps, translator), "steps": list(_steps(path, maps, translator))}
+        {
+            "name": _chain_name(path.resolve().parent, maps, translator),
+            "steps": list(_steps(path, maps, translator)),
+            "drift": _drift(path.with_name(DRIFT), maps, translator),
+            "caveats": stored_caveats(path.parent),
+        }
         for path in tables
     ]
