@@ -84,7 +84,7 @@ class LossTables:
 
     def _lengths(self, time: NDArray[Any]) -> NDArray[Any]:
         """The calendar years since the map before."""
-        return np.diff(self.history.years, prepend=np.nan)[time]
+        return np.asarray(np.diff(self.history.years, prepend=np.nan)[time])
 
     def _place(self, zone: NDArray[Any], time: NDArray[Any], is_loss: Any = True) -> dict[str, Column]:
         years = self.history.years

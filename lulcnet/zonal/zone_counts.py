@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from rasterio.windows import Window
 
 from lulcnet.errors import join_names
 from lulcnet.execution.tallies import Tally
@@ -69,6 +70,8 @@ class ZoneCounter:
     areas: PixelAreas
     zones: Zones
     count: Count
+    covers: Callable[[Window], bool] | None = None
+    """False for a window with nothing to count, if the maps alone do not tell."""
 
     def __call__(self, tile: Tile) -> Result:
         runs, years = self.zones.runs(tile), self.maps.years
@@ -104,6 +107,7 @@ class ZoneCounter:
 
     def job(self, name: str, inputs: Any, bytes_per_pixel: int, settings: ZoneSettings) -> Job:
         subject = "pixels of the maps" + (", by zone" if settings.zones else "")
+        has_data = self.covers or self.maps.covers
         skipped_as = NODATA_REASON if self._reads_outside else OUTSIDE_REASON
         return Job(
             name=name,
@@ -114,7 +118,7 @@ class ZoneCounter:
             tally_keys=KEYS,
             bytes_per_pixel=bytes_per_pixel,
             striped=self.maps.is_striped,
-            covers=lambda window: self.maps.covers(window) and (self._reads_outside or self.zones.covers(window)),
+            covers=lambda window: has_data(window) and (self._reads_outside or self.zones.covers(window)),
         )
 
     def counts(self, tally: Tally, settings: ZoneSettings) -> ZoneCounts:

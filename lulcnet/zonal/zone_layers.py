@@ -1,7 +1,7 @@
 """Zones, as the runs of pixels that they hold in a tile. Runs let zones overlap at no cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class Zones(ABC):
     """The zones that are known to exist."""
     columns: tuple[str, ...] = ("zone",)
     """The columns of a table that name a zone."""
+    names: Mapping[int, str] = {}
+    """Names that come from another file than the zones, and so are no part of their `identity`."""
     below_all = -1
     """A number that is lower than any zone."""
 
@@ -73,7 +75,7 @@ class RasterZones(Zones):
         self._series = open_series((path,), "zones")
         if len(self._series.layers) > 1:
             raise InputError(f"zones={path} has {len(self._series.layers)} maps. Name a raster of one band.")
-        self._names = _read_names(zone_names) if zone_names else {}
+        self.names = _read_names(zone_names) if zone_names else {}
         self.identity, self.extent = self._series.identity, str(self._series.grid)
 
     def runs(self, tile: Tile) -> Runs:
@@ -94,7 +96,7 @@ class RasterZones(Zones):
         return np.asarray(runs[np.argsort(runs[:, 0], kind="stable")], np.int64)
 
     def name(self, zone: int) -> str:
-        return self._names.get(zone, str(zone))
+        return self.names.get(zone, str(zone))
 
     def listed(self, runner: Runner) -> Sequence[int]:
         tiles = runner.tiles(self._series.grid, bytes_per_pixel=64)
