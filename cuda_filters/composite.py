@@ -1,20 +1,45 @@
 """Masked reducers over a year of observations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cuda_filters.composite_plan import (
+    GAPS,
+    MONTH,
+    RADAR_REDUCERS,
+    REDUCERS,
+    SORT_RUN,
+    VARIABLES,
+    Dates,
+    Reduction,
+    plan_composite,
+)
 from cuda_filters.cpu import CPU
 from cuda_filters.device import Array
 from cuda_filters.launch import device_of, launch
-from cuda_filters.sources import enum
+from cuda_filters.sources import constant
 
-VARIABLES = enum("variables.h", "Variable")
-REDUCERS = enum("composite.h", "Reducer")
+__all__ = [
+    "ENDMEMBERS",
+    "GAPS",
+    "MONTH",
+    "NODATA",
+    "RADAR_REDUCERS",
+    "REDUCERS",
+    "SATURATED",
+    "VARIABLES",
+    "Dates",
+    "Reduction",
+    "blank",
+    "composite",
+    "median",
+]
+
 NODATA = -32768
+SATURATED = constant("composite.h", "SATURATED")
 
 # Reflectance of gv, npv, soil and cloud in the six bands, times 10,000.
 ENDMEMBERS = (
@@ -23,18 +48,7 @@ ENDMEMBERS = (
     (1799, 2479, 3158, 5437, 7707, 6646),
     (4031, 8714, 7900, 8989, 7002, 6607),
 )
-_SORT_RUN, _GROUP = 8, 64
-_OBSERVATION_ROWS, _LISTS = VARIABLES.index("cloud") + 2, 4
-
-
-@dataclass(frozen=True)
-class Reduction:
-    """One output band, stored as ``(value - offset) / step``."""
-
-    variable: str
-    reducer: str
-    step: float
-    offset: float = 0
+_GROUP = 64
 
 
 @cache
@@ -44,45 +58,48 @@ def _unmixing() -> NDArray[np.float32]:
 
 
 def composite(
-    numbers: Array, clear: Array, gains: NDArray[np.float32], reductions: Sequence[Reduction | None]
+    numbers: Array,
+    clear: Array,
+    gains: NDArray[np.float32],
+    reductions: Sequence[Reduction | None],
+    *,
+    bands: Sequence[str] | None = None,
+    dates: Dates | None = None,
+    out: Array | None = None,
 ) -> Array:
     """Reduce observations to stored features. Only the variables asked for are computed.
 
     Args:
-        numbers: uint16 (observations, bands, rows, cols): blue, green, red, nir, swir1, swir2
-            and, if a reduction needs it, the temperature, in which 0 is missing.
-        clear: uint8 (observations, rows, cols), 0 where an observation is dropped.
+        numbers: (observations, bands, rows, cols). Optical bands are uint16, and begin with blue, green, red,
+            nir, swir1 and swir2. Radar's are float32 power. In any but those six, a number not above 0 is missing.
+        clear: uint8 (observations, rows, cols): 0 where an observation is dropped, and `SATURATED` where
+            only ``at_min_nbr`` passes it by.
         gains: (observations, bands, 2) on the host: each band's scale and offset.
         reductions: The bands to make, each once. None leaves a band for the caller to fill.
+        bands: The names of the bands of `numbers`; by default the six, and then ``temp``.
+        dates: When the observations were made, for `MONTH` and for steps.
+        out: An array to write into, whose other bands are kept.
 
     Returns:
         int16 (len(reductions) + 1, rows, cols). The last band counts the clear observations.
     """
     device = device_of(numbers)
-    observations, bands, rows, cols = numbers.shape
-    wanted = {band: reduction for band, reduction in enumerate(reductions) if reduction}
-    plan = {reduction.variable: [-1] * len(REDUCERS) for reduction in wanted.values()}
-    for band, reduction in wanted.items():
-        if plan[reduction.variable][REDUCERS.index(reduction.reducer)] >= 0:
-            raise ValueError(f"{reduction} is asked for twice")
-        plan[reduction.variable][REDUCERS.index(reduction.reducer)] = band
-    if bands not in ((7,) if "temp" in plan else (6, 7)):
-        raise ValueError(f"numbers has {bands} bands; it needs 6, or 7 for the temperature")
-    if clear.shape != (observations, rows, cols) or gains.shape != (observations, bands, 2):
+    observations, band_count, rows, cols = numbers.shape
+    bands = VARIABLES[: min(band_count, 7)] if bands is None else bands
+    if len(bands) != band_count:
+        raise ValueError(f"numbers has {band_count} bands, but their names are {bands}")
+    if clear.shape != (observations, rows, cols) or gains.shape != (observations, band_count, 2):
         raise ValueError(f"clear {clear.shape} and gains {gains.shape} do not match numbers {numbers.shape}")
-    tables = (
-        np.asarray(gains, np.float32),
-        _unmixing(),
-        np.array([[VARIABLES.index(variable), *row] for variable, row in plan.items()], np.int32),
-        np.array(
-            [(1 / reduction.step, reduction.offset) if reduction else (0, 0) for reduction in reductions], np.float32
-        ),
-    )
-    out = device.empty((len(reductions) + 1, rows, cols), np.int16)
-    sizes = observations, bands, rows * cols, len(plan), len(reductions)
-    workspace = observations * _OBSERVATION_ROWS + _LISTS * (observations + _SORT_RUN)
+    shape = len(reductions) + 1, rows, cols
+    out = device.empty(shape, np.int16) if out is None else out
+    if out.shape != shape:
+        raise ValueError(f"out has the shape {out.shape}, not {shape}")
+    is_radar = numbers.dtype == np.float32
+    plan, workspace = plan_composite(reductions, bands, observations, dates, is_radar)
+    storage = [(1 / reduction.step, reduction.offset) if reduction else (0, 0) for reduction in reductions]
+    tables = np.asarray(gains, np.float32), *([] if is_radar else [_unmixing()]), plan, np.array(storage, np.float32)
     arrays = map(device.put, (numbers, clear, *tables))
-    launch("composite", rows * cols, *arrays, out, *sizes, workspace=workspace)
+    launch("composite_radar" if is_radar else "composite", rows * cols, *arrays, out, rows * cols, workspace=workspace)
     return out
 
 
@@ -97,6 +114,6 @@ def median(stack: Array) -> Array:
     """The median of a float32 array over its first axis, NaN aside."""
     device = device_of(stack)
     out = device.empty(stack.shape[1:], np.float32)
-    workspace = (len(stack) + _SORT_RUN) * (_GROUP if device is CPU else 1)
+    workspace = (len(stack) + SORT_RUN) * (_GROUP if device is CPU else 1)
     launch("masked_median", out.size, device.put(stack), out, len(stack), out.size, workspace=workspace)
     return out

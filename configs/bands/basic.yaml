@@ -26,3 +26,12 @@
 - npv_stdDev
 - green_entropy
 - slope  # when there is a DEM
+# When there are radar scenes with that polarisation:
+- vv_median
+- vh_median
+- vv_vh_median
+- vv_stdDev
+- vh_stdDev
+- hh_median
+- hv_median
+- hh_hv_median

@@ -1,2 +1,2 @@
-# Every variable under every reducer, the four textures, and slope when there is a DEM.
+# Every variable that the scenes give under the seven yearly statistics, the four textures, and slope when there is a DEM.
 ["*"]

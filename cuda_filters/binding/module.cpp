@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "../kernels/floats.h"
+#include "pixels.h"
 
 namespace nb = nanobind;
 
@@ -34,6 +34,40 @@ void run(const std::string& name, i64 begin, i64 end, i64 workspace_rows, const 
   kernel.run(cf::Span{begin, end, workspace[0].lanes}, arguments.data());
 }
 
+template <class T, int DIMENSIONS>
+using Array = nb::ndarray<T, nb::ndim<DIMENSIONS>, nb::c_contig, nb::device::cpu>;
+
+template <class T>
+void undo_differences(Array<T, 2> block) {
+  for (std::size_t row = 0; row < block.shape(0) && block.shape(1); ++row)
+    cf::undo_differences(&block(row, 0), block.shape(1));
+}
+
+void undo_float_differences(Array<u32, 2> block) {
+  std::vector<u8> bytes;
+  for (std::size_t row = 0; row < block.shape(0) && block.shape(1); ++row)
+    cf::undo_float_differences(&block(row, 0), block.shape(1), bytes);
+}
+
+template <class T>
+void drop_invalid(Array<const T, 2> numbers, Array<u8, 2> usable, T low, T high, T first, T second) {
+  if (numbers.size() != usable.size()) throw nb::value_error("numbers and usable differ in size");
+  cf::drop_invalid(numbers.data(), usable.data(), usable.size(), low, high, first, second);
+}
+
+template <class T>
+void average(Array<const T, 2> values, Array<const u8, 2> valid, Array<const double, 2> ys, Array<const double, 2> xs,
+             double half_height, double half_width, Array<float, 2> out) {
+  const cf::Source<T> source{values.data(), valid.data(), (i64)values.shape(0), (i64)values.shape(1)};
+  const std::size_t rows = out.shape(0), cols = out.shape(1);
+  if (valid.size() != values.size()) throw nb::value_error("values and valid differ in size");
+  if (ys.size() == rows && xs.size() == cols && ys.shape(1) == 1 && xs.shape(0) == 1)
+    cf::average_rows_and_columns(source, ys.data(), xs.data(), half_height, half_width, out.data(), rows, cols);
+  else if (ys.size() == out.size() && xs.size() == out.size())
+    cf::average_boxes(source, ys.data(), xs.data(), half_height, half_width, out.data(), out.size());
+  else throw nb::value_error("the centres do not match out");
+}
+
 bool supports([[maybe_unused]] const std::string& build) {
 #if defined(__x86_64__)
   const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
@@ -51,4 +85,13 @@ bool supports([[maybe_unused]] const std::string& build) {
 CF_DEFINE_MODULE(CF_MODULE) {
   module.def("run", &run);
   module.def("supports", &supports);
+  const nb::call_guard<nb::gil_scoped_release> in_parallel;
+  module.def("undo_differences_uint8", &undo_differences<u8>, in_parallel);
+  module.def("undo_differences_uint16", &undo_differences<u16>, in_parallel);
+  module.def("undo_differences_uint32", &undo_differences<u32>, in_parallel);
+  module.def("undo_float_differences", &undo_float_differences, in_parallel);
+  module.def("drop_invalid_uint16", &drop_invalid<u16>, in_parallel);
+  module.def("drop_invalid_int16", &drop_invalid<i16>, in_parallel);
+  module.def("average_uint16", &average<u16>, in_parallel);
+  module.def("average_float32", &average<float>, in_parallel);
 }

@@ -1,10 +1,14 @@
 #include "composite.h"
 
 extern "C" __global__ void composite(i64 items, const u16* numbers, const u8* clear, const float* gains,
-    const float* unmixing, const i32* plan, const float* storage, i16* out, i64 observations, i64 bands, i64 pixels,
-    i64 variables, i64 count_band, i64 workspace_rows, float* workspace) {
-  CF_EACH_WITH_WORKSPACE(composite, numbers, clear, gains, unmixing, plan, storage, out, observations, bands, pixels,
-                         variables, count_band);
+    const float* unmixing, const i32* plan, const float* storage, i16* out, i64 pixels, i64 workspace_rows,
+    float* workspace) {
+  CF_EACH_WITH_WORKSPACE(composite, numbers, clear, gains, unmixing, plan, storage, out, pixels);
+}
+
+extern "C" __global__ void composite_radar(i64 items, const float* power, const u8* clear, const float* gains,
+    const i32* plan, const float* storage, i16* out, i64 pixels, i64 workspace_rows, float* workspace) {
+  CF_EACH_WITH_WORKSPACE(composite_radar, power, clear, gains, plan, storage, out, pixels);
 }
 
 extern "C" __global__ void blank_features(i64 items, i16* stored, const u8* keep, i64 pixels) {

@@ -9,13 +9,18 @@ namespace cf {
 #if CF_GPU
 constexpr int FLOAT_LANES = 1;
 typedef float Floats;
+typedef i32 Ints;
 CF_FN float infinity() { return __int_as_float(0x7f800000); }
 CF_FN float not_a_number() { return __int_as_float(0x7fc00000); }
 CF_FN Floats spread(float value) { return value; }
 CF_FN Floats square_root(Floats value) { return sqrtf(value); }
 CF_FN Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
 CF_FN Floats greater(Floats a, Floats b) { return a > b ? a : b; }
-CF_FN Floats truncate(Floats value) { return (float)(i32)value; }
+CF_FN Ints to_ints(Floats value) { return (i32)value; }
+CF_FN Floats to_floats(Ints value) { return (float)value; }
+CF_FN Ints bits_of(Floats value) { return __float_as_int(value); }
+CF_FN Floats from_bits(Ints value) { return __int_as_float(value); }
+CF_FN float first_lane(Floats value) { return value; }
 CF_FN bool any_positive(Floats value) { return value > 0; }
 template <class T> CF_FN Floats load_floats(const T* from, i64) { return (float)*from; }
 template <class T> CF_FN void store_floats(T* to, Floats value, i64) { *to = (T)value; }
@@ -46,9 +51,11 @@ CF_FN Floats greater(Floats a, Floats b) { return _mm_max_ps(a, b); }
 CF_FN Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
 CF_FN Floats greater(Floats a, Floats b) { return a > b ? a : b; }
 #endif
-CF_FN Floats truncate(Floats value) {
-  return __builtin_convertvector(__builtin_convertvector(value, Ints), Floats);
-}
+CF_FN Ints to_ints(Floats value) { return __builtin_convertvector(value, Ints); }
+CF_FN Floats to_floats(Ints value) { return __builtin_convertvector(value, Floats); }
+CF_FN Ints bits_of(Floats value) { return (Ints)value; }
+CF_FN Floats from_bits(Ints value) { return (Floats)value; }
+CF_FN float first_lane(Floats value) { return value[0]; }
 CF_FN bool any_positive(Floats value) { return any_bit((Bytes)(value > 0)); }
 
 template <class T>
@@ -91,6 +98,9 @@ CF_FN void store_floats(T* to, Floats value, i64 count) {
 CF_FN constexpr i64 workspace_stride() { return 1; }
 #endif
 
+CF_FN Floats truncate(Floats value) { return to_floats(to_ints(value)); }
+// Halves round to even. Adding 1.5 * 2^23 leaves no bits for a fraction.
+CF_FN Floats nearest_whole(Floats value) { return (value + 12582912.0f) - 12582912.0f; }
 CF_FN Floats magnitude(Floats value) { return value < 0 ? -value : value; }
 CF_FN Floats clip(Floats value, float low, float high) {
   return lesser(greater(value, spread(low)), spread(high));
@@ -99,8 +109,7 @@ CF_FN Floats clip(Floats value, float low, float high) {
 // Feature files are int16: halves round to even, large values saturate, infinity is nodata.
 constexpr float FEATURE_NODATA = -32768;
 CF_FN Floats to_stored(Floats steps) {
-  const float rounder = 12582912.0f;  // 1.5 * 2^23 leaves no bits for a fraction
-  const Floats rounded = (clip(steps, -32767, 32767) + rounder) - rounder;
+  const Floats rounded = nearest_whole(clip(steps, -32767, 32767));
   return steps < infinity() ? rounded : spread(FEATURE_NODATA);
 }
 

@@ -1,5 +1,5 @@
-// Every variable of one observation. Python reads the names from the enum, so a new index is one
-// name here, one formula below and its storage step in lulcnet.features.bands.
+// The built-in variables of one optical observation. Python reads the names from the enum, so a new one is a
+// name here, a formula below, and its bands and storage step in lulcnet.features.variables.
 #pragma once
 #include "floats.h"
 
@@ -12,8 +12,6 @@ enum class Variable {
   ndvi, ndwi, nbr, pri, ndbi, ndsi, evi, evi2, savi, cai, gcvi, mmri, tgi, total_nitrate, hall_cover
 };
 constexpr int KEPT = (int)Variable::cloud + 1;
-
-CF_FN bool needs_fractions(Variable variable) { return variable >= Variable::gv && variable <= Variable::fns; }
 
 CF_FN Floats nd(Floats a, Floats b) { return (a - b) / (a + b); }
 

@@ -280,10 +280,14 @@ def mosaic(
     drop: Literal["cloud", "dilated_cloud", "cirrus", "shadow", "snow"]
     | Iterable[Literal["cloud", "dilated_cloud", "cirrus", "shadow", "snow"]] = DEFAULT,
     grey_step: float = DEFAULT,
+    steps: int | None = DEFAULT,
+    indices: Mapping[Any, Any] = DEFAULT,
+    index_steps: Mapping[Any, Any] = DEFAULT,
     scenes: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
     bands: int | PathLike | Iterable[int | PathLike] = DEFAULT,
     level: Literal[1, 2] | None = DEFAULT,
+    keep: bool = DEFAULT,
     out: PathLike = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -295,7 +299,7 @@ def mosaic(
     nodata: Literal["none"] | float | None = DEFAULT,
     config: PathLike | None = DEFAULT,
 ) -> Path:
-    """Reduce each year's clear Landsat observations to one image of features.
+    """Reduce each year's clear observations to one image of features.
 
     Args:
         area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
@@ -316,11 +320,18 @@ def mosaic(
             [1,2,3,4,5,6,7,8,9,10,11,12].
         drop: Quality flags that mask an observation. Default: [cloud,dilated_cloud,cirrus,shadow,snow].
         grey_step: The reflectance that one grey level spans, for the texture bands. Default: 0.005.
-        scenes: Folder of Landsat scenes, loose or as .tar or .tar.gz; they are found at any depth. Required.
+        steps: Also split the year, or the season, into so many steps, and take each median in each of them. With 6,
+            ndvi_median is joined by ndvi_01 to ndvi_06. Gaps are interpolated in time, and flagged.
+        indices: Your own indices, as formulas of bands, such as {ratio: nir / red}. They take every reducer.
+        index_steps: The step in which an index is stored, such as {ratio: 0.01}. By default, it is chosen from the
+            formula.
+        scenes: Folder of scenes, loose or in archives; they are found at any depth. Or a STAC catalogue. Required.
         years: The years to make a mosaic for. By default, every year that has a scene.
-        bands: A preset (basic, full, medians) or a list of bands. Default: basic.
+        bands: A preset (basic, full, medians, burned, radar) or a list of bands. Default: basic.
         level: Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface
             reflectance.
+        keep: Write the features. With false, the folder only records how to make them, and the commands that take it as
+            features= compute what they need from the scenes. Default: true.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.

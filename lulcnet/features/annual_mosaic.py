@@ -1,7 +1,7 @@
 """One year's mosaic as an image whose windows are computed on demand."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,27 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from cuda_filters import terrain, texture
-from cuda_filters.composite import blank, composite
+from cuda_filters.composite import blank
 from cuda_filters.device import WORKSPACE_BYTES, Array, Device
 from lulcnet.execution.devices import device_named
-from lulcnet.execution.tallies import Tally
-from lulcnet.features.bands import BANDS, FINEST_STEP, REDUCTIONS, SLOPE, TEMPERATURES, TEXTURES
+from lulcnet.execution.tallies import Tally, add_tallies
+from lulcnet.features.bands import SLOPE, TEXTURES, Feature
 from lulcnet.features.dem import Dem, pixel_sizes
 from lulcnet.features.keys import Recipe
-from lulcnet.features.target_grid import distinct_grids, window_around
+from lulcnet.features.recipes import sensors_of
+from lulcnet.features.scene_stack import SceneStack
+from lulcnet.features.variables import FINEST_STEP
 from lulcnet.geo.area import Area
 from lulcnet.geo.grid import Grid, expand_window, window_slices
 from lulcnet.geo.rasterization import RasterizedArea
 from lulcnet.io.band import Band
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.sensors.observations import read_observations
+from lulcnet.sensors.block_reading import SharedBlocks
 from lulcnet.sensors.scene import Scene
 from lulcnet.series.imagery import CLEAR_COUNT, Block, Image
 
 TOTAL = -1
 """The key of the tally's row that counts the pixels which scenes reach, and those with an observation."""
-_CELL, _WIDEST_TILE = 1024, 2048
 
 
 @dataclass(frozen=True)
@@ -37,21 +38,39 @@ class MosaicMethod:
 
     recipe: Recipe
     record: dict[str, Any]
-    """The description of the method that features and models store."""
+    """The description of the method that features and models store, without a year's sensors."""
+    features: dict[str, Feature]
+    """Every band that the recipe defines."""
     bands: dict[str, Band]
-    """The bands that can be computed."""
+    """The bands that are offered."""
+    has_optical: bool
+    """If so, `CLEAR_COUNT` counts optical observations, and otherwise radar's."""
     area: Area | None
     dem: Dem | None
+    shared_blocks: SharedBlocks = field(default_factory=SharedBlocks, compare=False)
+
+
+@dataclass(frozen=True)
+class ComputedWindow:
+    stored: Array
+    """int16 (bands, rows, cols), on the device."""
+    observed: dict[bool, NDArray[np.bool_]]
+    """The pixels with an observation, by whether it is radar's."""
+    tally: Tally
+    """The row `TOTAL`, and the pixel counts of each scene."""
 
 
 class Mosaic(Image):
     def __init__(
         self, year: int, scenes: Sequence[Scene], grid: Grid, method: MosaicMethod, outline: RasterizedArea | None
     ) -> None:
-        self.name, self.grid, self.bands, self.recipe = f"The mosaic of {year}", grid, method.bands, method.record
-        self.scenes, self.method, self._outline = tuple(scenes), method, outline
-        boxes = {key: _box(scene_grid, grid) for key, scene_grid in distinct_grids(scenes).items()}
-        self._boxes = np.array([boxes[id(scene.grid)] for scene in scenes])
+        self.name, self.grid, self.bands = f"The mosaic of {year}", grid, method.bands
+        self.recipe = method.record | sensors_of(scenes)
+        self.scenes, self.method, self.outline = tuple(scenes), method, outline
+        self._stacks = {
+            is_radar: SceneStack(scenes, is_radar, grid, method.recipe, method.shared_blocks)
+            for is_radar in (True, False)
+        }
         self.contents = fingerprint_of(
             [scene.identity for scene in scenes],
             self.recipe,
@@ -64,48 +83,66 @@ class Mosaic(Image):
     def identity(self) -> Any:
         return self.contents, self.grid.as_json()
 
-    def _near(self, window: Window) -> NDArray[np.intp]:
-        first, last = (window.col_off, window.row_off), (window.col_off + window.width, window.row_off + window.height)
-        return np.flatnonzero((self._boxes[:, :2] < last).all(axis=1) & (self._boxes[:, 2:] > first).all(axis=1))
-
     def covers(self, window: Window) -> bool:
         """False if the window is sure to be all nodata."""
-        return bool(len(self._near(window))) and (self._outline is None or self._outline.meets(window))
+        is_reached = any(len(stack.footprints.near(window)) for stack in self._stacks.values())
+        return is_reached and (self.outline is None or self.outline.meets(window))
 
     def bytes_per_pixel(self, names: Sequence[str]) -> int:
-        # What counts is not the number of scenes, but the most that one tile can meet.
-        depth = np.zeros((self.grid.height // _CELL + 1, self.grid.width // _CELL + 1), np.int32)
-        for left, top, right, bottom in ((self._boxes - (_WIDEST_TILE, _WIDEST_TILE, 0, 0)) // _CELL).clip(0):
-            depth[top : bottom + 1, left : right + 1] += 1
-        is_warped = any(self.grid.place(scene_grid) is None for scene_grid in distinct_grids(self.scenes).values())
-        per_scene = 13 if TEMPERATURES.isdisjoint(names) else 15
-        return per_scene * int(depth.max()) + 8 * len(names) + 24 + 128 * (is_warped or SLOPE in names)
+        features = [self.method.features[name] for name in names]
+        reading = max(self._stacks[is_radar].bytes_per_pixel(features) for is_radar in self._kinds_to_read(names))
+        return reading + 8 * len(names) + 24 + 128 * (SLOPE in names)
 
     def fixed_bytes(self, device: str) -> int:
         return 0 if device == "cpu" else WORKSPACE_BYTES
 
     def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
-        return self.compute(window, names, device)[0]
+        return self._block(self.compute(window, names, device), names)
 
-    def compute(self, window: Window, names: Sequence[str], device_name: str) -> tuple[Block, Tally]:
-        """Compute the named bands and leave them on the device. Also returns the pixel counts of each scene."""
-        device, recipe = device_named(device_name), self.method.recipe
-        textures = {name: TEXTURES[name] for name in names if name in TEXTURES}
+    def read_where(self, window: Window, names: Sequence[str], wanted: NDArray[np.bool_]) -> Block:
+        """Like `read`, but only the blocks under the wanted pixels are decoded. The other pixels are nodata."""
+        return self._block(self.compute(window, names, "cpu", wanted), names)
+
+    def _block(self, computed: ComputedWindow, names: Sequence[str]) -> Block:
+        bands = tuple(self.method.features[name].band for name in names)
+        observed = np.logical_or.reduce([computed.observed[is_radar] for is_radar in self._kinds_used(names)])
+        return Block(computed.stored, bands, observed)
+
+    def _kinds_used(self, names: Sequence[str]) -> set[bool]:
+        """Whether the bands come from radar (True), optical scenes (False) or both. Only those observe a pixel."""
+        features = [self.method.features[name] for name in names]
+        kinds = {feature.is_radar for feature in features if feature.is_radar or feature.is_optical}
+        return kinds or {not self.method.has_optical}
+
+    def _kinds_to_read(self, names: Sequence[str]) -> list[bool]:
+        """Optical scenes come last, so that theirs is the count that stays."""
+        counted = {not self.method.has_optical} if CLEAR_COUNT in names else set()
+        return sorted(self._kinds_used(names) | counted, reverse=True)
+
+    def compute(
+        self, window: Window, names: Sequence[str], device_name: str, wanted: NDArray[np.bool_] | None = None
+    ) -> ComputedWindow:
+        """Compute the named bands, or only their `wanted` pixels, and leave them on the device."""
+        device, textures = device_named(device_name), {name: TEXTURES[name] for name in names if name in TEXTURES}
         # Texture also sees beyond the area, so that neighbouring map sheets join without a seam.
-        around = expand_window(window, texture.ENTROPY_RADIUS if textures else 0)
-        inner, wanted = window_slices(window, around), np.zeros((around.height, around.width), bool)
-        wanted[inner] = self._outline.mask(window) if self._outline else True
-        near = self._near(around)
-        with_temperature = not TEMPERATURES.isdisjoint(names)
-        scenes = [self.scenes[index] for index in near]
-        seen = read_observations(scenes, self.grid, around, recipe.drop, wanted, with_temperature)
+        halo = texture.ENTROPY_RADIUS if textures else 0
+        around = expand_window(window, halo)
+        inner, kept = window_slices(window, around), np.zeros((around.height, around.width), bool)
+        kept[inner] = self.outline.mask(window) if self.outline else True
+        if wanted is not None:
+            kept[inner] &= wanted
+        to_read = None if kept[inner].all() else _widened(kept, halo)
 
         # The bands are made in their places, since copying hundreds of them would cost as much as reducing.
         made = list(dict.fromkeys([*names, *(of for of, _ in textures.values())]))
-        reductions = [REDUCTIONS.get(name) for name in made]
-        stack = composite(device.put(seen.numbers), device.put(seen.clear), seen.gains, reductions)
+        features = [self.method.features[name] for name in made]
+        stack = device.empty((len(made) + 1, around.height, around.width), np.int16)
+        coverages = {}
+        for is_radar in self._kinds_to_read(names):
+            own = [feature if feature.is_radar == is_radar else None for feature in features]
+            coverages[is_radar] = self._stacks[is_radar].reduce(around, own, stack, device, kept, to_read)
         planes = {name: stack[index] for index, name in enumerate(made)}
-        for name, values in _textures(textures, planes, round(recipe.grey_step / FINEST_STEP)).items():
+        for name, values in _textures(textures, planes, round(self.method.recipe.grey_step / FINEST_STEP)).items():
             planes[name][:] = values
         if CLEAR_COUNT in planes:
             planes[CLEAR_COUNT][:] = stack[-1]
@@ -113,15 +150,15 @@ class Mosaic(Image):
             planes[SLOPE][inner] = self._slope(window, device)
 
         # Where tiles may be skipped, computed ones must be all nodata too.
-        kept = wanted & seen.reached
+        kept &= np.logical_or.reduce([coverage.reached for coverage in coverages.values()])
         inside = kept[inner]
         if not inside.all():
             blank(stack, device.put(kept.view(np.uint8)))
-        stored = stack[: len(names), *inner]
-        observed = inside & seen.clear[:, *inner].view(bool).any(axis=0)
-        total = np.array([TOTAL, np.count_nonzero(inside), np.count_nonzero(observed), 0])
-        tally = np.vstack([total, np.column_stack([near, seen.tally])])
-        return Block(stored, tuple(BANDS[name] for name in names), observed), tally
+        observed = {is_radar: inside & coverage.observed[inner] for is_radar, coverage in coverages.items()}
+        seen = np.count_nonzero(np.logical_or.reduce(list(observed.values())))
+        total = np.array([[TOTAL, np.count_nonzero(inside), seen, 0]])
+        tally = add_tallies([total, *(coverage.tally for coverage in coverages.values())], 1)
+        return ComputedWindow(stack[: len(names), *inner], observed, tally)
 
     def _slope(self, window: Window, device: Device) -> Array:
         assert self.method.dem is not None  # else slope is not among the bands
@@ -129,15 +166,13 @@ class Mosaic(Image):
         return terrain.slope(device.put(heights), pixel_sizes(self.grid, window))
 
 
-def _box(source: Grid, grid: Grid) -> tuple[int, int, int, int]:
-    """Left, top, right and bottom of the pixels that a scene may reach."""
-    window = grid.place(source)
-    if window is None:
-        west, south, east, north = source.bounds(grid.crs)
-        if west > east:  # across the antimeridian
-            west, east = -180, 180
-        window = expand_window(window_around([(west, south, east, north)], grid), 2)
-    return window.col_off, window.row_off, window.col_off + window.width, window.row_off + window.height
+def _widened(mask: NDArray[np.bool_], pixels: int) -> NDArray[np.bool_]:
+    wider = mask.copy()
+    for view in (wider, wider.T):
+        for _ in range(pixels):
+            view[1:] |= view[:-1]
+            view[:-1] |= view[1:]
+    return wider
 
 
 def _textures(wanted: Mapping[str, tuple[str, str]], planes: Mapping[str, Array], step: int) -> dict[str, Array]:

@@ -80,7 +80,7 @@ class Dem:
 
     @property
     def identity(self) -> Any:
-        return [file.stamps for surface in self.surfaces for file in surface.files]
+        return [file.identity for surface in self.surfaces for file in surface.files]
 
     def heights(self, grid: Grid, window: Window) -> NDArray[np.float32]:
         """Read heights in metres, NaN where unknown. The window may reach beyond the grid."""
@@ -99,8 +99,8 @@ def _wkt(grid: Grid) -> str:
 def open_dem(sources: Sources, grid: Grid) -> Dem:
     lattices: list[list[RasterFile]] = []
     for file in map(read_header, find_rasters(sources, "dem")):
-        if file.grid.crs is None or file.count != 1:
-            fault = "has no CRS" if file.grid.crs is None else f"has {file.count} bands"
+        if file.grid.crs is None or len(file.data_bands) != 1:
+            fault = "has no CRS" if file.grid.crs is None else f"has {len(file.data_bands)} bands"
             raise InputError(f"{file.path} {fault}. Give dem= one georeferenced band of heights in metres.")
         alike = (
             lattice for lattice in lattices if (lattice[0].scales, lattice[0].offsets) == (file.scales, file.offsets)

@@ -1,11 +1,16 @@
 """The keys that turn scenes into features."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from lulcnet.sensors.bands import Flag
 from lulcnet.sensors.keys import SceneFilters, Season
-from lulcnet.settings.keys import key
-from lulcnet.settings.values import Sources
+from lulcnet.settings.keys import Settings, key
+from lulcnet.settings.values import BandName, Sources, Years
+from lulcnet.storage.locations import Location
+
+MAX_STEPS = 73
+"""Five days each, which is as often as any of the sensors comes back."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +22,24 @@ class Recipe(Season):
     )
     grey_step: float = key(
         "The reflectance that one grey level spans, for the texture bands.", 0.005, low=0.004, high=0.5
+    )
+    steps: int | None = key(
+        "Also split the year, or the season, into so many steps, and take each median in each of them. "
+        "With 6, ndvi_median is joined by ndvi_01 to ndvi_06. Gaps are interpolated in time, and flagged.",
+        None,
+        low=2,
+        high=MAX_STEPS,
+        stored_if_set=True,
+    )
+    indices: dict[str, str] = key(
+        "Your own indices, as formulas of bands, such as {ratio: nir / red}. They take every reducer.",
+        {},
+        stored_if_set=True,
+    )
+    index_steps: dict[str, float] = key(
+        "The step in which an index is stored, such as {ratio: 0.01}. By default, it is chosen from the formula.",
+        {},
+        stored_if_set=True,
     )
 
 
@@ -32,6 +55,25 @@ class SceneKeys(SceneFilters):
         high=100_000,
     )
     dem: Sources = key("Elevation in metres, for the band slope: a raster, or a folder of tiles.", ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class MosaicSettings(Recipe, SceneKeys, Settings):
+    scenes: Sources = key("Folder of scenes, loose or in archives; they are found at any depth. Or a STAC catalogue.")
+    years: Years | None = key("The years to make a mosaic for. By default, every year that has a scene.", None)
+    bands: tuple[BandName | Location, ...] = key(
+        "A preset (basic, full, medians, burned, radar) or a list of bands.", (BandName("basic"),)
+    )
+    level: Literal[1, 2] | None = key(
+        "Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface reflectance.",
+        None,
+    )
+    keep: bool = key(
+        "Write the features. With false, the folder only records how to make them, and the commands that take it "
+        "as features= compute what they need from the scenes.",
+        True,
+        stored_if_set=True,
+    )
 
 
 INHERITED = ("sensors", "tiers", "max_cloud", "resolution")

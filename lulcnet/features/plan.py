@@ -1,24 +1,35 @@
-"""Chooses the scenes of each year, and the grid that they are put on."""
+"""Chooses the scenes of each year, the grid that they are put on, and the bands that they allow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.features.annual_mosaic import Mosaic, MosaicMethod
-from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES
+from lulcnet.features.bands import (
+    AT_MIN_NBR,
+    SLOPE,
+    TEMPERATURES,
+    Feature,
+    band_names,
+    check_bands,
+    with_steps_and_indices,
+)
 from lulcnet.features.dem import open_dem
-from lulcnet.features.keys import INHERITED, Recipe, SceneKeys
-from lulcnet.features.target_grid import commonest_crs, parse_crs, target_grid
+from lulcnet.features.keys import INHERITED, MosaicSettings, Recipe, SceneKeys
+from lulcnet.features.recipes import features_of, recipe_of
+from lulcnet.features.scene_checks import check_computable, check_radar_sensors, notice_flaws
+from lulcnet.features.target_grid import commonest_crs, leading_scenes, optical_scenes, parse_crs, target_grid
+from lulcnet.features.variables import own_indices
 from lulcnet.geo.rasterization import RasterizedArea
 from lulcnet.messages import notice
 from lulcnet.sensors.area_of_interest import load_area
-from lulcnet.sensors.bands import LEVELS, QUALITY, THERMAL
+from lulcnet.sensors.bands import BANDS, LEVELS, MEASURED_BANDS, QUALITY, SATURATION
 from lulcnet.sensors.scene import Scene
 from lulcnet.sensors.selection import LeftOut, SceneRequest, scenes_in_area, select_scenes
-from lulcnet.series.imagery import Imagery
+from lulcnet.series.imagery import CLEAR_COUNT, Imagery
 from lulcnet.settings.keys import to_json
+from lulcnet.settings.limits import MAX_BANDS, check_limit
 from lulcnet.settings.parsing import ConfigValue, parse
 from lulcnet.settings.values import Sources, Years
 
@@ -34,6 +45,30 @@ class MosaicPlan:
         return next(iter(self.mosaics.values()))
 
 
+def planned_bands(settings: MosaicSettings, available: Collection[str] | None = None) -> list[str]:
+    """The bands that ``mosaic`` writes if its scenes and its DEM make these `available`; by default, all."""
+    table = features_of(settings)
+    names = band_names(settings.bands, table if available is None else available)
+    names = with_steps_and_indices(names, table, settings.indices, settings.steps or 0)
+    check_limit("The mosaic", len(names) + 1, MAX_BANDS, "bands", "Give fewer bands= or steps=.")
+    return [*(name for name in names if name != CLEAR_COUNT), CLEAR_COUNT]
+
+
+def plan_for(settings: MosaicSettings, runner: Runner, preferred_crs: Any = None) -> tuple[MosaicPlan, list[str]]:
+    """The mosaics that the command's keys ask for, and the names of their bands."""
+    wanted = planned_bands(settings)
+    recipe = Recipe(**{item.name: getattr(settings, item.name) for item in fields(Recipe)})
+    request = SceneRequest(sources=settings.scenes, filters=settings, years=settings.years, level=settings.level)
+    plan = plan_mosaics(request, recipe, settings, wanted, runner, preferred_crs)
+    names = planned_bands(settings, plan.first.bands)
+    check_computable(names, plan.mosaics)
+    if TEMPERATURES.intersection(wanted).difference(names) and plan.first.method.has_optical:
+        notice("The temp bands are left out, as no scene has a thermal band.")
+    if settings.dem and SLOPE not in names:
+        notice("dem= is not used, as slope is not among the bands.")
+    return plan, names
+
+
 def plan_mosaics(
     request: SceneRequest,
     recipe: Recipe,
@@ -43,24 +78,27 @@ def plan_mosaics(
     preferred_crs: Any = None,
 ) -> MosaicPlan:
     """Mosaics that can compute those of `bands` that the scenes and the DEM allow."""
-    crs, with_temperature = parse_crs(keys.crs), not TEMPERATURES.isdisjoint(bands)
-    request = replace(request, months=recipe.months, optional=(QUALITY, THERMAL) if with_temperature else (QUALITY,))
-    scenes, left_out = select_scenes(request, runner)
-    area = load_area(keys, crs or commonest_crs(scenes, preferred_crs))
+    # The steps that were chosen for the indices are recorded, so that a model's features keep them.
+    indices = own_indices(recipe.indices, recipe.index_steps)
+    recipe = replace(recipe, index_steps={name: index.step for name, index in indices.items()})
+    table, crs = features_of(recipe), parse_crs(keys.crs)
+    check_bands(bands, table)
+    features = [table[name] for name in bands]
+    scenes, left_out = select_scenes(_asking_for(features, replace(request, months=recipe.months)), runner)
+    area = load_area(keys, crs or commonest_crs(leading_scenes(scenes), preferred_crs))
     scenes, outside = scenes_in_area(scenes, area)
-    grid = target_grid(scenes, crs or commonest_crs(scenes, preferred_crs), keys, area)
-    _notice_flaws(scenes, with_temperature)
+    grid = target_grid(scenes, crs or commonest_crs(leading_scenes(scenes), preferred_crs), keys, area)
+    check_radar_sensors(scenes)
+    notice_flaws(scenes, features)
 
     dem = open_dem(keys.dem, grid) if keys.dem and SLOPE in bands else None
-    absent = (set() if dem else {SLOPE}) | (set() if any(THERMAL in scene.bands for scene in scenes) else TEMPERATURES)
-    record = {
-        "radiometry": scenes[0].radiometry,
-        **{item.name: getattr(recipe, item.name) for item in fields(Recipe)},
-        **{name: getattr(keys, name) for name in INHERITED},
+    measured, optical = {band for scene in scenes for band in scene.bands}, optical_scenes(scenes)
+    offered = {
+        name: feature.band for name, feature in table.items() if feature.reads <= measured and (dem or name != SLOPE)
     }
-    method = MosaicMethod(
-        recipe, to_json(record), {name: BANDS[name] for name in BANDS if name not in absent}, area, dem
-    )
+    record = {"radiometry": (optical or scenes)[0].radiometry, **to_json(recipe)}
+    record |= to_json({name: getattr(keys, name) for name in INHERITED})
+    method = MosaicMethod(recipe, record, table, offered, bool(optical), area, dem)
     by_year: dict[int, list[Scene]] = {}
     for scene in scenes:
         by_year.setdefault(recipe.months.year_of(scene.name.date), []).append(scene)
@@ -75,27 +113,21 @@ def plan_mosaics(
     )
 
 
-def _notice_flaws(scenes: Sequence[Scene], with_temperature: bool) -> None:
-    second = [scene.name.id for scene in scenes if scene.name.tier == "T2"]
-    if second:
-        notice(f"These scenes are Tier 2, and may be misplaced by several pixels: {join_names(second, 4)}.")
-    unmasked = [scene.name.id for scene in scenes if QUALITY not in scene.bands]
-    if unmasked:
-        notice(f"These scenes have no quality band, so their clouds stay in: {join_names(unmasked, 4)}.")
-    cold = [scene.name.id for scene in scenes if THERMAL not in scene.bands]
-    if with_temperature and 0 < len(cold) < len(scenes):
-        notice(f"These scenes have no thermal band, and add nothing to the temp bands: {join_names(cold, 4)}.")
+def _asking_for(features: Sequence[Feature], request: SceneRequest) -> SceneRequest:
+    """An optical scene must have those of the six bands that the features read.
 
-
-def check_computable(names: Sequence[str], image: Mosaic) -> None:
-    if SLOPE in names and SLOPE not in image.bands:
-        raise InputError("The band slope needs heights. Give dem=; 'lulcnet fetch dem=true' downloads one.")
-    missing = [name for name in names if name in TEMPERATURES and name not in image.bands]
-    if missing:
-        raise InputError(
-            f"{join_names(missing, 3)} cannot be computed, as no scene has a thermal band. "
-            "Download the scenes with it, as 'lulcnet fetch thermal=true' does."
-        )
+    The others of the six are read if they are there, since a gap in any drops the observation. So a band has the
+    same values whichever other bands are asked for.
+    """
+    reads = {band for feature in features for band in feature.reads}
+    if any(feature.is_optical for feature in features) or not reads:
+        optional = [band for band in BANDS if band not in reads]
+    else:
+        optional = []
+    optional += [QUALITY, *(band for band in MEASURED_BANDS if band in reads and band not in BANDS)]
+    if any(feature.reduction and feature.reduction.reducer == AT_MIN_NBR for feature in features):
+        optional.append(SATURATION)
+    return replace(request, needed=tuple(band for band in BANDS if band in reads), optional=tuple(optional))
 
 
 def imagery_from_scenes(
@@ -115,15 +147,14 @@ def imagery_from_scenes(
         stored: The recipe.
         runner: Opens the scenes.
         keys: The user's; those left unset come from the recipe.
-        bands: Those that will be read, if they include slope or a temperature.
+        bands: Those that will be read. By default, any that the six optical bands give.
     """
-    recipe_keys = {name: value for name, value in stored.items() if name not in ("radiometry", *INHERITED)}
-    recipe = parse(Recipe, [ConfigValue(recipe_keys)])
     given = {item.name: getattr(keys or SceneKeys(), item.name) for item in fields(SceneKeys)}
     kept = parse(SceneKeys, [ConfigValue({name: stored[name] for name in INHERITED if name in stored})])
     keys = SceneKeys(**given | {name: getattr(kept, name) for name in INHERITED if given[name] in (None, ())})
     level = LEVELS.get(stored["radiometry"])
     request = SceneRequest(sources=sources, filters=keys, years=years, level=level, fall_back=True)
-    plan = plan_mosaics(request, recipe, keys, bands, runner)
-    check_computable(bands, plan.first)
+    bands = bands or [f"{band}_median" for band in BANDS]
+    plan = plan_mosaics(request, recipe_of(stored), keys, bands, runner)
+    check_computable(bands, plan.mosaics)
     return Imagery(plan.first.grid, dict(plan.mosaics.items()))

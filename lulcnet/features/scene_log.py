@@ -22,7 +22,8 @@ FORMAT = 1
 _RECORDS = f"{WORK_FOLDER}/years"
 
 
-def _outcomes(image: Mosaic, tally: Tally) -> Iterator[tuple[SceneName, str, bool, str]]:
+def outcomes(image: Mosaic, tally: Tally) -> Iterator[tuple[SceneName, str, bool, str]]:
+    """Each scene with its clear share, whether it was used, and the reason if not."""
     counts = {position: pixel_counts for position, *pixel_counts in tally.tolist()}
     for position, scene in enumerate(image.scenes):
         covered, clear, used = counts.get(position, (0, 0, 0))
@@ -47,15 +48,15 @@ def keep_record(
     chose_crs: bool,
 ) -> None:
     """Store a record of a year's scenes and, if a mosaic was `made`, of its grid and its fingerprint."""
-    outcomes = [(name, "", False, reason) for name, reason in left_out]
+    rows = [(name, "", False, reason) for name, reason in left_out]
     record: dict[str, Any] = {"format": FORMAT, "family": family}
     if made:
         image, tally, contents = made
-        outcomes += _outcomes(image, tally)
+        rows += outcomes(image, tally)
         record |= {"contents": contents, "grid": image.grid.as_json(), "chose_crs": chose_crs}
     record["rows"] = [
         [name.id, year, name.date.isoformat(), name.satellite, name.path, name.row, share, str(used).lower(), reason]
-        for name, share, used, reason in outcomes
+        for name, share, used, reason in rows
     ]
     with output.file(f"{_RECORDS}/{year}.json", job=f"record of {year}") as staged:
         staged.write_text(json.dumps(record), "utf-8")

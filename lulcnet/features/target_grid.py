@@ -17,6 +17,7 @@ from lulcnet.errors import InputError
 from lulcnet.features.keys import SceneKeys
 from lulcnet.geo.area import Area
 from lulcnet.geo.grid import Bounds, Grid, union
+from lulcnet.sensors.bands import BACKSCATTER
 from lulcnet.sensors.base import SENSORS
 from lulcnet.sensors.scene import Scene
 
@@ -63,22 +64,37 @@ def _metres_in_a_unit(crs: Any) -> float:
     return METRES_IN_A_DEGREE if crs.is_geographic else float(crs.linear_units_factor[1])
 
 
+def leading_scenes(scenes: Sequence[Scene]) -> list[Scene]:
+    """The scenes that give a mosaic its CRS and its lattice: those of the coarsest optical sensor, or else radar."""
+    candidates = optical_scenes(scenes) or scenes
+    sensors = (SENSORS[name] for name in sorted({scene.name.sensor for scene in candidates}))
+    leader = max(sensors, key=attrgetter("pixel_size", "pixel_edge"))
+    return [scene for scene in candidates if scene.name.sensor == leader.name]
+
+
+def optical_scenes(scenes: Sequence[Scene]) -> list[Scene]:
+    return [scene for scene in scenes if scene.radiometry != BACKSCATTER]
+
+
 def target_grid(scenes: Sequence[Scene], crs: Any, keys: SceneKeys, area: Area | None) -> Grid:
-    """The scenes' own lattice if they share one in this CRS; otherwise that of their coarsest sensor."""
-    grids = list(distinct_grids(scenes).values())
-    sensor = max(
-        (SENSORS[name] for name in sorted({scene.name.sensor for scene in scenes})), key=attrgetter("pixel_size")
-    )
-    grid, pixel = union(grids), _pixel(crs, keys.resolution or sensor.pixel_size)
+    """The leading scenes' own lattice if they share one in this CRS; otherwise that of their sensor.
+
+    Radar only adds bands to optical scenes, so that a model which does not use it meets the same grid without it.
+    """
+    scenes = optical_scenes(scenes) or scenes
+    leading = leading_scenes(scenes)
+    grids, sensor = list(distinct_grids(scenes).values()), SENSORS[leading[0].name.sensor]
+    grid, pixel = union(list(distinct_grids(leading).values())), _pixel(crs, keys.resolution or sensor.pixel_size)
     has_size = grid and (keys.resolution is None or np.allclose((grid.transform.a, -grid.transform.e), pixel, atol=0))
-    if grid is None or grid.crs != crs or not has_size:
-        _check_placeable(scenes, crs, keys, area, sensor.pixel_size)
+    is_own_lattice = grid is not None and grid.crs == crs and has_size
+    if grid is None or not is_own_lattice:
         # Other sizes start at 0, where most other maps have an edge.
         edge = sensor.pixel_edge if pixel == sensor.pixel_size else 0
-        lattice = Grid(crs, Affine(pixel, 0, edge, 0, -pixel, edge), 1, 1)
-        grid = (
-            lattice if area else lattice.crop(window_around([scene_grid.bounds(crs) for scene_grid in grids], lattice))
-        )
+        grid = Grid(crs, Affine(pixel, 0, edge, 0, -pixel, edge), 1, 1)
+    if not is_own_lattice or len(leading) < len(scenes):
+        _check_placeable(scenes, crs, keys, area, abs(grid.transform.a) * _metres_in_a_unit(crs))
+        if not area:
+            grid = grid.crop(window_around([scene_grid.bounds(crs) for scene_grid in grids], grid))
     if area:
         bounds = area.to(crs).bounds
         if not np.isfinite(bounds).all():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,13 @@ from rasterio.windows import Window
 
 from lulcnet.errors import InputError
 from lulcnet.geo.grid import Grid
-from lulcnet.io.archives import SceneFile
-from lulcnet.io.raster_files import open_raster
-from lulcnet.io.raster_reading import Placement, locate
-from lulcnet.io.tiff_layout import read_layout
+from lulcnet.io.archives import SceneFile, ServiceError
+from lulcnet.sensors.band_storage import StoredBand, open_stored_band
 from lulcnet.sensors.bands import BackscatterUnit
+from lulcnet.sensors.block_reading import SharedBlocks, WindowRead
+from lulcnet.sensors.resampling import Resampling, Resamplings
 
 SKIP_HINT = "Download it again, or leave it out with exclude= or skip_broken=true."
-
-_grids: dict[tuple[bytes, ...], Grid] = {}
-"""By `TiffLayout.georeference`. GDAL takes longer to work out a CRS than to read a small band."""
 
 
 class BrokenSceneError(InputError):
@@ -43,6 +40,8 @@ def gdal_cause(error: InputError) -> str | None:
 def naming_broken_file(file: SceneFile) -> Iterator[None]:
     try:
         yield
+    except ServiceError:
+        raise
     except InputError as error:  # from GDAL, which may have seen another name
         raise BrokenSceneError(f"{file} cannot be read ({gdal_cause(error) or error}).") from None
     except (ValueError, OSError) as error:
@@ -53,8 +52,7 @@ def naming_broken_file(file: SceneFile) -> Iterator[None]:
 class BandFile:
     """One band: whole numbers or, of radar, any numbers."""
 
-    file: SceneFile
-    grid: Grid
+    stored: StoredBand
     invalid: tuple[float, ...]
     """The stored numbers that mark fill or saturation."""
     highest: int | None = None
@@ -62,14 +60,20 @@ class BandFile:
     backscatter: BackscatterUnit | None = None
 
     @property
-    def rules(self) -> tuple[Any, ...]:
-        """What shapes its values besides the file and the gain, for fingerprints."""
-        return self.highest, self.backscatter
+    def file(self) -> SceneFile:
+        return self.stored.file
 
-    def read(self, placement: Placement) -> NDArray[Any]:
-        with naming_broken_file(self.file), self.file.for_gdal(placement.source) as name:
-            values: NDArray[Any] = placement.read(name)[0]
-        return values
+    @property
+    def grid(self) -> Grid:
+        return self.stored.grid
+
+    @property
+    def rules(self) -> tuple[Any, ...]:
+        """What shapes its values besides the file and the gain, for fingerprints.
+
+        `highest` is left out, so that mosaics which were stored before it existed stay up to date.
+        """
+        return self.backscatter, *self.stored.sidecars, *(["mask"] if self.stored.has_mask else [])
 
 
 def open_band(
@@ -82,88 +86,84 @@ def open_band(
     """Check a raster of one band without decoding it.
 
     Args:
-        file: A GeoTIFF or a JPEG 2000 file.
+        file: A GeoTIFF, or another raster that GDAL reads.
         invalid: The stored numbers that mark fill or saturation. The file's own nodata value counts too.
         highest: The largest valid number, above which a pixel is missing.
         backscatter: For radar, the unit of the stored numbers. Only then may they be decimals.
     """
     with naming_broken_file(file):
-        grid, nodata, is_whole_numbers = _open_jpeg2000(file) if _is_jpeg2000(file) else _open_tiff(file)
+        stored = open_stored_band(file)
+        is_whole_numbers = np.dtype(stored.dtype).kind in "iu"
         if not is_whole_numbers and backscatter is None:
             raise ValueError("it holds decimals, not the whole numbers that were delivered")
-    tagged = () if nodata is None or nodata in invalid else (nodata,)
-    return BandFile(file, grid, (*invalid, *tagged), highest, backscatter)
+    if stored.nodata is not None and stored.nodata not in invalid:
+        invalid = (*invalid, stored.nodata)
+    if stored.has_mask and not invalid:  # a number is needed to stand for the masked pixels
+        invalid = (np.iinfo(stored.dtype).max if is_whole_numbers else 0,)
+    return BandFile(stored, invalid, highest, backscatter)
 
 
-def _is_jpeg2000(file: SceneFile) -> bool:
-    return file.name.lower().endswith(".jp2")
-
-
-def _grid_of(dataset: Any) -> Grid:
-    if not dataset.crs:
-        raise ValueError("it has no CRS")
-    return Grid(dataset.crs, dataset.transform, dataset.width, dataset.height)
-
-
-def _open_jpeg2000(file: SceneFile) -> tuple[Grid, float | None, bool]:
-    with file.for_gdal(None) as name, open_raster(name) as dataset:
-        if dataset.count != 1:
-            raise ValueError(f"it has {dataset.count} bands, not one")
-        return _grid_of(dataset), dataset.nodata, True
-
-
-def _open_tiff(file: SceneFile) -> tuple[Grid, float | None, bool]:
-    with file.reader() as read:
-        layout = read_layout(read, file.size)
-    grid = _grids.get(layout.georeference or ())
-    if grid is None:
-        with file.for_gdal(None) as name, open_raster(name) as dataset:
-            grid = _grid_of(dataset)
-        if layout.georeference:
-            grid = _grids.setdefault(layout.georeference, grid)
-    return grid, layout.nodata, layout.is_whole_numbers
-
-
+@dataclass
 class SceneWindow:
     """A scene's bands in one window of a grid. The bands need not all be on one grid themselves."""
 
-    def __init__(self, bands: Mapping[str, BandFile], grid: Grid, window: Window) -> None:
-        self.bands, self.grid, self.window = bands, grid, window
-        self.shape = window.height, window.width
-        self._placements: dict[int, Placement | None] = {}
+    bands: Mapping[str, BandFile]
+    grid: Grid
+    window: Window
+    shared_blocks: SharedBlocks | None = None
+    resamplings: Resamplings = field(default_factory=Resamplings)
+    """Scenes that are read in one window can share them."""
+    _started: dict[str, WindowRead] = field(default_factory=dict, init=False)
 
-    def placement(self, band: str) -> Placement | None:
-        source = self.bands[band].grid
-        if id(source) not in self._placements:
-            self._placements[id(source)] = locate(source, self.grid, self.window)
-        return self._placements[id(source)]
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.window.height, self.window.width
 
-    def read_covered(self, band: str) -> tuple[Any, NDArray[Any]]:
-        """An index of the pixels that the file covers, and their stored numbers."""
-        placement = self.placement(band)
-        if placement is None:
-            return np.s_[:0, :0], np.zeros((0, 0), np.uint16)
-        values = self.bands[band].read(placement)
-        if values.size == self.shape[0] * self.shape[1]:
-            return np.s_[:, :], values.reshape(self.shape)
-        return placement.target, values
+    def resampling(self, band: str) -> Resampling | None:
+        """How the band's pixels fill the window; None if they do not meet it."""
+        return self.resamplings.of(self.bands[band].grid, self.grid, self.window)
 
-    def read(self, band: str) -> NDArray[Any]:
-        """The stored numbers, with 0 beyond the file."""
-        target, values = self.read_covered(band)
-        if values.shape == self.shape:
-            return values
-        out = np.zeros(self.shape, values.dtype)
-        out[target] = values
+    def start(self, band: str, wanted: NDArray[np.bool_] | None = None) -> None:
+        """Ask for a band's bytes, if they are remote. Its next read is then right only in the `wanted` pixels."""
+        resampling = self.resampling(band)
+        if resampling is not None:
+            with naming_broken_file(self.bands[band].file):
+                self._started[band] = WindowRead(self.bands[band].stored, resampling, wanted, self.shared_blocks)
+
+    def read_source(self, band: str, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """The stored numbers in the source window of the band's `resampling`, which must not be None."""
+        if band not in self._started:
+            self.start(band)
+        file, reading = self.bands[band], self._started.pop(band)
+        window = reading.window
+        out = np.zeros((window.height, window.width), file.stored.dtype) if out is None else out
+        with naming_broken_file(file.file):
+            reading.finish(out)
+            if file.stored.has_mask:
+                out[~file.stored.read_mask(window)] = file.invalid[-1]
+        return out
+
+    def read(self, band: str, out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """The stored numbers by nearest neighbour. Beyond the file they are 0 or, if `out` is given, anything."""
+        resampling = self.resampling(band)
+        out = np.zeros(self.shape, self.bands[band].stored.dtype) if out is None else out
+        if resampling is not None and resampling.is_aligned:
+            self.read_source(band, out[resampling.target])
+        elif resampling is not None:
+            out[...] = resampling.pick(self.read_source(band))
         return out
 
     def covered_by(self, bands: Iterable[str]) -> NDArray[np.bool_]:
-        """The pixels that lie within the files of all these bands."""
-        out = np.ones(self.shape, bool)
-        distinct = {id(placement): placement for placement in map(self.placement, bands)}
-        for placement in distinct.values():
-            inside = np.zeros(self.shape, bool)
-            if placement:
-                inside[placement.target] = True
-            out &= inside
+        """The pixels that lie within the files of all these bands, and not under a mask band of theirs."""
+        out, counted = np.ones(self.shape, bool), set()
+        for band in bands:
+            resampling, stored = self.resampling(band), self.bands[band].stored
+            if resampling is None:
+                return np.zeros(self.shape, bool)
+            if stored.has_mask:
+                with naming_broken_file(stored.file):
+                    out &= resampling.pick(stored.read_mask(resampling.source))
+            elif id(resampling) not in counted:
+                counted.add(id(resampling))
+                resampling.keep_covered(out)
         return out

@@ -9,6 +9,8 @@ EXTRA_BANDS = ("red_edge1", "red_edge2", "red_edge3", "nir_broad")
 POLARISATIONS = ("vv", "vh", "hh", "hv")
 """Radar's bands."""
 THERMAL, QUALITY = "temp", "quality"
+SATURATION = "qa_radsat"
+"""A band that is not 0 where a detector was saturated."""
 MEASURED_BANDS = (*BANDS, THERMAL, *EXTRA_BANDS, *POLARISATIONS)
 
 Flag = Literal["cloud", "dilated_cloud", "cirrus", "shadow", "snow"]

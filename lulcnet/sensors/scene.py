@@ -2,15 +2,13 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from lulcnet.geo.grid import Grid
-from lulcnet.io.raster_reading import Placement
-from lulcnet.provenance.identity import stamp
 from lulcnet.sensors.band_files import BandFile, SceneWindow
 from lulcnet.sensors.bands import MEASURED_BANDS, THERMAL, Flag, Gain, Radiometry
 
@@ -62,6 +60,11 @@ class QualityMasks(NamedTuple):
 class Scene:
     """A scene that has been checked, and is ready to be read. A sensor with a quality band overrides `masks`."""
 
+    averages_finer_pixels: ClassVar[bool] = True
+    """Whether a coarser grid gets the mean of the scene's pixels, rather than the nearest one."""
+    mask_halo: ClassVar[int] = 0
+    """How many pixels of the quality band `masks` needs round a window. It is then called on that band's own grid."""
+
     name: SceneName
     bands: dict[str, BandFile]
     """By name: those of `MEASURED_BANDS` and `QUALITY` that were asked for and are there. Their grids may differ."""
@@ -85,7 +88,7 @@ class Scene:
     @property
     def identity(self) -> tuple[Any, ...]:
         """The values that identify it in fingerprints."""
-        files = [(name, stamp(band.file.path), band.file.member) for name, band in self.bands.items()]
+        files = [(name, *band.file.identity) for name, band in self.bands.items()]
         rules = {name: band.rules for name, band in self.bands.items() if any(band.rules)}
         return files, list(self.gains.values()), *([rules] if rules else [])
 
@@ -102,10 +105,10 @@ class Scene:
 
     def check_pixels(self) -> None:
         """Decode everything, to find damage that a file's header does not show."""
-        for band in self.bands.values():
+        for name, band in self.bands.items():
             for top in range(0, band.grid.height, _ROWS_CHECKED_AT_ONCE):
                 window = Window(0, top, band.grid.width, min(_ROWS_CHECKED_AT_ONCE, band.grid.height - top))
-                band.read(Placement(window, (slice(None), slice(None))))
+                SceneWindow(self.bands, band.grid, window).read(name)
 
 
 def too_cloudy(cover: float | None, max_cloud: float | None) -> str:

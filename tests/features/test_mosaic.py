@@ -15,10 +15,10 @@ from PIL import Image
 from pyproj import Transformer
 
 from lulcnet.execution.runner import Runner
-from lulcnet.features import annual_mosaic as compute
+from lulcnet.features import scene_stack as compute
 from lulcnet.features.keys import SceneKeys
 from lulcnet.features.plan import imagery_from_scenes
-from lulcnet.sensors.band_files import BandFile
+from lulcnet.sensors.band_files import SceneWindow
 from lulcnet.sensors.keys import MapSheet
 from lulcnet.settings.keys import Settings
 from tests.making import CRS, TRANSFORM, read_features, read_raster, read_series, run, write_raster, write_scene
@@ -141,7 +141,7 @@ def test_a_broken_scene_is_named_or_skipped(scenes, mosaic, refusal, damage):
     bad = write_scene(scenes, noisy(1), date="20200701", compress="deflate")
     damage(bad / f"{bad.name}_SR_B6.TIF")
     assert all(words in refusal() for words in (bad.name, "SR_B6", "skip_broken=true"))
-    out = mosaic(skip_broken=True, tile=32, bands=RED)
+    out = mosaic(skip_broken=True, tile=32, bands="swir1_median")
     assert (read_series(out)[-1] == 1).all() and table(out)[bad.name]["reason"].startswith("broken")
 
 
@@ -206,7 +206,7 @@ def test_a_buffered_file_and_its_empty_tiles(scenes, mosaic, tmp_path, monkeypat
     counts = read_features(whole, 2020)["clear_count"]
     assert np.nansum(counts) == pytest.approx(2 * np.pi * 200**2 / 900, rel=0.03) and np.isnan(counts[40, 40])
     windows, reading = [], compute.read_observations
-    monkeypatch.setattr(compute, "read_observations", lambda *given: windows.append(given[2]) or reading(*given))
+    monkeypatch.setattr(compute, "read_observations", lambda *given: windows.append(given[1].window) or reading(*given))
     tiled = mosaic(tile=30, **keys)
     np.testing.assert_array_equal(read_series(tiled), read_series(whole))
     assert len(windows) == 2 and table(tiled) == table(whole) and table(tiled)[far.name]["reason"] == "outside area="
@@ -283,7 +283,7 @@ def test_an_unchanged_rerun_reads_and_draws_nothing(scenes, mosaic, monkeypatch)
     write_scene(scenes, noisy(0))
     with Image.open(mosaic(tile=32) / "quicklooks" / "2020.png") as picture:
         assert picture.size == (50, 40)
-    monkeypatch.delattr(BandFile, "read")
+    monkeypatch.delattr(SceneWindow, "start")
     monkeypatch.delattr("lulcnet.features.quicklook.read_downsampled")
     assert len(table(mosaic(tile=32))) == 1
 

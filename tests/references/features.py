@@ -88,6 +88,25 @@ def reducers(ndvi):
     return {name: quietly(function) for name, function in functions.items()}
 
 
+def at_min_nbr(values, nbr):
+    """The values of each pixel's first observation with the lowest NBR."""
+    chosen = np.argmin(np.where(np.isnan(nbr), np.inf, nbr), axis=0)
+    picked = np.take_along_axis(np.broadcast_to(values, nbr.shape), chosen[None], axis=0)[0]
+    return np.where(np.isnan(nbr).all(axis=0), np.nan, picked)
+
+
+def step_medians(values, steps, count):
+    """(count, rows, cols) from observations in these steps of the year, with gaps interpolated."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        medians = np.stack([np.nanmedian(values[np.equal(steps, step)], axis=0) for step in range(count)])
+
+    def filled(series):
+        known = np.flatnonzero(~np.isnan(series))
+        return np.interp(np.arange(count), known, series[known]) if len(known) else series
+
+    return np.apply_along_axis(filled, 0, medians)
+
+
 def entropy(levels):
     """In bits, over the pixels of each 11 × 11 window whose level is not 0."""
     out = np.full(levels.shape, np.nan)
