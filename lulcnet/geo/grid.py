@@ -74,7 +74,8 @@ class Grid:
         """Where `other` lies in this grid, if both are on one pixel lattice."""
         if not self.shares_crs(other):
             return None
-        found = [~self.transform @ corner for corner in other.corners]
+        to_pixels = ~self.transform
+        found = [to_pixels @ corner for corner in other.corners]
         col, row = round(found[0][0]), round(found[0][1])
         expected = [(col + across, row + down) for across in (0, other.width) for down in (0, other.height)]
         drift = max(abs(a - b) for pair in zip(found, expected, strict=True) for a, b in zip(*pair, strict=True))

@@ -1,7 +1,7 @@
 """Reads a large and regular CSV file with Arrow. As Python's strings, its cells would take twenty times its size."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,38 +26,58 @@ def read_large_columns(
     if data.count(b'"') % 2 or re.search(re.escape(separator.encode()) + b' +"', data):
         return None
     names = [str(index) for index in range(width)]
-    try:
-        table = csv.read_csv(
+
+    def batches() -> Iterator[Any]:
+        """A megabyte of rows at a time, as text, without the empty rows."""
+        for batch in csv.open_csv(
             pa.py_buffer(data),
             csv.ReadOptions(column_names=names, skip_rows_after_names=1, use_threads=False),
             csv.ParseOptions(delimiter=separator, newlines_in_values=True),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-            memory_pool=pa.system_memory_pool(),
-        )
+        ):
+            is_empty = np.ones(len(batch), bool)
+            for cells in batch.columns:
+                is_empty &= np.asarray(pc.equal(pc.utf8_trim_whitespace(cells), ""))
+                if not is_empty.any():
+                    break
+            yield batch.filter(~is_empty) if is_empty.any() else batch
+
+    numbers = {index: _PlainNumbers() for index in range(width) if not is_text(index)}
+    try:
+        for batch in batches():
+            numbers = {index: column for index, column in numbers.items() if column.add(batch.column(index))}
+        columns: list[Any] = [numbers.pop(index).joined() if index in numbers else None for index in range(width)]
+        texts: dict[int, list[str]] = {index: [] for index, column in enumerate(columns) if column is None}
+        for batch in batches() if texts else ():
+            for index, cells in texts.items():
+                cells += batch.column(index).to_pylist()
     except pa.ArrowInvalid:
         return None
-    is_filled = np.zeros(len(table), bool)
-    for cells in table.columns:
-        is_filled |= pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
-    if not is_filled.all():
-        table = table.filter(is_filled)
-    columns: list[NDArray[np.float64] | list[str]] = []
-    for index, cells in enumerate(table.columns):
-        numbers = None if is_text(index) else _plain_numbers(cells)
-        columns.append(cells.to_pylist() if numbers is None else numbers)
-    return columns
+    return [texts.get(index, column) for index, column in enumerate(columns)]
 
 
-def _plain_numbers(cells: Any) -> NDArray[np.float64] | None:
-    """None unless every cell is a number, and the column itself shows that a point is its decimal mark."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
+class _PlainNumbers:
+    """A column whose cells are all numbers, and which itself shows that a point is its decimal mark."""
 
-    if not pc.all(pc.match_substring_regex(cells, _PLAIN_NUMBER)).as_py():
-        return None
-    with_point = cells.filter(pc.match_substring(cells, "."))
-    if len(with_point) and pc.all(pc.match_substring_regex(with_point, _MAY_HAVE_THOUSANDS)).as_py():
-        return None
-    is_missing = pc.is_in(cells, pa.array(["", "NA"]))
-    numbers: NDArray[np.float64] = pc.if_else(is_missing, "nan", cells).cast(pa.float64()).to_numpy()
-    return None if np.isnan(numbers).all() else numbers
+    def __init__(self) -> None:
+        self._parts: list[NDArray[np.float64]] = []
+        self._has_point = self._point_is_decimal = False
+
+    def add(self, cells: Any) -> bool:
+        """Convert more cells. False if they are not all plain numbers."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        if not pc.all(pc.match_substring_regex(cells, _PLAIN_NUMBER), min_count=0).as_py():
+            return False
+        if not self._point_is_decimal:
+            with_point = cells.filter(pc.match_substring(cells, "."))
+            self._has_point |= len(with_point) > 0
+            self._point_is_decimal = pc.match_substring_regex(with_point, _MAY_HAVE_THOUSANDS).false_count > 0
+        is_missing = pc.is_in(cells, pa.array(["", "NA"]))
+        self._parts.append(np.array(pc.if_else(is_missing, "nan", cells).cast(pa.float64())))
+        return True
+
+    def joined(self) -> NDArray[np.float64] | None:
+        numbers = np.concatenate([np.empty(0), *self._parts])
+        return None if self._has_point != self._point_is_decimal or np.isnan(numbers).all() else numbers

@@ -181,7 +181,8 @@ def _first_seen(crs: CRS) -> CRS:
 
 def read_header(path: Location) -> RasterFile:
     header, tiles = _split_own_vrt(path) or (None, None)
-    with open_raster(path, header) as dataset:
+    # At each open GDAL lists the folder, which with thousands of tiles costs more than asking for each sidecar.
+    with rasterio.Env(GDAL_READDIR_LIMIT_ON_OPEN="100"), open_raster(path, header) as dataset:
         if not dataset.count:
             layers = join_names(name.rpartition(":")[2] for name in dataset.subdatasets)
             fault = f"several layers ({layers})" if layers else "no bands"

@@ -53,7 +53,7 @@ class LabelUse:
     """The labelled pixels, over all years."""
     classes: set[int]
     """The classes that gave samples."""
-    rows: NDArray[np.int32]
+    rows: NDArray[np.intp]
     """The points and polygons that label an observed pixel."""
 
 

@@ -66,27 +66,31 @@ def places_at(
     return places
 
 
-def _candidates(rank: NDArray[Any], strata: NDArray[Any], most: int) -> NDArray[np.intp]:
+def _candidates(rank: NDArray[Any], strata: NDArray[Any], most: int) -> NDArray[np.bool_]:
     """Preselect pixels, to avoid sorting a whole tile.
 
     A stratum with enough in the lowest 1/16 of ranks needs no others.
     """
     low = rank < -(2**63) + 2**60
     found, counts = np.unique(strata[low], return_counts=True)
-    return np.flatnonzero(low | ~np.isin(strata, found[counts >= most]))
+    return np.asarray(low | ~np.isin(strata, found[counts >= most]))
 
 
 def lowest_ranked(places: NDArray[Any], per_class: int | None) -> NDArray[np.intp]:
     """Which places to keep of each class, year and region."""
-    strata = places["region"] << 32 | places["year"] << 16 | places["code"]
-    order = _candidates(places["rank"], strata, per_class) if per_class else np.arange(len(places))
-    order = order[np.lexsort((places["rank"][order], strata[order]))]
+    rank, strata = places["rank"].copy(), _strata(places)
+    lowest_of_all = np.zeros(len(places), bool)
+    if per_class is None and len(places):
+        cut = min(MAX_SAMPLES, len(places)) - 1
+        lowest_of_all = rank <= np.partition(rank, cut)[cut]
+    order = np.flatnonzero(lowest_of_all | _candidates(rank, strata, per_class or CLASS_FLOOR))
+    order = order[np.lexsort((rank[order], strata[order]))]
     position = np.arange(len(order)) - np.searchsorted(strata[order], strata[order])
-    keep = position < (per_class or CLASS_FLOOR)
-    if per_class is None and len(order):
-        cut = min(MAX_SAMPLES, len(order)) - 1
-        keep |= places["rank"][order] <= np.partition(places["rank"], cut)[cut]
-    return np.asarray(order[keep])
+    return np.asarray(order[lowest_of_all[order] | (position < (per_class or CLASS_FLOOR))])
+
+
+def _strata(places: NDArray[Any]) -> NDArray[np.int64]:
+    return np.asarray(places["region"] << 32 | places["year"] << 16 | places["code"])
 
 
 @dataclass(frozen=True)
@@ -97,15 +101,15 @@ class _Drawn:
     conflicts: int = 0
     population: Tally = field(default_factory=lambda: np.empty((0, 4), np.int64))
     """Rows of region, year, class and labelled pixels that were observed."""
-    label_rows: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
+    label_rows: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     """The points and polygons that those pixels belong to."""
 
 
 def _population(places: NDArray[Any]) -> Tally:
-    keys = np.column_stack([places[name] for name in ("region", "year", "code")])
     # Labels come in runs, and sorting runs is far quicker than sorting pixels.
-    starts = np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1))
-    return add_tallies([np.column_stack([keys[starts], np.diff(starts, append=len(keys))])], 3)
+    starts = np.flatnonzero(np.diff(_strata(places), prepend=-1))
+    keys = [places[name][starts] for name in ("region", "year", "code")]
+    return add_tallies([np.column_stack([*keys, np.diff(starts, append=len(places))])], 3)
 
 
 def named_population(population: Tally, regions: RasterizedRegions | None) -> Population:
@@ -159,7 +163,7 @@ def _draw_tile(
             values = np.stack([band.physical(plane) for band, plane in zip(block.bands, stored, strict=True)], axis=1)
             part = replace(part, places=places[kept], values=values, population=_population(places))
             if rasterized.rows is not None:
-                part = replace(part, label_rows=np.unique(rasterized.rows[rows, cols]))
+                part = replace(part, label_rows=np.flatnonzero(np.bincount(rasterized.rows[rows, cols])))
         drawn = _combine(per_class, drawn, part)
     return drawn
 

@@ -123,7 +123,9 @@ def load_samples(
     field = "class" if about else label_column(table, field, path)
     if has_fractions(table[field]):
         table = read_table(path, [*identifiers, field], allow_repeats=True)
-    total, table = len(table), table[table[field].notna()].reset_index(drop=True)
+    total = len(table)
+    if table[field].isna().any():
+        table = table[table[field].notna()].reset_index(drop=True)
     legend = legend or (legend_from(about["legend"], path) if about else None)
     classes = resolve_classes(table[field].unique(), legend, remap, str(path))
     stored = [Band(**band) for band in about["bands"]] if about else None
@@ -156,7 +158,7 @@ def load_samples(
         population,
         about.get("covers_ground", False),
     )
-    return samples.where(has_class & has_value)
+    return samples if (has_class & has_value).all() else samples.where(has_class & has_value)
 
 
 def _values(table: "pd.DataFrame", bands: Sequence[Band], path: Location) -> "pd.DataFrame":
