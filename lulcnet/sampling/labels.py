@@ -201,6 +201,8 @@ class RasterLabels(Labels):
         self.table[list(maps.gaps)] = UNLABELLED
         left, bottom, right, top = maps.grid.bounds(grid.crs)
         self.extent = _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
+        if left > right or grid.turn_to_meet(maps.grid):  # they meet across 180°
+            self.extent = grid.whole
 
     def may_cover(self, window: Window) -> bool:
         return self.extent is not None and overlap(window, self.extent) is not None

@@ -20,6 +20,7 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.execution.tiles import Tile
+from lulcnet.features.recipes import joint_recipe
 from lulcnet.geo.grid import describe_bounds
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
@@ -152,8 +153,9 @@ def _draw_tile(
         part = replace(_no_samples(len(names)), labelled=len(rows), conflicts=int((rasterized.codes == CONFLICT).sum()))
         if len(rows):
             top, left = int(rows.min()), int(cols.min())
-            size = int(cols.max()) - left + 1, int(rows.max()) - top + 1
-            block = image.read(Window(tile.window.col_off + left, tile.window.row_off + top, *size), names)
+            wanted = rasterized.codes[top : rows.max() + 1, left : cols.max() + 1] >= 0
+            window = Window(tile.window.col_off + left, tile.window.row_off + top, *wanted.shape[::-1])
+            block = image.read_where(window, names, wanted)
             observed = block.observed[rows - top, cols - left]
             rows, cols = rows[observed], cols[observed]
             places = places_at(tile.window, rows, cols, rasterized.codes, year, seed, regions)
@@ -226,7 +228,8 @@ def draw_samples(
         )
     table = pd.concat([table, pd.DataFrame(drawn.values[order], columns=list(names))], axis=1)
     bands, crs = tuple(imagery.first.bands[name] for name in names), imagery.grid.crs
-    recipe, population = imagery.first.recipe, named_population(drawn.population, regions)
+    recipe = joint_recipe(image.recipe for image in imagery.images.values())
+    population = named_population(drawn.population, regions)
     return Samples(table, bands, labels.legend, recipe, crs.to_wkt() if crs else None, population, labels.covers_ground)
 
 

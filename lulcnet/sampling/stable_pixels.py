@@ -199,7 +199,7 @@ class StableSampler:
         unseen = wanted.copy()
         for image in reversed(self.imagery.images.values()):
             if unseen.any() and image.covers(window):
-                unseen &= ~image.read(window, self.bands[:1]).observed
+                unseen &= ~image.read_where(window, self.bands if image.has_radar else self.bands[:1], unseen).observed
         return wanted & ~unseen
 
     def _thinned(

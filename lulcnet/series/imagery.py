@@ -1,9 +1,8 @@
 """Features to train on or classify: lulcnet's own mosaics, or the user's imagery."""
 
 import json
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,14 +16,23 @@ from lulcnet.geo.grid import Grid, check_size, covering, union
 from lulcnet.io.band import NODATA, Band
 from lulcnet.io.footprint import Footprint
 from lulcnet.io.raster_files import RasterFile, find_rasters, natural_sort_key, read_header
-from lulcnet.io.raster_reading import BandSource, Layer, read_layers
+from lulcnet.io.raster_reading import read_layers
 from lulcnet.messages import notice
+from lulcnet.registry import Registry
+from lulcnet.series.image_layers import image_layers
 from lulcnet.series.overlaps import check_tiles
 from lulcnet.series.years import Year, common_grid, select_years, skip_undated, years_of_files
 from lulcnet.settings.values import Sources, Years
+from lulcnet.storage.locations import Location
 
 CLEAR_COUNT = "clear_count"
 RECIPE_TAG = "LULCNET_RECIPE"
+ON_DEMAND_FILE = "mosaic.json"
+"""All that ``mosaic keep=false`` writes: the keys from which the features are computed when they are read."""
+OPENERS: Registry[Callable[[Location, str, Years | None], "Imagery"]] = Registry(
+    "features/on_demand.py", "lulcnet.imagery"
+)
+"""By the name of such a file, the function that opens its folder."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,15 @@ class Image(ABC):
     def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
         """The named bands. Computed ones stay on `device`; stored ones come on the host."""
 
+    def read_where(self, window: Window, names: Sequence[str], wanted: NDArray[np.bool_]) -> Block:
+        """Like `read` on the CPU, but only the `wanted` pixels need be right. Computed features then cost less."""
+        return self.read(window, names)
+
+    @property
+    def has_radar(self) -> bool:
+        """If so, whether a pixel is observed depends on the bands: see `measured_pixels`."""
+        return bool(self.recipe and self.recipe.get("radar_sensors"))
+
     def fixed_bytes(self, device: str) -> int:
         """More memory that `read` needs on a device, whatever the size of the window."""
         return 0
@@ -92,7 +109,7 @@ class StoredImage(Image):
             nodata = 0  # no embedding is zero in every band
         self._frame = nodata if is_undeclared else None
         self.name, self.grid, self.files = join_names((file.path for file in files), 2), grid, tuple(files)
-        self._layers = {layer.name: layer for layer in _layers(files)}
+        self._layers = {layer.name: layer for layer in image_layers(files)}
         if not files[0].embedding:  # their tiles overlap where UTM zones meet
             tiles = next(iter(self._layers.values())).pieces
             check_tiles(tiles, grid, f"the imagery in {files[0].path.parent}", are_classes=False)
@@ -127,47 +144,22 @@ class StoredImage(Image):
             for layer in (layer for name, layer in self._layers.items() if name not in wanted):
                 framed &= read_layers([layer], self.grid, window, dtype, fill)[0] == self._frame
             stored[:, framed] = fill
-        if CLEAR_COUNT in self.bands:
+        if self.has_radar and self._is_whole:
+            observed = measured_pixels(stored, wanted)
+        elif CLEAR_COUNT in self.bands:
             observed = stored[-1] > 0
         else:
             observed = np.asarray((stored != NODATA if self._is_whole else ~np.isnan(stored)).any(axis=0))
         return Block(stored[: len(names)], tuple(self.bands[name] for name in names), observed)
 
 
-def _layers(files: Sequence[RasterFile]) -> list[Layer]:
-    """Files of one place are bands of the image, and files of different places are its tiles."""
-    places: dict[Any, list[RasterFile]] = {}
-    for file in files:
-        zone = file.grid.crs if file.embedding else None
-        places.setdefault((zone, file.grid.transform, file.grid.width, file.grid.height), []).append(file)
-    by_name = sorted(places.values(), key=lambda place_files: natural_sort_key(place_files[0].path))
-    tiles = [dict(zip(_band_names(place_files), _pieces(place_files), strict=True)) for place_files in by_name]
-    if any(tile.keys() != tiles[0].keys() for tile in tiles):
-        names = join_names(file.path.name for file in files)
-        raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
-    return [Layer(name, tuple(tile[name] for tile in tiles)) for name in tiles[0]]
-
-
-def _pieces(files: Sequence[RasterFile]) -> list[BandSource]:
-    return [BandSource(file, index + 1, file.nodata[index]) for file in files for index in range(file.count)]
-
-
-def _band_names(files: Sequence[RasterFile]) -> list[str]:
-    described = [(description or "").strip() for file in files for description in file.descriptions]
-    has_placeholder = len(files) == 1 and any(text == f"Band {index}" for index, text in enumerate(described, 1))
-    if all(described) and not has_placeholder and len(set(described)) == len(described):
-        return described
-    if len(files) == 1:
-        return [f"band_{index + 1}" for index in range(len(described))]
-    if len(described) > len(files):
-        names = join_names(file.path.name for file in files)
-        raise InputError(f"{names} are several images of one place. Name one, or give each a year with years=.")
-    # A band keeps its name from scene to scene: the last word of the file's name that tells them apart.
-    words = [re.split(r"[_\-. ]", file.path.stem)[::-1] for file in files]
-    return next(
-        (list(choice) for choice in zip(*words, strict=False) if len(set(choice)) == len(files)),
-        [file.path.stem for file in files],
-    )
+def measured_pixels(stored: NDArray[Any], names: Sequence[str]) -> NDArray[np.bool_]:
+    """A mosaic's pixels with a value in any of these bands. Radar sees pixels that `CLEAR_COUNT` does not count."""
+    measured = np.zeros(stored.shape[1:], bool)
+    for plane, name in zip(stored, names, strict=True):
+        if name not in (CLEAR_COUNT, "slope"):
+            measured |= plane != NODATA
+    return measured
 
 
 @dataclass(frozen=True)
@@ -193,10 +185,17 @@ def _grid_of(files: Sequence[RasterFile], what: str) -> Grid:
     return grid
 
 
+def is_on_demand(sources: Sources) -> bool:
+    """Whether ``features=`` names a folder that ``mosaic keep=false`` wrote."""
+    return len(sources) == 1 and sources[0].is_dir() and (sources[0] / ON_DEMAND_FILE).is_file()
+
+
 def open_imagery(
     sources: Sources, key: str = "features", years: Years | None = None, nodata: float | None = None
 ) -> Imagery:
     """Open an image for each year. `nodata` is the fill value of imagery that declares none."""
+    if is_on_demand(sources):
+        return OPENERS[ON_DEMAND_FILE](sources[0], key, years)
     files = [read_header(path) for path in find_rasters(sources, key)]
     what = f"{key}={join_names(sources, 3)}"
     named = years_of_files(files, years)
