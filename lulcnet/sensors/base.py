@@ -58,6 +58,8 @@ class Sensor(ABC):
     """The satellites and instruments that ``sensors=`` takes too."""
     bands: ClassVar[tuple[str, ...]] = (*BANDS, THERMAL)
     """The measured bands that its scenes can have."""
+    made_from: ClassVar[tuple[str, ...]] = ()
+    """The sensors whose observations its scenes repeat."""
     is_annual: ClassVar[bool] = False
     """Whether a scene stands for a whole year. It is then dated 31 December, and ``months=`` does not apply."""
     pixel_size: ClassVar[float] = 30

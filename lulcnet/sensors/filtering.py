@@ -15,7 +15,12 @@ LeftOut = list[tuple[SceneName, str]]
 """Scenes, each with the reason."""
 SUBJECT = "scenes"
 """The name of their account."""
-_KINDS = {"cloud cover": "over max_cloud=", "reprocessed as": "reprocessed", "broken:": "broken"}
+_KINDS = {
+    "cloud cover": "over max_cloud=",
+    "reprocessed as": "reprocessed",
+    "broken:": "broken",
+    "not reached:": "not reached",
+}
 """Reasons that differ from scene to scene, by how they begin."""
 
 

@@ -203,4 +203,15 @@ def _sort_out(outcomes: dict[SceneFiles, _Outcome], request: SceneRequest) -> tu
     scenes = [scene for scene in usable if scene in chosen]
     for sensor in SENSORS.values():
         sensor.notice_flaws([scene for scene in scenes if scene.name.sensor == sensor.name], request.keys)
+        _notice_repeats(sensor, scenes)
     return scenes, left_out
+
+
+def _notice_repeats(sensor: Sensor, scenes: Sequence[Scene]) -> None:
+    days = {scene.name.date for scene in scenes if scene.name.sensor in sensor.made_from}
+    repeats = [scene.name.id for scene in scenes if scene.name.sensor == sensor.name and scene.name.date in days]
+    if repeats:
+        notice(
+            f"These scenes may repeat {' or '.join(sensor.made_from)} scenes of the same day, which then count twice: "
+            f"{join_names(repeats, 4)}. Choose one kind with sensors=."
+        )

@@ -2,12 +2,15 @@
 
 import datetime
 import json
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
+import numpy as np
 import shapely
 
 from lulcnet.geo.area import Area
@@ -26,19 +29,27 @@ class Asset:
     gain: Gain | None = None
     requester_pays: bool = False
     region: str = LANDSAT_REGION
+    key: str = ""
+    """Its key in the item, in lower case."""
 
     def __str__(self) -> str:
-        return self.href.partition("?")[0]
+        return re.sub(r"(?<=://)[^/]*@", "", self.href.partition("?")[0])
 
 
 def _first(name: str, *places: Item) -> Any:
     return next((place[name] for place in places if place.get(name) is not None), None)
 
 
+def file_names(item: Item) -> dict[str, str]:
+    """The name of each asset's file, by the asset's key."""
+    return {key: urlsplit(asset["href"]).path.rpartition("/")[2] for key, asset in item["assets"].items()}
+
+
 def find_asset(item: Item, keys: Iterable[str]) -> Asset | None:
     """The first of these assets that the item has, whatever the case of its key."""
     assets = {key.lower(): asset for key, asset in item["assets"].items()}
-    asset = _first(next((key for key in keys if key in assets), ""), assets)
+    key = next((key for key in keys if key in assets), "")
+    asset = assets.get(key)
     if asset is None:
         return None
     properties = item.get("properties", {})
@@ -49,19 +60,63 @@ def find_asset(item: Item, keys: Iterable[str]) -> Asset | None:
     if urlsplit(asset["href"]).hostname == "landsatlook.usgs.gov":  # which wants a login; its bucket does not
         stored = asset.get("alternate", {}).get("s3", asset)
     base = next((link["href"] for link in item.get("links", ()) if link.get("rel") == "self"), "")
-    href = urljoin(base, stored["href"])
+    href = urljoin(base, stored["href"]) if base else stored["href"]
     return Asset(
         href,
         None if scale is None or offset is None or scale == 1 else (float(scale), float(offset)),
         bool(_first("storage:requester_pays", stored, properties)) or urlsplit(href).netloc == LANDSAT_BUCKET,
         _first("storage:region", stored, properties) or LANDSAT_REGION,
+        key,
     )
+
+
+def find_assets(item: Item, keys: Mapping[str, Sequence[str]]) -> dict[str, Asset]:
+    """The assets that an item has, by the end of their files' names, such as ``B04.tif``.
+
+    Catalogues differ in their keys, so an asset is known by one of these `keys`, or else by its file's name.
+    """
+    names, found = file_names(item), {}
+    for end, usual_keys in keys.items():
+        named = [key.lower() for key, name in names.items() if re.search(rf"(^|[._]){re.escape(end)}$", name, re.I)]
+        asset = find_asset(item, (*usual_keys, *named))
+        if asset:
+            found[end] = asset
+    return found
+
+
+def cloud_cover_of(item: Item) -> float | None:
+    cover = item["properties"].get("eo:cloud_cover")
+    return float(cover) if isinstance(cover, int | float) and cover >= 0 else None
+
+
+def split_at_180(shape: Any) -> Any:
+    """Small polygons in degrees, with longitudes within ±180°. They may jump across that line, or run beyond it."""
+    parts = []
+    for polygon in shapely.get_parts(shape):
+        west, _, east, _ = polygon.bounds
+        if 180 < east - west < 360:
+            polygon = shapely.transform(polygon, lambda x, y: (x % 360, y), interleaved=False)
+        parts.append(shapely.make_valid(polygon))
+    pieces = [
+        shapely.intersection(shapely.transform(part, partial(np.add, (turn, 0))), shapely.box(-180, -90, 180, 90))
+        for part in parts
+        for turn in (-360, 0, 360)
+    ]
+    return shapely.union_all(pieces)
+
+
+def jumps_at_180(shape: Any) -> bool:
+    """Whether a polygon of a shape in degrees runs beyond 180°, or seems to span half the globe."""
+    west, _, east, _ = shapely.bounds(shapely.get_parts(shape)).T
+    return bool(((east - west > 180) | (west < -180) | (east > 180)).any())
 
 
 def footprint(item: Item) -> Any:
     """The item's outline in degrees, or None if it has none."""
     shape = shapely.from_geojson(json.dumps(item["geometry"]), "ignore") if item.get("geometry") else None
-    return None if shape is None else shapely.make_valid(shape)
+    if shape is None:
+        return None
+    return split_at_180(shape) if jumps_at_180(shape) else shapely.make_valid(shape)
 
 
 def meets(item: Item, area: Area) -> bool:
@@ -80,8 +135,7 @@ class CatalogScene(ABC):
 
     @property
     def cloud_cover(self) -> float | None:
-        cover = self.item["properties"].get("eo:cloud_cover")
-        return float(cover) if isinstance(cover, int | float) and cover >= 0 else None
+        return cloud_cover_of(self.item)
 
     @property
     def is_of_level(self) -> bool:
@@ -91,6 +145,18 @@ class CatalogScene(ABC):
     @abstractmethod
     def assets(self, thermal: bool) -> dict[str, Asset]:
         """The files to download, by the end of the name that each is to get. ValueError if one is missing."""
+
+    def file_name(self, end: str) -> str:
+        """The name that a file gets, by which the sensor will recognise it."""
+        return f"{self.name.id}_{end}"
+
+    def bytes_per_square_metre(self, end: str) -> float:
+        """Of a file before compression, for estimates."""
+        return 2 / 30**2
+
+    def is_optional(self, end: str) -> bool:
+        """Whether the scene is still of use if this file cannot be downloaded."""
+        return False
 
     def metadata_files(self, thermal: bool) -> dict[str, str]:
         """Files to write from the item itself: their text, by the end of their names."""

@@ -4,12 +4,11 @@ import json
 import re
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlsplit
 
 from lulcnet.sensors.landsat import mtl
 from lulcnet.sensors.landsat.names import LandsatName, parse_name
 from lulcnet.sensors.landsat.products import INSTRUMENTS, LEVEL_1, LEVEL_2
-from lulcnet.sensors.stac_items import Asset, CatalogScene, Item, find_asset
+from lulcnet.sensors.stac_items import Asset, CatalogScene, Item, file_names, find_asset
 
 BAND_KEYS = ("blue", "green", "red", "nir08", "swir16", "swir22")
 THERMAL_KEYS = ("lwir11", "lwir", "lwir_low")
@@ -17,9 +16,8 @@ THERMAL_KEYS = ("lwir11", "lwir", "lwir_low")
 
 def item_name(item: Item) -> LandsatName | None:
     """The product id. Most catalogues' ids lack the processing date, but the files' names have it."""
-    files = [urlsplit(asset["href"]).path.rpartition("/")[2] for asset in item["assets"].values()]
     # Some Level-2 files are those of Level 1, and are named for it.
-    texts = item["id"], *sorted(files, key=lambda file: "_SR_B" not in file)
+    texts = item["id"], *sorted(file_names(item).values(), key=lambda file: "_SR_B" not in file)
     names = [name for name in map(parse_name, texts) if name]
     if names:
         return names[0]

@@ -1,7 +1,6 @@
 """Landsat behind the sensor seam."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.io.archives import SceneFile
 from lulcnet.messages import notice
 from lulcnet.sensors.base import SceneFiles, Sensor, register_sensor
+from lulcnet.sensors.deliveries import sort_into_copies
 from lulcnet.sensors.landsat.catalog_items import LandsatCatalogScene, item_name
 from lulcnet.sensors.landsat.names import LANDSAT, LandsatName, parse_name
 from lulcnet.sensors.landsat.products import INSTRUMENTS, PRODUCTS
@@ -37,15 +37,9 @@ class Landsat(Sensor):
     def group_files(self, name: SceneName, files: Sequence[SceneFile]) -> list[SceneFiles]:
         assert isinstance(name, LandsatName)
         ends = [(_end_of(file, name), file) for file in files]
-        # A scene may be spread over folders. Only a file that occurs twice shows that there are copies.
-        has_copies = max(Counter(end for end, _ in ends).values()) > 1
-        copies: dict[object, dict[str, SceneFile]] = {}
-        for end, file in ends:
-            folder = (file.path, file.member[: -len(file.name)]) if file.member else file.path.parent
-            copies.setdefault(folder if has_copies else None, {})[end] = file
         products: list[SceneFiles] = [
             LandsatFiles(name=name, sensor=self, files=copy, radiometry=product.radiometry, product=product)
-            for copy in copies.values()
+            for copy in sort_into_copies(ends)
             for product in PRODUCTS
             if any(product.band.format(number) in copy for number in range(1, 8))
         ]

@@ -1,0 +1,1 @@
+"""Harmonized Landsat and Sentinel-2 (HLS), version 2."""

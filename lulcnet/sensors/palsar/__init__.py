@@ -1,0 +1,1 @@
+"""The annual mosaics of ALOS PALSAR and PALSAR-2."""

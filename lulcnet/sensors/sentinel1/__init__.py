@@ -1,0 +1,1 @@
+"""Sentinel-1 backscatter that has been corrected for terrain (RTC)."""

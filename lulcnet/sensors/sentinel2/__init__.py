@@ -1,0 +1,1 @@
+"""Sentinel-2 Level 2A: SAFE folders and zips, and the COGs of the catalogues."""
