@@ -19,6 +19,7 @@ def add_probabilities(
     places: Sequence[int] | None = None,
     weights: Sequence[float] | None = None,
     share: float = 1,
+    lowest: float = 0,
     corner: tuple[int, int] = (0, 0),
 ) -> None:
     """Add probabilities to a total, in place.
@@ -30,6 +31,7 @@ def add_probabilities(
         places: The plane of the total for each class of the source. By default, the same.
         weights: A factor for each class of the source.
         share: What each pixel's probabilities add up to after they have been weighted.
+        lowest: The least that is added for each class of the source.
         corner: The row and column of the total at which the source begins.
     """
     device, (classes, rows, cols), (top, left) = device_of(total), source.shape, corner
@@ -41,7 +43,7 @@ def add_probabilities(
         raise ValueError(f"probabilities {source.shape} at {corner} do not fit the total {total.shape}")
     arrays = source, wanted, device.put(factors), device.put(planes), total
     sizes = classes, rows * cols, cols, total[0].size, total.shape[2], top * total.shape[2] + left
-    launch("add_probabilities", rows * cols, *arrays, share, *sizes)
+    launch("add_probabilities", rows * cols, *arrays, share, lowest, *sizes)
 
 
 @cache

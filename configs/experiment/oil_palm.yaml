@@ -4,7 +4,7 @@ defaults:
   - override /model: unet
 
 target: 35
-bands: [red_median, nir_median, swir1_median]
+bands: [red_median, nir_median, swir1_median, radar]  # radar counts only where the features have some
 model:
   pretrained: true
   depth: 4

@@ -4,7 +4,7 @@ defaults:
   - override /model: unet
 
 target: 9
-bands: [green_median, red_median, nir_median, swir1_median, swir2_median]
+bands: [green_median, red_median, nir_median, swir1_median, swir2_median, radar]  # radar counts only where the features have some
 model:
   pretrained: true
   depth: 4

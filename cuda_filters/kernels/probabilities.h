@@ -12,9 +12,10 @@ constexpr int CURVE_POINTS = 16258;
 
 // Weighs each class, brings the sum to `share`, and adds the result to the planes `places` of the total.
 // The source is a window of the total, and only the pixels that are `wanted` are added.
+// Each class of the source adds at least `lowest`.
 CF_FN void add_probabilities(Span span, const float* source, const u8* wanted, const float* weights,
-                             const i32* places, float* total, float share, i64 classes, i64 pixels, i64 cols,
-                             i64 total_pixels, i64 total_cols, i64 corner) {
+                             const i32* places, float* total, float share, float lowest, i64 classes, i64 pixels,
+                             i64 cols, i64 total_pixels, i64 total_cols, i64 corner) {
   for_rows(span, cols, [&](i64 row, i64 first, i64 length) {
     for (i64 col = first; col < first + length; col += FLOAT_LANES) {
       const i64 count = first + length - col, from = row * cols + col;
@@ -24,7 +25,7 @@ CF_FN void add_probabilities(Span span, const float* source, const u8* wanted, c
       sum = greater(sum, spread(NEGLIGIBLE));
       for (i64 k = 0; k < classes; ++k) {
         const Floats value = weights[k] * load_floats(source + k * pixels + from, count) / sum * share;
-        const Floats kept = is_wanted > 0 ? value : zero;
+        const Floats kept = is_wanted > 0 ? greater(value, spread(lowest)) : zero;
         float* to = total + places[k] * total_pixels + corner + row * total_cols + col;
         store_floats(to, load_floats(to, count) + (kept > NEGLIGIBLE ? kept : zero), count);
       }

@@ -476,6 +476,12 @@ def train(
     validation: float | PathLike | Iterable[PathLike] = DEFAULT,
     test: PathLike | Iterable[PathLike] = DEFAULT,
     checkpoint: PathLike | None = DEFAULT,
+    folds: int | None = DEFAULT,
+    buffer: int | None = DEFAULT,
+    split_seed: int | None = DEFAULT,
+    priors: Literal["auto", "labels", "none"] | bool | Mapping[Any, Any] = DEFAULT,
+    ensemble: int = DEFAULT,
+    blend: Any = DEFAULT,
     out: PathLike = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -491,7 +497,7 @@ def train(
 ) -> Path:
     """Fit a model, and score it on places that were held out.
 
-    experiment=oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
+    experiment=best, oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
     quick trial. With --multirun, a key takes several values, as model=forest,svm seed=0,1.
 
     Args:
@@ -520,8 +526,8 @@ def train(
             keys.
         logger: Where metrics go: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists
             its keys.
-        model: The kind of model: forest, mlp, unet, svm or likelihood. Default: forest. 'lulcnet train --help' lists
-            its keys.
+        model: The kind of model: forest, mlp, unet, tempcnn, svm or likelihood. Default: forest. 'lulcnet train --help'
+            lists its keys.
         samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
             labels=.
         target: Train for one class, given by code or name, against all the others, which become class 255.
@@ -530,6 +536,16 @@ def train(
             Default: 0.25.
         test: Labels that are scored once, at the end.
         checkpoint: A network's model folder to fine-tune.
+        folds: Spatial cross-validation: hold out each of this many folds of places in turn, and score them all.
+        buffer: Training samples within this many pixels of a held-out one are left out. By default, it follows from how
+            far the model sees. The pixels of a table count as 30 m.
+        split_seed: The seed that draws the samples and holds out places. By default, seed=.
+        priors: Correct the probabilities for the class mix that per_class= or model.balance= distorted. labels takes
+            the classes' shares from all the labelled pixels, and a mapping such as {3: 0.8, 35: 0.2} gives them. auto
+            is labels for rasters, masks and stable maps, and none for points, polygons and other tables. Default: auto.
+        ensemble: Fit the model this many times, with different seeds, and average the probabilities. Default: 1.
+        blend: More models to average with model=, each a kind or its keys: [svm, {kind: forest, smooth: 2}]. Their
+            weights are chosen on the held-out places. Those that do not suit the data are left out.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.

@@ -26,23 +26,30 @@ from lulcnet.models.value_ranges import compare_ranges
 from lulcnet.series.imagery import CLEAR_COUNT, Block, Image
 from lulcnet.series.maps import storage_for
 from lulcnet.settings.parsing import ConfigValue, convert
+from lulcnet.settings.trust import trusting_code
 from lulcnet.storage.locations import Location
 
 TILE_SIDE = 1024
 
 
 def load_model(
-    checkpoint: PathLike, *, device: str = "auto", precision: Literal["auto", "32", "bf16", "16", 32, 16] = "auto"
+    checkpoint: PathLike,
+    *,
+    device: str = "auto",
+    precision: Literal["auto", "32", "bf16", "16", 32, 16] = "auto",
+    trust_code: bool = False,
 ) -> "TrainedModel":
-    """Open a model folder that ``train`` wrote. Loading runs no code from the folder, and downloads nothing.
+    """Open a model folder that ``train`` wrote. Loading downloads nothing.
 
     Args:
         checkpoint: The model folder.
         device: Where to predict: auto, cpu, cuda or cuda:N.
         precision: Of a U-Net; auto is the narrowest that the hardware has, as in ``infer``.
+        trust_code: Allow the folder to name a network of your own, whose code is then imported and run.
     """
     options = InferenceOptions(convert(Precision, ConfigValue(precision), "precision"))
-    predictor = open_predictor(convert(Location, ConfigValue(checkpoint), "checkpoint"), options)
+    with trusting_code(trust_code):
+        predictor = open_predictor(convert(Location, ConfigValue(checkpoint), "checkpoint"), options)
     return TrainedModel(predictor, choose_device(device, predictor.gpu_library()))
 
 

@@ -12,6 +12,7 @@ from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.features.keys import SceneKeys
 from lulcnet.features.plan import imagery_from_scenes
+from lulcnet.features.recipes import check_recipe
 from lulcnet.geo.grid import overlap
 from lulcnet.inference.settings import InferSettings
 from lulcnet.io.raster_files import find_rasters, read_header
@@ -56,7 +57,7 @@ def check_images(images: Images, model: Model, checkpoint: Location, check_units
     """Refuse features that lack a band or are in other units, and say what else differs from the training's."""
     for _, image in images.values():
         image.require(model.band_names)
-        _check_recipe(image, model, checkpoint)
+        check_recipe(image.name, image.recipe, model.recipe, model.band_names, str(checkpoint))
     # Two recipes of one radiometry settle the units.
     unsettled = {name: pair for name, pair in images.items() if not (pair[1].recipe and model.recipe)}
     for name, values in _probed_values(unsettled, model.band_names).items():
@@ -68,19 +69,6 @@ def check_images(images: Images, model: Model, checkpoint: Location, check_units
             )
         if mismatch:
             notice(f"Some values of {name} are far from those that {checkpoint} was trained on: {mismatch.text}.")
-
-
-def _check_recipe(image: Image, model: Model, checkpoint: Location) -> None:
-    if not (image.recipe and model.recipe) or image.recipe == model.recipe:
-        return
-    if image.recipe["radiometry"] != model.recipe["radiometry"]:
-        raise InputError(
-            f"{image.name} holds {image.recipe['radiometry']}, but {checkpoint} was trained on "
-            f"{model.recipe['radiometry']}. Train a model on features of the same kind."
-        )
-    changed = [name for name, value in model.recipe.items() if image.recipe.get(name) != value]
-    if changed:
-        notice(f"The features were made with another {', '.join(changed)} than the model was trained on.")
 
 
 def _probed_values(images: Images, bands: Sequence[str]) -> Mapping[str, NDArray[np.float32]]:

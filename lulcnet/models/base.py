@@ -76,6 +76,8 @@ class ModelKind(ABC):
 
     needs_images: ClassVar[bool] = False
     """Whether it looks at a pixel's neighbours, and so can neither learn from a table nor be scored on one."""
+    is_refitted: ClassVar[bool] = True
+    """Whether it is fitted again to all the samples after a share of them has been held out and scored."""
 
     @staticmethod
     def registered_kinds() -> list[type["ModelKind"]]:
@@ -92,6 +94,10 @@ class ModelKind(ABC):
     def check(self, bands: int, is_fine_tuning: bool) -> None:
         """Raise `InputError` if the keys cannot work, before anything is written."""
         return
+
+    def order_bands(self, names: Sequence[str]) -> list[str]:
+        """The bands in the order in which it takes them."""
+        return list(names)
 
     def for_bands(self, names: Sequence[str]) -> Self:
         """These keys, with those filled in that follow from the bands. Raises `InputError` if the bands do not suit."""
@@ -165,6 +171,7 @@ class Datasets(NamedTuple):
 class NetworkKind(ModelKind):
     """A kind that is trained in epochs with Lightning, can be resumed, and can be fine-tuned."""
 
+    is_refitted = False
     min_steps: ClassVar[int]
     """The fewest steps in an epoch, unless ``trainer.limit_train_batches=`` gives them."""
     gains_from_mixed_precision: ClassVar[bool]

@@ -11,6 +11,8 @@ from cuda_filters.probabilities import curve_points
 
 TEMPERATURES = 0.25, 50.0
 FLOORS = 1e-12, 0.1
+POSSIBLE = 1e-15
+"""The least probability of a class that a member knows. A class that it lacks has 0, which calibration keeps."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Calibration:
             raise ValueError("its calibration is out of range")
 
     def _raised(self, probabilities: NDArray[Any]) -> NDArray[np.float64]:
-        return np.asarray((probabilities.astype(np.float64) + self.floor) ** (1 / self.temperature))
+        raised = (probabilities.astype(np.float64) + self.floor) ** (1 / self.temperature)
+        return np.where(probabilities > 0, raised.clip(1e-20), 0)  # a GPU would flush far smaller floats to 0
 
     def apply(self, probabilities: NDArray[Any]) -> NDArray[np.float64]:
         """Calibrate (classes, ...) on the host."""
@@ -36,5 +39,5 @@ class Calibration:
 
     @cached_property
     def curve(self) -> NDArray[np.float32]:
-        """The table that `cuda_filters.probabilities.calibrate` takes. It has no floats that a GPU would flush to 0."""
-        return self._raised(curve_points()).clip(1e-20).astype(np.float32)
+        """The table that `cuda_filters.probabilities.calibrate` takes."""
+        return self._raised(curve_points()).astype(np.float32)

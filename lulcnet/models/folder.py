@@ -21,6 +21,7 @@ from lulcnet.models.model import FORMAT, Model, Part
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.settings.limits import MAX_BANDS
 from lulcnet.settings.parsing import ConfigValue, parse
+from lulcnet.settings.trust import UntrustedCodeError
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
 from lulcnet.storage.locations import Location, file_size
 
@@ -122,14 +123,16 @@ def _model(about: dict[str, Any], folder: Location) -> Model:
 
 
 def _kind(description: dict[str, Any], folder: Location) -> ModelKind:
-    name = description["kind"]
+    name, file = description["kind"], folder / DESCRIPTION
     if name not in MODEL_KINDS:
         raise InputError(
             f"The model in {folder} is of the kind {name}, which is none of {join_names(MODEL_KINDS)}. "
             "Install or import the plugin that it was trained with."
         )
     try:
-        return parse(MODEL_KINDS[name], [ConfigValue(dict(description["parameters"]))], "parameters.")
+        return parse(MODEL_KINDS[name], [ConfigValue(dict(description["parameters"]), file)], "parameters.")
+    except UntrustedCodeError:
+        raise
     except InputError as error:
         raise damaged_model_error(folder, error) from None
 

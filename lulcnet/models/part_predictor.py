@@ -17,6 +17,7 @@ from lulcnet.geo.grid import pad_window, window_slices
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.io.band import Band
 from lulcnet.models.base import InferenceOptions
+from lulcnet.models.calibration import POSSIBLE
 from lulcnet.models.classifier import Classifier, PixelClassifier
 from lulcnet.models.context import load_classifier
 from lulcnet.models.member import Member
@@ -141,6 +142,7 @@ class PartPredictor:
                 places=[self._plane_of[code] for code in piece.member.classes],
                 weights=piece.member.priors,
                 share=share,
+                lowest=POSSIBLE,
                 corner=(rows.start, cols.start),
             )
 
@@ -148,7 +150,8 @@ class PartPredictor:
         self, samples: Samples, values: NDArray[np.float32]
     ) -> Iterator[tuple[Member, PixelClassifier, NDArray[np.intp], Block]]:
         """Each member with the rows of its samples, and their values as a block of one row."""
-        regions: Sequence[Any] = samples.table["region"].tolist() if self._has_regions else [None] * len(values)
+        by_region = self._has_regions and "region" in samples.table
+        regions: Sequence[Any] = samples.table["region"].tolist() if by_region else [None] * len(values)
         strata = list(zip(regions, samples.years.tolist(), strict=True))
         members = {stratum: self.member_for(*stratum) for stratum in set(strata)}
         member_of = np.array([members[stratum] for stratum in strata], np.intp)
@@ -173,7 +176,9 @@ class PartPredictor:
         for member, classifier, rows, block in self._sample_blocks(samples, values):
             total = np.zeros((len(self._plane_of), 1, len(rows)), np.float32)
             found, places = CPU.put(classifier.predict_proba(block, CPU)), [self._plane_of[c] for c in member.classes]
-            everywhere = block.observed.view(np.uint8)
-            add_probabilities(total, found, everywhere, places=places, weights=member.priors, share=self.part.weight)
+            everywhere, share = block.observed.view(np.uint8), self.part.weight
+            add_probabilities(
+                total, found, everywhere, places=places, weights=member.priors, share=share, lowest=POSSIBLE
+            )
             probabilities[:, rows] = total[:, 0]
         return probabilities

@@ -31,6 +31,24 @@ def held_out_groups(codes: NDArray[Any], groups: NDArray[Any], share: float, see
     return names[chosen]
 
 
+def fold_groups(codes: NDArray[Any], groups: NDArray[Any], folds: int, seed: int) -> list[NDArray[Any]]:
+    """Deal the groups out to folds that each get about the same share of every class.
+
+    No fold stays empty unless there are fewer groups than folds.
+    """
+    names, group_of = np.unique(groups, return_inverse=True)
+    _, class_of, totals = np.unique(codes, return_inverse=True, return_counts=True)
+    shares = np.zeros((len(names), len(totals)))
+    np.add.at(shares, (group_of, class_of), 1 / totals[class_of])
+    # Groups that hold much of a class go first, while there is room to balance them. The noise varies the folds.
+    order = np.argsort(-shares.max(axis=1) * np.random.default_rng(seed).lognormal(0, 1, len(names)), kind="stable")
+    fold_of, filled = np.empty(len(names), np.intp), np.zeros((folds, len(totals)))
+    for position, group in enumerate(order):
+        fold_of[group] = position if position < folds else np.argmin(filled @ shares[group])
+        filled[fold_of[group]] += shares[group]
+    return [names[fold_of == fold] for fold in range(folds)]
+
+
 class BalancedSampler:
     """Draws samples so that rare classes come up more often: at 0 as they occur, at 1 all equally."""
 

@@ -1,12 +1,17 @@
 """Opens what ``train`` is given, of whatever kind: labels on a series, chips with masks, or a table."""
 
+import hashlib
+import re
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.runner import Runner
 from lulcnet.features.bands import band_names
@@ -15,7 +20,7 @@ from lulcnet.io.raster_files import find_rasters, read_header
 from lulcnet.io.regions import read_regions
 from lulcnet.legends.legend import Legend, load_legend
 from lulcnet.messages import notice
-from lulcnet.provenance.identity import input_identity
+from lulcnet.provenance.identity import stamp
 from lulcnet.sampling.chip_folders import ChipSampler, are_chips, note_unpaired, pair_chips
 from lulcnet.sampling.labels import Labels, open_labels
 from lulcnet.sampling.random_pixels import draw_samples
@@ -40,8 +45,11 @@ class TrainingData(ABC):
         """Open other labels for the same features, with the same bands and legend."""
 
 
-def open_training_data(settings: SampleSettings, table: Location | None, runner: Runner) -> TrainingData:
-    legend = load_legend(settings.legend) if settings.legend else None
+def open_training_data(
+    settings: SampleSettings, table: Location | None, runner: Runner, legend: Legend | None = None
+) -> TrainingData:
+    """`legend` names the labels' classes unless ``legend=`` does."""
+    legend = load_legend(settings.legend) if settings.legend else legend
     if table:
         if settings.labels or settings.stable:
             raise InputError("Give either samples=, or features= with labels= or stable=, not both.")
@@ -51,7 +59,7 @@ def open_training_data(settings: SampleSettings, table: Location | None, runner:
         masks = [read_header(mask) for _, mask in pairs]
         if are_chips(files, settings.years) or are_chips(masks, settings.years):
             return _Chips(settings.labels, "labels", pairs, settings, runner, legend)
-    return _Series(settings, runner, PixelSampler(settings, runner))
+    return _Series(settings, runner, PixelSampler(settings, runner, legend))
 
 
 class _Series(TrainingData):
@@ -125,17 +133,25 @@ class _Chips(TrainingData):
 class _Table(TrainingData):
     def __init__(self, path: Location, settings: SampleSettings, legend: Legend | None, scored: bool = False) -> None:
         self._settings = settings
-        names = partial(band_names, settings.bands)
+        names = partial(_table_bands, settings.bands)
         samples = load_samples(path, settings.label_field, settings.group_field, legend, settings.remap, names, scored)
+        loaded = len(samples.table)
         if settings.years:
             samples = samples.where(np.isin(samples.years, [0, *settings.years]))
+        in_years = len(samples.table)
         if settings.per_class and not scored:
-            samples = samples.at_most(settings.per_class, settings.seed)
+            samples = _with_population(samples).at_most(settings.per_class, settings.seed)
+        left_out = {"of other years": loaded - in_years, "beyond per_class=": in_years - len(samples.table)}
+        account_for(f"samples of {path.name}", loaded, left_out, expected=left_out)
         if not len(samples.table):
             raise InputError(f"{path} has no samples{' in those years' * bool(settings.years)}. Check its rows.")
         self.regions = read_regions(settings.regions, settings.region_field) if settings.regions else None
         self._samples = _in_regions(samples, self.regions, path) if self.regions else samples
-        identity = input_identity(path / FILE if path.is_dir() else path), samples.legend, samples.bands
+        file = path / FILE if path.is_dir() else path
+        identity: tuple[Any, ...] = stamp(file), samples.legend, samples.bands
+        if file.name != FILE and not settings.group_field:  # its places and years are worked out from its columns
+            places = np.column_stack([samples.groups, samples.years]).astype(np.int64)
+            identity += (hashlib.sha256(places.tobytes()).hexdigest(),)
         self.identity = identity, np.bincount(samples.codes).tolist(), self.regions and self.regions.as_json()
 
     def draw(self) -> Subset:
@@ -148,6 +164,23 @@ class _Table(TrainingData):
             self._settings, bands=tuple(BandName(band.name) for band in self._samples.bands), group_field=None
         )
         return _Table(labels[0], settings, self._samples.legend, scored=True)
+
+
+def _table_bands(choices: Sequence[BandName | Location], columns: Collection[str]) -> list[str]:
+    """The name of a series, such as ndvi, stands for all its steps."""
+    names = []
+    for name in band_names(choices, columns):
+        steps = [column for column in columns if re.fullmatch(rf"{re.escape(name)}_\d{{2,3}}", column, re.IGNORECASE)]
+        names += steps if steps and name not in columns else [name]
+    return list(dict.fromkeys(names))
+
+
+def _with_population(samples: Samples) -> Samples:
+    """A user's table is its own population, which ``priors=labels`` restores after ``per_class=``."""
+    if samples.population:
+        return samples
+    counts = Counter(zip(samples.years.tolist(), samples.codes.tolist(), strict=True))
+    return replace(samples, population=tuple((None, year, code, count) for (year, code), count in counts.items()))
 
 
 def _in_regions(samples: Samples, regions: Regions, path: Location) -> Samples:

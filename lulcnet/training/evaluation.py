@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.execution.runner import Runner
-from lulcnet.execution.tallies import Tally, add_tallies
+from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile, TileItem
 from lulcnet.geo.grid import overlap
 from lulcnet.io.band import NODATA
@@ -17,10 +18,13 @@ from lulcnet.models.predictor import Predictor
 from lulcnet.sampling.subsets import Subset
 from lulcnet.series.imagery import Block, Image
 from lulcnet.series.rgba import classes_rgba, imagery_rgba, picture_bands
-from lulcnet.training.metrics import tally
+from lulcnet.training.held_out import held_out_probabilities
+from lulcnet.training.metrics import Errors, tally
 
 PICTURES, PICTURE_SIDE = 4, 128
 SHUFFLED_SAMPLES = 1000
+SCORING_BYTES = 200
+"""For each pixel: its label and place, and the rows that are sorted to count them."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,16 @@ class _Patch(TileItem):
     image_index: int
 
 
-def _patch_errors(predictor: Predictor, subset: Subset, patch: _Patch) -> Tally:
-    truth, image_index = subset.codes(patch.image_index, patch.tile.window), subset.images[patch.image_index]
-    if not (truth >= 0).any():
-        return np.empty((0, 3), np.int64)
-    mapped = predictor.classify(image_index.image, image_index.year, patch.tile, subset.regions, wanted=truth >= 0)
-    return tally(truth[mapped.classified], mapped.codes[mapped.classified])
+def _patch_errors(predictor: Predictor, subset: Subset, patch: _Patch) -> tuple[Errors, int]:
+    """Also gives the number of labelled pixels."""
+    labels, labelled_image = subset.rasterize(patch.image_index, patch.tile.window), subset.images[patch.image_index]
+    wanted = labels.codes >= 0
+    if not wanted.any():
+        return Errors.total([]), 0
+    mapped = predictor.classify(labelled_image.image, labelled_image.year, patch.tile, subset.regions, True, wanted)
+    assert mapped.shares is not None
+    planes = labels.groups, labels.codes, mapped.codes, mapped.shares
+    return Errors.of(*(plane[mapped.classified] for plane in planes)), int(np.count_nonzero(wanted))
 
 
 def errors_on_samples(predictor: Predictor, subset: Subset) -> Tally:
@@ -41,26 +49,39 @@ def errors_on_samples(predictor: Predictor, subset: Subset) -> Tally:
 
 
 def errors_on_labels(predictor: Predictor, subset: Subset, runner: Runner) -> Tally:
+    """`find_errors` as rows of label, prediction and count."""
+    return find_errors(predictor, subset, runner).counts
+
+
+def errors_by_place(predictor: Predictor, subset: Subset, runner: Runner) -> Tally:
+    """`find_errors` as rows of place, label, prediction and count."""
+    return find_errors(predictor, subset, runner).by_place
+
+
+def find_errors(predictor: Predictor, subset: Subset, runner: Runner, name: str = "the labels") -> Errors:
     """Count the errors of the map that ``infer`` would write, at every labelled pixel once."""
     if not subset.images:
-        return errors_on_samples(predictor, subset)
-    classifier = predictor.classifiers[0]
+        return held_out_probabilities(predictor, subset, runner, predictor.classes).errors(predictor.model.calibration)
     predictor.prepare(runner.device)
 
     def tiles(image: Image) -> list[Tile]:
-        each = image.bytes_per_pixel(predictor.model.band_names) + classifier.bytes_per_pixel + 64
+        each = image.bytes_per_pixel(predictor.model.band_names) + predictor.bytes_per_pixel(True) + SCORING_BYTES
         return runner.tiles(
-            image.grid, halo=classifier.halo, bytes_per_pixel=each, fixed_bytes=classifier.fixed_bytes, on_device=True
+            image.grid, halo=predictor.halo, bytes_per_pixel=each, fixed_bytes=predictor.fixed_bytes, on_device=True
         )
 
     patches = [
         _Patch(tile, number)
-        for number, image_index in enumerate(subset.images)
-        for tile in tiles(image_index.image)
-        if image_index.labels.may_cover(tile.window)
+        for number, labelled_image in enumerate(subset.images)
+        for tile in tiles(labelled_image.image)
+        if labelled_image.labels.may_cover(tile.window)
     ]
     with one_blas_thread():
-        return add_tallies(list(runner.map(partial(_patch_errors, predictor, subset), patches, "Scoring")), 2)
+        found = list(runner.map(partial(_patch_errors, predictor, subset), patches, "Scoring"))
+    errors, labelled = Errors.total([errors for errors, _ in found]), sum(count for _, count in found)
+    unobserved = {"with no observation": labelled - int(errors.by_place[:, -1].sum())}
+    account_for(f"pixels of {name} that were to be scored", labelled, unobserved, expected=unobserved)
+    return errors
 
 
 def _some_patches(subset: Subset, count: int, seed: int) -> list[_Patch]:
@@ -98,12 +119,17 @@ def pictures(predictor: Predictor, subset: Subset, seed: int) -> list[NDArray[np
 
 
 def importance(predictor: Predictor, subset: Subset, seed: int) -> NDArray[np.float64]:
-    """For each band: the model's own measure, or else the accuracy that is lost when the band is scrambled."""
+    """For each band: the model's own measure, or else the accuracy that is lost when the band is scrambled.
+
+    Of an ensemble that looks at neighbours, only the first part is tried.
+    """
     model = predictor.model
-    measures = [model.settings.band_importance(member) for member in model.members]
-    if measures[0] is not None:
-        return np.asarray(np.mean(np.array(measures), axis=0))
-    if model.settings.needs_images:
+    found = [part.settings.band_importance(member) for part in model.parts for member in part.members]
+    measures = [measure for measure in found if measure is not None]
+    if len(measures) == len(found):
+        # A band's context counts towards the band.
+        return np.asarray(np.mean([each.reshape(-1, len(model.bands)).sum(axis=0) for each in measures], axis=0))
+    if predictor.needs_images:
         right = _right_in_patches(predictor, subset, seed)
     else:
         right = _right_in_samples(predictor, subset, seed)

@@ -1,10 +1,11 @@
 """Fits the members of a model: one for all, or one for each region and year."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.regions import Regions
 from lulcnet.messages import inform, progress
-from lulcnet.models.base import FitContext
+from lulcnet.models.base import FitContext, ModelKind, NetworkKind
+from lulcnet.models.context import context_bands
 from lulcnet.models.folder import MAX_MEMBERS
 from lulcnet.models.member import Member
-from lulcnet.models.predictor import Predictor
+from lulcnet.models.part_predictor import PartPredictor
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.sampling.subsets import Subset
 from lulcnet.series.years import Year
+from lulcnet.training.priors import member_priors
 from lulcnet.training.settings import TrainSettings
 
 Stratum = tuple[str | None, Year]
@@ -55,6 +58,17 @@ def check_classes(subset: Subset) -> None:
         )
 
 
+class Fit(NamedTuple):
+    """One model to fit: a part of the ensemble, or that part on one fold."""
+
+    kind: ModelKind
+    seed: int
+    name: str = ""
+    """Tells its curves and checkpoints from those of the other fits."""
+    start: PartPredictor | None = None
+    """The model that is fine-tuned."""
+
+
 @dataclass
 class MemberTrainer:
     settings: TrainSettings
@@ -63,51 +77,62 @@ class MemberTrainer:
     fingerprint: str
     report: Callable[[str, dict[str, float]], None]
     """Is called with each point of a member's learning curves."""
-    start: Predictor | None = None
-    """The model that is fine-tuned."""
-    hardware: Any = None
-    """None for a model that is no network."""
-    checkpoints: list[str] = field(default_factory=list)
+    regions: Regions | None
+    checkpoints: dict[str, list[str]] = field(default_factory=dict)
+    """The files of each fit's networks."""
 
-    def fit(self, training: Subset, validation: Subset | None, regions: Regions | None) -> tuple[Member, ...]:
-        members, strata = [], strata_of(training, regions, self.settings.per_year)
+    def fit(self, fit: Fit, training: Subset, validation: Subset | None) -> tuple[Member, ...]:
+        """`validation` picks a network's best epoch."""
+        kind, members, strata = fit.kind, [], strata_of(training, self.regions, self.settings.per_year)
+        if kind.context:
+            inputs = context_bands(training.samples.bands, kind.context)
+            training, validation = training.with_bands(inputs), validation and validation.with_bands(inputs)
         # A network shows the progress of its epochs instead.
-        with nullcontext(lambda: None) if self.hardware else progress("Fitting", len(strata)) as advance:
-            for index, (region, year) in enumerate(strata):
-                train_network = partial(self._network, index, (region, year), training, validation)
-                samples = training.within(region, year).samples
-                context = FitContext(samples, self.settings.seed, self.runner.workers, train_network)
-                members.append(replace(self.settings.model.fit(context), region=region, year=year))
+        is_network = isinstance(kind, NetworkKind)
+        with nullcontext(lambda: None) if is_network else progress("Fitting", len(strata)) as advance:
+            for index, (stratum, subset) in enumerate(zip(strata, _subsets_of(training, strata), strict=True)):
+                train_network = partial(self._network, fit, index, stratum, subset, validation)
+                member = kind.fit(FitContext(subset.samples, fit.seed, self.runner.workers, train_network))
+                priors = member_priors(kind, member.classes, subset, self.settings)
+                members.append(replace(member, region=stratum[0], year=stratum[1], priors=priors))
                 advance()
         return tuple(members)
 
-    def _network(self, index: int, stratum: Stratum, training: Subset, validation: Subset | None) -> Member:
+    def _network(self, fit: Fit, index: int, stratum: Stratum, training: Subset, validation: Subset | None) -> Member:
         from lulcnet.training.checkpoints import Checkpoint
+        from lulcnet.training.hardware import choose_hardware
         from lulcnet.training.networks import NetworkTraining, fit_network
 
+        assert isinstance(fit.kind, NetworkKind)
         settings, (region, year) = self.settings, stratum
-        label, name = Member((), {}, region, year).name, f"checkpoints/{index}.ckpt"
+        label = f"{fit.name} {Member((), {}, region, year).name}".strip()
+        name = f"checkpoints/{'_'.join([*fit.name.split(), str(index)])}.ckpt"
         if label:
             inform(f"Training the model for {label}.")
         self.output.claim([name], "model")
-        self.checkpoints.append(name)
+        self.checkpoints.setdefault(fit.name, []).append(name)
         training_run = NetworkTraining(
-            settings.model,  # type: ignore[arg-type]
+            fit.kind,
             settings.trainer,
-            self.hardware,
-            training.within(region, year),
+            choose_hardware(fit.kind, settings.trainer, settings.device),
+            training,
             validation.within(region, year) if validation else None,
-            self._start_for(region, year),
-            settings.seed,
+            _starting_member(fit.start, region, year) if fit.start else None,
+            fit.seed,
             self.runner.memory,
             Checkpoint(self.output.folder.absolute(), name, self.fingerprint),
         )
         return fit_network(training_run, partial(self.report, label))
 
-    def _start_for(self, region: str | None, year: Year) -> Member | None:
-        if self.start is None:
-            return None
-        members = self.start.model.members
-        if not any(member.region in (None, region) for member in members):
-            raise InputError("checkpoint= has a model for each of its own regions. Give the same regions= here.")
-        return members[self.start.member_for(region, year)]
+
+def _subsets_of(subset: Subset, strata: Sequence[Stratum]) -> Iterator[Subset]:
+    """Each region is picked out once for all its years, which keeps hundreds of regions quick."""
+    for region, of_region in groupby(strata, key=lambda stratum: stratum[0]):
+        in_region = subset.within(region, None)
+        yield from (in_region if year is None else in_region.within(region, year) for _, year in of_region)
+
+
+def _starting_member(start: PartPredictor, region: str | None, year: Year) -> Member:
+    if not any(member.region in (None, region) for member in start.part.members):
+        raise InputError("checkpoint= has a model for each of its own regions. Give the same regions= here.")
+    return start.part.members[start.member_for(region, year)]

@@ -2,42 +2,45 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from lulcnet.errors import InputError, join_names
+from lulcnet.errors import join_names
 from lulcnet.execution.runner import Runner
-from lulcnet.geo.regions import Regions
-from lulcnet.io.tables import write_csv
-from lulcnet.legends.legend import Legend
-from lulcnet.legends.themes import theme_of
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.messages import inform, notice
-from lulcnet.models.base import FitContext, NetworkKind
-from lulcnet.models.folder import DESCRIPTION, Model, read_model, save_model
+from lulcnet.models.base import FitContext, NetworkKind, gpu_library_of
+from lulcnet.models.folder import DESCRIPTION, folder_of, read_model, save_model
 from lulcnet.models.member import WEIGHTS
+from lulcnet.models.model import Model
 from lulcnet.models.predictor import Predictor, open_predictor
+from lulcnet.models.value_ranges import training_ranges
 from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.sampling.split import held_out_groups
 from lulcnet.sampling.subsets import Subset
-from lulcnet.sampling.training_data import TrainingData, note_overlap, open_training_data
+from lulcnet.sampling.training_data import TrainingData, open_training_data
 from lulcnet.settings.keys import EXECUTION_KEYS, to_json
-from lulcnet.settings.values import BandName
 from lulcnet.training import evaluation, metrics
-from lulcnet.training.members import MemberTrainer, check_classes
+from lulcnet.training.candidates import Candidate, choose_candidates
+from lulcnet.training.fine_tuning import inherit_settings, inherited_legend
+from lulcnet.training.fitting import FOLD_COLUMNS, ModelFitter
+from lulcnet.training.members import MemberTrainer
+from lulcnet.training.priors import class_shares
+from lulcnet.training.sample_patches import with_context_columns
 from lulcnet.training.settings import TrainSettings
+from lulcnet.training.splits import Splits, draw_splits
 from lulcnet.training.tracking import Tracker, tracking
 
-METRICS, MATRIX, IMPORTANCE, HISTORY = "metrics.csv", "matrix.csv", "importance.csv", "history.csv"
+METRICS, MATRIX, IMPORTANCE, HISTORY, FOLDS = "metrics.csv", "matrix.csv", "importance.csv", "history.csv", "folds.csv"
+JOB, EARLIER = "model", "earlier"
 
 
 def train(settings: TrainSettings) -> Path:
     """Fit a model, and score it on places that were held out.
 
-    experiment=oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
+    experiment=best, oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
     quick trial. With --multirun, a key takes several values, as model=forest,svm seed=0,1.
 
     Example:
@@ -45,42 +48,55 @@ def train(settings: TrainSettings) -> Path:
     """
     # Read when torch loads. By default its idle threads spin so long that a busy machine does twice the work.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
-    runner = Runner(settings, settings.model.gpu_library())
+    runner = Runner(settings, gpu_library_of(settings.kinds))
     start = open_predictor(settings.checkpoint) if settings.checkpoint else None
-    if start:
-        settings = _fine_tuning(settings, start.model)
-    sources = {"labels": open_training_data(settings, settings.samples, runner)}
-    for name, labels in (("validation", settings.validation), ("test", settings.test)):
-        if isinstance(labels, tuple) and labels:
-            sources[name] = sources["labels"].beside(labels, name)
-    hardware = None
-    if isinstance(settings.model, NetworkKind):
-        from lulcnet.training.hardware import choose_hardware
-
-        hardware = choose_hardware(settings.model, settings.trainer, settings.device)
-    if not hardware or settings.test or settings.model.needs_images:
-        runner.device  # noqa: B018 (scoring will need it, so a wrong device= is refused before the work)
+    parent = start.model if start else None
+    settings = inherit_settings(settings, parent) if parent else settings
+    sources = _open_sources(settings, parent, runner)
+    hardware = _hardware(settings, runner)
     identities = {name: source.identity for name, source in sources.items()}
     test = identities.pop("test", None)
-    fit_fingerprint = fingerprint_of(
-        _choices(settings), identities, start and start.model.identity, hardware and hardware.identity
-    )
+    fit_fingerprint = fingerprint_of(_choices(settings), identities, parent and parent.identity, hardware)
     fingerprint = fingerprint_of(fit_fingerprint, test)
     with open_output(settings, "train") as output:
-        if output.keep("model", fingerprint):
+        if output.keep(JOB, fingerprint):
             inform(f"{settings.out} is up to date.")
             model = read_model(settings.out)
         else:
-            output.check_free([DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY])
-            subsets = _splits(sources, settings, start)
-            settings.model.check(len(subsets.training.samples.bands), is_fine_tuning=start is not None)
+            output.check_free(
+                [DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY, *[FOLDS] * bool(settings.folds)]
+            )
+            splits = draw_splits(sources, settings, parent, partial(_prepared, settings, runner))
+            splits, ranking = _with_best_bands(splits, settings, runner.workers)
+            candidates = choose_candidates(settings, [band.name for band in splits.training.samples.bands], start)
             with tracking(settings) as tracker:
                 run = _Run(settings, runner, output, fingerprint, tracker)
-                model = run.complete(
-                    subsets, MemberTrainer(settings, runner, output, fit_fingerprint, run.point, start, hardware)
-                )
+                trainer = MemberTrainer(settings, runner, output, fit_fingerprint, run.point, splits.regions)
+                record = {"identity": fingerprint_of(identities), "fit": fit_fingerprint}
+                model = run.complete(trainer, splits, candidates, ranking, start, record)
     metrics.show(model.metrics)
     return settings.out
+
+
+def _open_sources(settings: TrainSettings, parent: Model | None, runner: Runner) -> dict[str, TrainingData]:
+    drawing = replace(settings, seed=settings.data_seed)
+    sources = {"labels": open_training_data(drawing, settings.samples, runner, inherited_legend(parent))}
+    for name, labels in (("validation", settings.validation), ("test", settings.test)):
+        if isinstance(labels, tuple) and labels:
+            sources[name] = sources["labels"].beside(labels, name)
+    return sources
+
+
+def _hardware(settings: TrainSettings, runner: Runner) -> Any:
+    """Refuse a wrong device before the work. Returns what the networks' weights depend on, for the fingerprint."""
+    networks, found = [kind for kind in settings.kinds if isinstance(kind, NetworkKind)], []
+    if networks:
+        from lulcnet.training.hardware import choose_hardware
+
+        found = [choose_hardware(kind, settings.trainer, settings.device).identity for kind in networks]
+    if not networks or settings.test or any(kind.looks_at_neighbours for kind in settings.kinds):
+        runner.device  # noqa: B018 (scoring will need it)
+    return found[0] if len(found) == 1 else found or None
 
 
 def _choices(settings: TrainSettings) -> dict[str, Any]:
@@ -89,67 +105,21 @@ def _choices(settings: TrainSettings) -> dict[str, Any]:
         name: value for name, value in to_json(settings).items() if name not in (*EXECUTION_KEYS, "logger", "test")
     }
     del choices["trainer"]["deterministic"]  # it changes only the rounding
-    choices["trainer"] = choices["trainer"] | {"loaders": None} if isinstance(settings.model, NetworkKind) else None
+    choices["bands"] = [name for name in choices["bands"] if name != "radar"]  # the data say which bands it stands for
+    has_network = any(isinstance(kind, NetworkKind) for kind in settings.kinds)
+    choices["trainer"] = choices["trainer"] | {"loaders": None} if has_network else None
     return choices
 
 
-def _fine_tuning(settings: TrainSettings, start: Model) -> TrainSettings:
-    if start.settings.kind != settings.model.kind:
-        raise InputError(
-            f"checkpoint={settings.checkpoint} is a model={start.settings.kind}, not {settings.model.kind}."
-        )
-    assert isinstance(settings.model, NetworkKind)  # the settings refuse checkpoint= otherwise
-    structure = {name: getattr(start.settings, name) for name in settings.model.structure_keys}
-    model = replace(settings.model, **structure)
-    if model != settings.model or settings.bands:
-        notice(f"Fine-tuning keeps the bands of {settings.checkpoint}, and its {join_names(structure)}.")
-    return replace(settings, model=model, bands=tuple(map(BandName, start.band_names)))
-
-
-@dataclass(frozen=True)
-class _Splits:
-    everything: Subset
-    """What a classical model is fitted to in the end."""
-    training: Subset
-    validation: Subset | None
-    test: Subset | None
-    legend: Legend
-    regions: Regions | None
-
-    def each(self, change: Any) -> "_Splits":
-        subsets = {name: subset for name, subset in vars(self).items() if isinstance(subset, Subset)}
-        return replace(self, **{name: change(subset) for name, subset in subsets.items()})
-
-
-def _splits(sources: dict[str, TrainingData], settings: TrainSettings, start: Predictor | None) -> _Splits:
-    drawn = {name: source.draw() for name, source in sources.items()}
-    everything = training = drawn.pop("labels")
-    recipes = [recipe["radiometry"] for recipe in (everything.samples.recipe, start and start.model.recipe) if recipe]
-    if len(set(recipes)) > 1:
-        raise InputError(f"The features hold {recipes[0]}, but checkpoint= was trained on {recipes[1]}. Use the same.")
-    for name, other in drawn.items():
-        note_overlap(everything, other, name)
-    legend, validation = everything.samples.legend, drawn.get("validation")
-    if settings.target is not None:
-        legend = theme_of(settings.target, legend, set(everything.samples.codes.tolist()))
-    if isinstance(settings.validation, float):
-        training, validation = _split(everything, settings.validation, settings.seed, sources["labels"].regions)
-    subsets = _Splits(everything, training, validation or None, drawn.get("test"), legend, sources["labels"].regions)
-    if settings.target is not None:
-        subsets = subsets.each(lambda subset: subset.against_rest(legend.theme))
-    check_classes(subsets.training)
-    held = subsets.validation.samples.codes if subsets.validation else np.empty(0, np.int64)
-    if settings.validation and (alone := np.setdiff1d(subsets.training.samples.codes, held)).size:
-        why = "no validation labels" if "validation" in drawn else "too few separate places to hold one out"
-        notice(f"The class {join_names(alone)} has {why}, so it is not validated.")
-    return subsets
-
-
-def _split(subset: Subset, share: float, seed: int, regions: Regions | None) -> tuple[Subset, Subset]:
-    strata = subset.samples.codes
-    if regions:  # every region keeps each of its classes for training
-        strata = strata | subset.samples.table["region"].factorize()[0] << 16
-    return subset.split(held_out_groups(strata, subset.samples.groups, share, seed))
+def _prepared(settings: TrainSettings, runner: Runner, subset: Subset) -> Subset:
+    """The samples with their bands in the models' order, and with any context that the models take."""
+    by_name = {band.name: band for band in subset.samples.bands}
+    names = list(by_name)
+    for kind in settings.kinds:
+        names = kind.order_bands(names)
+    subset = subset.with_bands([by_name[name] for name in names])
+    sides = sorted({side for kind in settings.kinds for side in kind.context})
+    return with_context_columns(subset, sides, runner) if sides else subset
 
 
 class _Run:
@@ -158,18 +128,13 @@ class _Run:
     def __init__(
         self, settings: TrainSettings, runner: Runner, output: OutputFolder, fingerprint: str, tracker: Tracker
     ) -> None:
-        self._settings, self._runner, self._output, self._fingerprint, self._tracker = (
-            settings,
-            runner,
-            output,
-            fingerprint,
-            tracker,
-        )
+        self._settings, self._runner, self._output = settings, runner, output
+        self._fingerprint, self._tracker = fingerprint, tracker
         self._history: list[dict[str, Any]] = []
         self._files: set[str] = set()
 
     def _write(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-        with self._output.file(name, self._fingerprint, "model") as staged:
+        with self._output.file(name, self._fingerprint, JOB) as staged:
             write_csv(staged, columns, rows)
         self._files.add(name)
 
@@ -179,72 +144,89 @@ class _Run:
         self._write(HISTORY, columns, [[row.get(name) for name in columns] for row in self._history])
         self._tracker.point(member, values)
 
-    def complete(self, subsets: _Splits, member_trainer: MemberTrainer) -> Model:
-        settings, seed = self._settings, self._settings.seed
-        subsets, ranking = _with_best_bands(subsets, settings, self._runner.workers)
+    def complete(
+        self,
+        trainer: MemberTrainer,
+        splits: Splits,
+        candidates: Sequence[Candidate],
+        ranking: list[tuple[str, float]],
+        start: Predictor | None,
+        record: dict[str, str],
+    ) -> Model:
+        settings, fitter = self._settings, ModelFitter(trainer, splits, candidates)
+        model = _with_records(fitter.fit(), fitter.fitted, settings, start.model if start else None, record)
+        predictor = Predictor(model)
+        scores = dict(model.metrics)
+        if start and splits.validation:
+            scores = {"start": self._scores(start, splits.validation, "the validation labels", model)} | scores
+        if splits.test:
+            scores["test"] = self._scores(predictor, splits.test, "test=", model)
+        model = replace(model, metrics=scores)
 
-        def fit(subset: Subset) -> Predictor:
-            members = member_trainer.fit(subset, subsets.validation, subsets.regions)
-            samples = subset.samples
-            return Predictor(
-                Model(settings.model, samples.bands, samples.recipe, subsets.legend, members, subsets.regions)
-            )
-
-        predictor, errors = fit(subsets.training), {}
-        if subsets.validation:
-            errors["validation"] = self._validate(predictor, subsets.validation)
-        shown = subsets.validation or subsets.training
-        ranking = ranking or _ranked(predictor.model.band_names, evaluation.importance(predictor, shown, seed))
-        pictures = evaluation.pictures(predictor, shown, seed) if self._tracker.is_on else []
-        fitted = subsets.training
-        if not member_trainer.hardware and len(subsets.everything) > len(fitted):
-            fitted = subsets.everything
-            predictor = fit(fitted)
-        if subsets.test:
-            errors["test"] = evaluation.errors_on_labels(predictor, subsets.test, self._runner)
-        model = replace(
-            predictor.model, metrics={name: metrics.scores(matrix, subsets.legend) for name, matrix in errors.items()}
+        shown, unseen = (
+            splits.validation or splits.training,
+            Predictor(fitter.validated) if fitter.validated else predictor,
         )
-        self._save(model, ranking, member_trainer)
+        ranking = ranking or _ranked(model.band_names, evaluation.importance(unseen, shown, settings.seed))
+        pictures = evaluation.pictures(unseen, shown, settings.seed) if self._tracker.is_on else []
+        self._save(model, ranking, fitter)
         self._tracker.results(model, settings.out, ranking, pictures)
-        predictor.note_fallbacks(sorted({int(year) for year in fitted.samples.years if year}) or [None])
-        count, kind = len(model.members), settings.model.kind
+        predictor.note_fallbacks(sorted({int(year) for year in fitter.fitted.samples.years if year}) or [None])
+        count, kind = len(model.members), model.settings.kind
         what = f"{count} {kind} models" if count > 1 else f"one {kind} model"
-        inform(f"Fitted {what} to {len(fitted):,} samples of {len(model.bands)} bands: {settings.out}")
+        what = f"an ensemble of {len(model.parts)} models" if model.others else what
+        inform(f"Fitted {what} to {len(fitter.fitted):,} samples of {len(model.bands)} bands: {settings.out}")
         return model
 
-    def _validate(self, predictor: Predictor, subset: Subset) -> Any:
-        if predictor.model.settings.needs_images:
-            return evaluation.errors_on_labels(predictor, subset, self._runner)
-        for size, smaller in predictor.learning_curve():
-            found = metrics.scores(evaluation.errors_on_samples(smaller, subset), predictor.model.legend)
-            self.point("", size | {f"validation_{name}": found[name] for name in ("overall_accuracy", "macro_f1")})
-        return evaluation.errors_on_samples(predictor, subset)
+    def _scores(self, predictor: Predictor, subset: Subset, name: str, model: Model) -> dict[str, Any]:
+        if predictor.model.regions != model.regions:  # a parent keeps regions of its own
+            regions, images = predictor.model.regions, subset.images
+            subset = replace(subset, regions=regions.on(images[0].image.grid) if regions and images else None)
+        return metrics.summarise(evaluation.find_errors(predictor, subset, self._runner, name), model.legend)
 
-    def _save(self, model: Model, ranking: list[tuple[str, float]], member_trainer: MemberTrainer) -> None:
+    def _save(self, model: Model, ranking: list[tuple[str, float]], fitter: ModelFitter) -> None:
         self._write(METRICS, metrics.COLUMNS, metrics.rows(model.metrics))
         self._write(MATRIX, metrics.MATRIX_COLUMNS, metrics.matrix_rows(model.metrics))
         self._write(IMPORTANCE, ("band", "importance"), ranking)
-        save_model(model, self._output, self._fingerprint, "model")
-        self._output.record(member_trainer.checkpoints, self._fingerprint, "model")
-        self._output.finish("model", [*self._files, DESCRIPTION, WEIGHTS, *member_trainer.checkpoints])
+        if fitter.fold_rows:
+            self._write(FOLDS, FOLD_COLUMNS, fitter.fold_rows)
+        save_model(model, self._output, self._fingerprint, JOB)
+        self._output.record(fitter.checkpoints, self._fingerprint, JOB)
+        self._output.finish(JOB, [*self._files, DESCRIPTION, WEIGHTS, *fitter.checkpoints])
+
+
+def _with_records(
+    model: Model, fitted: Subset, settings: TrainSettings, parent: Model | None, record: dict[str, str]
+) -> Model:
+    """The model with what it remembers of its training. `record` has the fingerprints of its data and its fit."""
+    labels = [*settings.labels, *settings.stable, *([settings.samples] if settings.samples else [])]
+    lineage = None
+    if parent and settings.checkpoint:
+        lineage = {"path": str(folder_of(settings.checkpoint)), "identity": parent.identity}
+    return replace(
+        model,
+        ranges=training_ranges(fitted.samples.values.T),
+        class_shares=class_shares(fitted),
+        parent=lineage,
+        trained_on=(*(parent.trained_on if parent else ()), {"name": join_names(labels, 5), **record}),
+    )
 
 
 def _ranked(names: Sequence[str], importance: Any) -> list[tuple[str, float]]:
     return sorted(zip(names, map(float, importance), strict=True), key=lambda row: -row[1])
 
 
-def _with_best_bands(
-    subsets: _Splits, settings: TrainSettings, threads: int
-) -> tuple[_Splits, list[tuple[str, float]]]:
+def _with_best_bands(splits: Splits, settings: TrainSettings, threads: int) -> tuple[Splits, list[tuple[str, float]]]:
     """The bands are ranked on the training part alone, or validation would flatter the choice."""
     count = settings.model.bands_to_keep()
     if not count:
-        return subsets, []
-    samples = subsets.training.samples
+        return splits, []
+    if settings.folds:
+        notice("model.best_bands= picks the bands once for all the folds, so their scores flatter the model a little.")
+    samples = splits.training.samples
     first = settings.model.fit(FitContext(samples, settings.seed, threads))
     ranking = _ranked([band.name for band in samples.bands], settings.model.band_importance(first))
     best = [name for name, _ in ranking[:count]]
     inform(f"The best {len(best)} of {len(ranking)} bands: {join_names(best, 40)}.")
-    bands = tuple(band for band in samples.bands if band.name in best)
-    return subsets.each(lambda subset: replace(subset, samples=replace(subset.samples, bands=bands))), ranking
+    bands = [band for band in samples.bands if band.name in best]
+    return splits.each(lambda subset: subset.with_bands(bands)), ranking

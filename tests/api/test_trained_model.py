@@ -9,7 +9,7 @@ import torch
 
 import lulcnet
 from tests.making import read_series, run
-from tests.worlds import BANDS, NODATA
+from tests.worlds import BANDS, NODATA, about
 
 
 def physical(world, year=0):
@@ -31,9 +31,8 @@ def test_predictions_are_the_maps_of_infer_and_the_most_probable_class(world, tr
     inside = probabilities[:, world.inside]
     np.testing.assert_allclose(inside.sum(axis=0), 1, atol=1e-5)
     np.testing.assert_array_equal(np.array(model.classes)[inside.argmax(axis=0)], codes[world.inside])
-    if kind != "svm":  # whose confidence looks only at the winner's closest rival
-        confidence = read_series(maps / "confidence")[0][world.inside]
-        np.testing.assert_allclose(100 * inside.max(axis=0), confidence, atol=0.501)
+    confidence = read_series(maps / "confidence")[0][world.inside]
+    np.testing.assert_allclose(100 * inside.max(axis=0), confidence, atol=0.501)
 
 
 def test_bands_are_picked_by_name_and_masks_count_as_missing(world, trained):
@@ -58,14 +57,18 @@ def test_a_model_for_each_year_needs_the_year(world, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["mlp", "unet"])
-def test_a_networks_module_gives_the_same_probabilities(world, trained, kind):
+def test_a_networks_module_gives_the_probabilities_before_priors_and_calibration(world, trained, kind):
     model, values = lulcnet.load_model(trained(kind), device="cpu", precision=32), physical(world)[:, 8:40, 8:40]
     inputs = torch.from_numpy(model.standardize(values))
     with torch.no_grad():
         logits = (
             model.module(inputs[None])[0] if kind == "unet" else model.module(inputs.flatten(1).T).T.reshape(-1, 32, 32)
         )
-    np.testing.assert_allclose(logits.softmax(dim=0), model.predict_proba(values), atol=1e-4)
+    description = about(trained(kind))
+    expected = logits.softmax(dim=0).numpy() * np.reshape(description["members"][0].get("priors", 1), (-1, 1, 1))
+    temperature, floor = description["calibration"].values()
+    expected = (expected / expected.sum(axis=0) + floor) ** (1 / temperature)
+    np.testing.assert_allclose(model.predict_proba(values), expected / expected.sum(axis=0), atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["forest", "mlp"])

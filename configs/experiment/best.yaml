@@ -1,0 +1,13 @@
+# @package _global_
+# A blend of models whose errors differ. Their weights are chosen on the held-out places, so a model that does not
+# help on your data is left out. So is one that does not suit it: a table has no neighbours, and TempCNN needs steps.
+defaults:
+  - override /model: unet
+
+model:
+  pretrained: true
+ensemble: 3
+blend:
+  - forest
+  - {kind: forest, context: [3, 9, 27], smooth: 2}
+  - tempcnn
