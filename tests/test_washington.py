@@ -77,6 +77,21 @@ def test_the_medians_equal_numpy(results, washington, year):
         np.testing.assert_allclose(bands[f"{name}_median"], np.nanmedian(values[name], axis=0), atol=step, err_msg=name)
 
 
+def test_the_burn_mosaic_and_the_steps_equal_numpy(washington, tmp_path):
+    bands = read_features(run("mosaic", scenes=washington, years=2003, bands="burned,nir", steps=4, out=tmp_path), 2003)
+    values = reference.variables(clear_reflectance(washington, 2003))
+    days = {folder.name[:6] + folder.name[9:16]: int(folder.name[13:16]) for folder in sorted(washington.glob("L*"))}
+    days = np.array([day for overpass, day in days.items() if overpass[6:10] == "2003"])
+    months = (np.datetime64("2002-12-31") + days).astype("datetime64[M]").astype(int) % 12 + 1
+    by_date = np.argsort(days, kind="stable")
+    values = {name: observed[by_date] for name, observed in (values | {"month": months[:, None, None]}).items()}
+    for name in ("red", "nir", "swir1", "swir2", "nbr", "month"):
+        expected = reference.at_min_nbr(values[name], values["nbr"])
+        np.testing.assert_allclose(bands[f"{name}_at_min_nbr"], expected, atol=0.51e-4, err_msg=name)
+    expected = reference.step_medians(values["nir"][:, :32], (months[by_date] - 1) // 3, 4)
+    np.testing.assert_allclose([bands[f"nir_0{step}"][:32] for step in range(1, 5)], expected, atol=0.51e-4)
+
+
 def test_every_scene_is_accounted_for(results):
     with (results / "features" / "scenes.csv").open() as file:
         rows = list(csv.DictReader(file))

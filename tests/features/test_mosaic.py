@@ -332,6 +332,16 @@ def test_a_plane_keeps_its_slope_on_any_grid(scenes, mosaic, tmp_path, monkeypat
     np.testing.assert_allclose(bands["slope"][bands["clear_count"] > 0], np.degrees(np.arctan(0.5)), atol=0.011)
 
 
+def test_heights_under_a_mask_band_are_missing(scenes, mosaic, tmp_path):
+    write_scene(scenes, flat(9000))
+    heights = np.zeros((8, 8), np.int16)
+    heights[:, 4:] = -500
+    with rasterio.open(write_raster(tmp_path / "dem.tif", heights), "r+") as dataset:
+        dataset.write_mask(heights == 0)
+    slope = read_features(mosaic(dem=tmp_path / "dem.tif", bands="slope"), 2020)["slope"]
+    assert (slope[:, :4] == 0).all() and np.isnan(slope[:, 4:]).all()
+
+
 def test_a_dem_of_another_place_is_refused(scenes, refusal, tmp_path):
     write_scene(scenes, flat(9000))
     assert "covers" in refusal(dem=write_raster(tmp_path / "dem.tif", np.ones((9, 9)), transform=shifted(999)))
