@@ -1,7 +1,7 @@
 """The keys that turn scenes into features."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
 from lulcnet.sensors.bands import Flag
 from lulcnet.sensors.keys import SceneFilters, Season
@@ -11,6 +11,14 @@ from lulcnet.storage.locations import Location
 
 MAX_STEPS = 73
 """Five days each, which is as often as any of the sensors comes back."""
+
+
+class FormulaText(str):
+    @classmethod
+    def parse(cls, value: Any) -> Self:
+        if not isinstance(value, str | int | float) or not str(value).strip():
+            raise ValueError("a formula (inside { }, put one that has commas in quotes)")
+        return cls(str(value).strip())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +39,7 @@ class Recipe(Season):
         high=MAX_STEPS,
         stored_if_set=True,
     )
-    indices: dict[str, str] = key(
+    indices: dict[str, FormulaText] = key(
         "Your own indices, as formulas of bands, such as {ratio: nir / red}. They take every reducer.",
         {},
         stored_if_set=True,

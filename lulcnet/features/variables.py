@@ -120,8 +120,7 @@ def _own_index(name: str, text: str, known: Mapping[str, Formula]) -> Variable:
     try:
         formula = parse_formula(text, known)
     except ValueError as error:
-        hint = " Inside { }, put a formula with commas in quotes." if text.count("(") > text.count(")") else ""
-        raise InputError(f"{where} cannot be computed: {error}.{hint}") from None
+        raise InputError(f"{where} cannot be computed: {error}.") from None
     unknown = sorted(formula.names - BUILT_IN.keys())
     if unknown:
         close = suggestion(unknown[0].lower(), [*BUILT_IN, *known])

@@ -114,7 +114,7 @@ def test_own_indices_get_a_step_that_holds_them(scenes, mosaic, capsys):
         ({"indices": "{a: b, b: nir}"}, "earlier index"),
         ({"indices": "{a: nir * vv}"}, "mixes radar and optical"),
         ({"indices": "{a: nd(nir, red)}"}, "quotes"),
-        ({"indices.a": "open('x')"}, "no function open"),
+        ({"indices.a": "open(nir)"}, "no function open"),
         ({"indices.a": "nir / red", "index_steps.b": 1}, "not in indices="),
         ({"indices.a": "nir / red_edge1"}, "no scene has the band red_edge1"),
         ({"bands": "ndvi_03"}, "steps=3"),
