@@ -28,7 +28,7 @@ from lulcnet.outputs.quicklooks import Quicklook, draw_quicklooks
 from lulcnet.outputs.tile_tasks import Job, Product, Result
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.sensors.filtering import SUBJECT, account_for_scenes
-from lulcnet.series.imagery import RECIPE_TAG
+from lulcnet.series.imagery import ON_DEMAND_FILE, RECIPE_TAG
 from lulcnet.settings.values import Years
 
 OUTSIDE, UNOBSERVED = "outside the area or the scenes", "with no clear observation"
@@ -79,8 +79,8 @@ def _describe_only(settings: MosaicSettings, plan: MosaicPlan, names: list[str])
     description = on_demand.describe(settings, plan, names)
     fingerprint = fingerprint_of(description)
     with open_output(settings, "mosaic", fingerprint) as output:
-        if not output.keep(on_demand.FILE_NAME, fingerprint):
-            with output.file(on_demand.FILE_NAME, fingerprint) as staged:
+        if not output.keep(ON_DEMAND_FILE, fingerprint):
+            with output.file(ON_DEMAND_FILE, fingerprint) as staged:
                 staged.write_text(json.dumps(description, indent=2), "utf-8")
     inform(
         f"{settings.out} stands for {len(names)} bands of {Years(plan.mosaics)}, which are computed when they are read."

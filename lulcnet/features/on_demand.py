@@ -16,14 +16,14 @@ from lulcnet.features.plan import MosaicPlan, plan_for
 from lulcnet.io.manifest import check_finished
 from lulcnet.messages import Reporter, reporting_to
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.series.imagery import Image, Imagery
+from lulcnet.series.imagery import ON_DEMAND_FILE, OPENERS, Image, Imagery
 from lulcnet.series.years import Year, select_years
 from lulcnet.settings.keys import Settings, to_json
 from lulcnet.settings.parsing import ConfigValue, parse
-from lulcnet.settings.values import Sources, Years
+from lulcnet.settings.values import Years
 from lulcnet.storage.locations import Location
 
-FILE_NAME, FORMAT = "mosaic.json", 1
+FORMAT = 1
 
 
 class _WithoutNotices(Reporter):
@@ -31,11 +31,6 @@ class _WithoutNotices(Reporter):
 
     def show_notice(self, text: str) -> None:
         pass
-
-
-def is_on_demand(sources: Sources) -> bool:
-    """Whether ``features=`` names a folder that ``mosaic keep=false`` wrote."""
-    return len(sources) == 1 and sources[0].is_dir() and (sources[0] / FILE_NAME).is_file()
 
 
 def describe(settings: MosaicSettings, plan: MosaicPlan, names: list[str]) -> dict[str, Any]:
@@ -67,7 +62,7 @@ def _relative(value: Any, folder: Location) -> Any:
 def open_on_demand(folder: Location, key: str = "features", years: Years | None = None) -> Imagery:
     """The mosaics that the folder describes, with the bands that ``keep=true`` would have written."""
     check_finished(folder)
-    path = folder / FILE_NAME
+    path = folder / ON_DEMAND_FILE
     try:
         stored = json.loads(path.read_text("utf-8"))
         if stored["format"] != FORMAT:
@@ -86,3 +81,6 @@ def open_on_demand(folder: Location, key: str = "features", years: Years | None 
         year: Mosaic(year, image.scenes, image.grid, method, image.outline) for year, image in plan.mosaics.items()
     }
     return Imagery(first.grid, select_years(images, years, f"{key}={folder}"))
+
+
+OPENERS.register(ON_DEMAND_FILE, open_on_demand)

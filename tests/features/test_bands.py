@@ -133,6 +133,6 @@ def test_scenes_and_pixels_are_accounted_for(scenes, tmp_path):
     write_scene(scenes, numbers_of(), CLOUD, date="20200701")
     write_scene(scenes, numbers_of(), date="20201201")
     out = run("mosaic", scenes=scenes, months="4-9", bands="red_median", out=tmp_path / "out")
-    accounts = json.loads((out / "lulcnet.json").read_text())["accounts"]
+    accounts = json.loads((out / "lulcnet.json").read_text())["accounting"]
     assert accounts["scenes"] == {"total": 3, "used": 1, "left_out": {"not in months=": 1, "no clear pixel": 1}}
     assert accounts["pixels of the mosaics"] == {"total": 6, "used": 4, "left_out": {"with no clear observation": 2}}
