@@ -16,9 +16,24 @@ from cuda_filters.cpu import CPU
 from cuda_filters.device import Array, Device, DeviceError
 from cuda_filters.forest import Forest
 from cuda_filters.meanshift import SPECTRUM, mean_shift
+from cuda_filters.neighbourhood import smooth, with_context
+from cuda_filters.probabilities import add_probabilities, calibrate, curve_points, most_probable, to_percent
 from cuda_filters.segments import apply_majority, list_members
 from cuda_filters.standardise import standardise
-from cuda_filters.steps import FirstYear, Frequency, GapFill, Incidence, MinTransition, Spatial, Stabilise, Window
+from cuda_filters.steps import (
+    Closing,
+    FillHoles,
+    FirstYear,
+    Frequency,
+    GapFill,
+    Incidence,
+    MinTransition,
+    Opening,
+    RemoveSmall,
+    Spatial,
+    Stabilise,
+    Window,
+)
 from cuda_filters.terrain import gradient, slope
 from cuda_filters.texture import cooccurrence, entropy, grey_levels
 
@@ -42,6 +57,11 @@ def _patches(device: Device, random: Generator) -> list[Array]:
 
 def _incidence(device: Device, random: Generator) -> list[Array]:
     return [apply(_cube(device, random), [Incidence(2)])]
+
+
+def _morphology(device: Device, random: Generator) -> list[Array]:
+    steps = [RemoveSmall([9, 13], 3), FillHoles([3], 2), Opening([3], 2), Closing([21], 3)]
+    return [apply(_cube(device, random, years=2), steps)]
 
 
 def _classes(device: Device, random: Generator) -> list[Array]:
@@ -105,6 +125,21 @@ def _standardise(device: Device, random: Generator) -> list[Array]:
     return [standardise(values, scaling, 5, 150, 20) for values in (features, features.astype(np.float32))]
 
 
+def _neighbourhood(device: Device, random: Generator) -> list[Array]:
+    features, scaling, inner = _features(device, random), np.tile([1e-4, 0.01], (4, 1)), (slice(1, 8), slice(2, 21))
+    contexts = [with_context(values, scaling, (3, 9), inner) for values in (features, features.astype(np.float32))]
+    blurred = smooth(device.put(random.random((2, 9, 21), np.float32)), 1.5, inner)
+    return [*(np.nan_to_num(device.get(context), nan=-1) for context in contexts), blurred]
+
+
+def _probabilities(device: Device, random: Generator) -> list[Array]:
+    total, source = device.zeros((4, 9, 23), np.float32), device.put(random.random((3, 9, 21), np.float32) ** 9)
+    wanted = device.put(random.integers(0, 2, (9, 21), np.uint8))
+    add_probabilities(total, source, wanted, places=[3, 0, 1], weights=[1, 0.1, 0.7], share=0.3, corner=(0, 1))
+    calibrate(total, np.sqrt(curve_points() + np.float32(1e-6)))
+    return [total, *most_probable(total), to_percent(total)]
+
+
 EXAMPLES: dict[str, Callable[[Device, Generator], list[Array]]] = {
     "change.cu": _change,
     "classes.cu": _classes,
@@ -112,7 +147,10 @@ EXAMPLES: dict[str, Callable[[Device, Generator], list[Array]]] = {
     "forest.cu": _forest,
     "incidence.cu": _incidence,
     "meanshift.cu": _mean_shift,
+    "morphology.cu": _morphology,
+    "neighbourhood.cu": _neighbourhood,
     "patches.cu": _patches,
+    "probabilities.cu": _probabilities,
     "segments.cu": _segments,
     "standardise.cu": _standardise,
     "temporal.cu": _temporal,

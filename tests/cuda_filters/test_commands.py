@@ -62,8 +62,10 @@ def test_the_segment_filter_keeps_its_maps_on_the_device(inputs, transfers, tmp_
     keys = {"maps": inputs / "one_year", "features": inputs / "mosaic", "chain": "[spatial,segment_majority,spatial]"}
     expected = read_series(run("filter", **keys, device="cpu", out=tmp_path / "cpu"))
     np.testing.assert_array_equal(read_series(run("filter", **keys, device="cuda", out=tmp_path / "gpu")), expected)
-    assert [shape for shape in transfers.up if shape[-2:] == SHAPE] == [(1, *SHAPE), (6, *SHAPE)]
-    assert [shape for shape in transfers.down if shape[-2:] == SHAPE] == [(1, *SHAPE)]
+    # The imagery goes over as a spectrum for each pixel, and its modes come back to be linked into segments.
+    for moved in (transfers.up, transfers.down):
+        assert [shape for shape in moved if shape[-2:] == SHAPE] == [(1, *SHAPE)]
+        assert [shape for shape in moved if shape[:2] == SHAPE] == [(*SHAPE, 8)]
 
 
 def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, transfers, tmp_path):

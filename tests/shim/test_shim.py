@@ -38,7 +38,9 @@ def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
     )
     done = with_shim(["-c", program, washington, tmp_path], cache, SHIM_LAUNCHED=str(tmp_path / "launched"))
     assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
-    assert {"composite", "forest", "standardise", "temporal"} <= set((tmp_path / "launched").read_text().split())
+    assert {"composite", "forest_int", "standardise_int", "temporal"} <= set(
+        (tmp_path / "launched").read_text().split()
+    )
 
 
 @pytest.mark.parametrize(
