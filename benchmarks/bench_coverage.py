@@ -53,11 +53,11 @@ def main():
         found = pd.concat([draw(seed, *files, folder) for seed in range(DRAWS)])
     rows = []
     for code, area in zip(*np.unique(truth, return_counts=True), strict=True):
-        own = found[found["class"] == code]
-        covered = ((own.ci95_low <= area) & (area <= own.ci95_high)).sum() / DRAWS
-        bias = own.estimate.sum() / DRAWS / area - 1
-        rows.append(
-            [code, f"{area / truth.size:.2%}", f"{own.samples.sum() / DRAWS:.0f}", f"{bias:+.1%}", f"{covered:.1%}"]
-        )
+        draws = found[found["class"] == code]
+        limits = [(draws[f"{name}_low"], draws[f"{name}_high"]) for name in ("ci95", "wilson95")]
+        covered = [f"{((low <= area) & (area <= high)).mean():.1%}" for low, high in limits]
+        bias = draws.estimate.sum() / DRAWS / area - 1
+        samples = f"{draws.samples.sum() / DRAWS:.0f}"
+        rows.append([code, f"{area / truth.size:.2%}", samples, f"{bias:+.1%}", f"{len(draws) / DRAWS:.0%}", *covered])
     print(f"{name}, {DRAWS} draws of {SIZE} points\n")
-    print_table(["class", "true share", "mean samples", "mean error", "covered"], rows)
+    print_table(["class", "true share", "mean samples", "mean error", "reported", "standard", "Wilson"], rows)

@@ -45,6 +45,7 @@ class Reporter:
 
 _reporters = [Reporter.repeating()]
 _collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded notices", default=None)
 
 
 @contextmanager
@@ -72,8 +73,22 @@ def collected_notices() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextmanager
+def recorded_notices() -> Iterator[list[str]]:
+    """Keep a copy of this thread's notices, to store beside a result. They are shown as usual."""
+    notices: list[str] = []
+    token = _recorded.set(notices)
+    try:
+        yield notices
+    finally:
+        _recorded.reset(token)
+
+
 def notice(text: str) -> None:
     """Warn the user of something that they should know. The work goes on."""
+    recorded = _recorded.get()
+    if recorded is not None and text not in recorded:
+        recorded.append(text)
     notices = _collected.get()
     if notices is None:
         _reporters[-1].notice(text)

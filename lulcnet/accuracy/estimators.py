@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Z95 = 1.96
 NO_VARIATION_NOTE = "the samples do not vary, so the standard error of 0 understates the uncertainty"
+NO_OMISSION_NOTE = "no sample shows the map missing this class, so the interval may be too narrow"
 OUTSIDE = -1
 """The class of a unit that was drawn, but lies outside the map or the region."""
 
@@ -146,7 +147,7 @@ def _one_class(sample: Sample, index: int) -> Iterator[Estimate]:
     area, size = float(sample.totals[:, index].sum()), float(sample.counts[:, index].sum())
     error, note = sample.error(is_actual), "" if size else never_seen
     if error > 1e-12 * area and size > 1 and size == sample.counts[index, index]:
-        note = "no sample shows the map missing this class, so the interval may be too narrow"
+        note = NO_OMISSION_NOTE
     yield Estimate("area", index, area, error, size, note)
 
 

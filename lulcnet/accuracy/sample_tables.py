@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,15 @@ import pandas as pd
 from lulcnet.accuracy.crosswalks import label_in, label_key
 from lulcnet.accuracy.groupings import Label
 from lulcnet.errors import InputError
-from lulcnet.io.tables import find_column, to_numbers
+from lulcnet.io.tables import find_column, to_identifiers, to_numbers
 from lulcnet.messages import notice
 from lulcnet.series.years import Year
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
 from lulcnet.storage.locations import Location
 
-MAP = ("map", "map_class", "mapped", "predicted", "prediction", "peta")
-REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed", "referensi")
+MAP = ("map", "map_class", "mapped", "predicted", "prediction", "peta", "map_code", "y_pred")
+REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed", "referensi", "ref_code", "y_true")
+ID = ("id", "point", "plot_id", "plotid")
 STRATUM = ("stratum", "strata")
 MARGIN_NAMES = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
 
@@ -38,10 +38,24 @@ class Record:
     stratum: Label | None = None
     region: str = ""
     count: float = 1
+    voters: tuple[str, ...] = ()
+    """The name of the interpreter who gave each of `votes`."""
 
 
 def cells(table: pd.DataFrame, name: str | None) -> list[Label | None]:
     return [label_in(cell) for cell in table[name].tolist()] if name else [None] * len(table)
+
+
+def identifiers(table: pd.DataFrame, name: str | None) -> list[str]:
+    """A column of names or codes as they were typed, so that 11.10 is not 11.1. A blank is the empty text."""
+    if not name:
+        return [""] * len(table)
+    return ["" if label_in(text) is None else text for text in to_identifiers(table[name]).tolist()]
+
+
+def optional_column(table: pd.DataFrame, chosen: str | None, usual: Sequence[str], path: Location) -> str | None:
+    """The column that the user has named, which must exist, or else one with a usual name."""
+    return find_column(table, (chosen,) if chosen else usual, path, required=bool(chosen))
 
 
 def _columns_by_year(table: pd.DataFrame, spellings: Sequence[str], path: Location) -> dict[Year, str]:
@@ -63,8 +77,8 @@ def _named(table: pd.DataFrame, chosen: str | None, usual: Sequence[str], path: 
     return {None: str(find_column(table, (chosen,), path))} if chosen and not found else found
 
 
-def years_of(table: pd.DataFrame, path: Location) -> list[Year]:
-    name = find_column(table, ("year", "tahun"), path, required=False)
+def years_of(table: pd.DataFrame, path: Location, chosen: str | None = None) -> list[Year]:
+    name = optional_column(table, chosen, ("year", "tahun"), path)
     years = cells(table, name)
     if name and (wrong := [y for y in years if not (isinstance(y, int) and FIRST_YEAR <= y <= LAST_YEAR)]):
         raise InputError(f"{path} has {wrong[0] or 'a blank'} in the column {name}. Give each row a year such as 2020.")
@@ -89,17 +103,22 @@ class ColumnNames:
     reference: str | None = None
     stratum: str | None = None
     region: str | None = None
+    year: str | None = None
+    count: str | None = None
+    id: str | None = None
+    interpreter: str | None = None
     interpreters: Sequence[str] = ()
     fallbacks: Sequence[str] = ()
     """More spellings of the reference column."""
 
+    @property
+    def identifiers(self) -> list[str]:
+        """The spellings of the columns that must be read as text."""
+        return [*filter(None, [self.region, self.stratum, self.id]), "region", *STRATUM, *ID]
+
 
 def read_records(table: pd.DataFrame, path: Location, fields: ColumnNames) -> list[Record]:
     """A record for each row and year, whether the years are in one column or in the names of many."""
-
-    def optional(chosen: str | None, usual: Sequence[str]) -> str | None:
-        return find_column(table, (chosen,) if chosen else usual, path, required=bool(chosen))
-
     numbered = (re.match(r"interpreter_?\d{1,2}(?=_|$)", str(label_key(str(name)))) for name in table.columns)
     team = fields.interpreters or sorted({match[0] for match in numbered if match})
     roles = [
@@ -109,39 +128,18 @@ def read_records(table: pd.DataFrame, path: Location, fields: ColumnNames) -> li
         *(_named(table, name, (), path) for name in team),
     ]
     dated = {year for role in roles[1:] for year in role if year} or {year for year in roles[0] if year}
-    strata, regions = (
-        cells(table, optional(fields.stratum, STRATUM)),
-        cells(table, optional(fields.region, ("region",))),
-    )
-    tally = optional(None, ("count",))
+    strata = cells(table, optional_column(table, fields.stratum, STRATUM, path))
+    regions = identifiers(table, optional_column(table, fields.region, ("region",), path))
+    tally = optional_column(table, fields.count, ("count",), path)
     counts = counts_in(table[tally], path, "a count") if tally else [1.0] * len(table)
     if set(counts) != {1}:
         notice(f"Each row of {path} stands for as many samples as its column {tally} says.")
     records = []
     for year in list[Year](sorted(dated)) or [None]:
-        years = [year] * len(table) if year else years_of(table, path)
+        years = [year] * len(table) if year else years_of(table, path, fields.year)
         columns = zip(*(cells(table, role.get(year, role.get(None))) for role in roles), strict=True)
         for row, (mapped, reference, supervisor, *votes) in enumerate(columns):
             verdict = reference if supervisor is None else supervisor
-            region = "" if regions[row] is None else str(regions[row])
-            records.append(Record(row, years[row], mapped, tuple(votes), verdict, strata[row], region, counts[row]))
-    return _join_interpreters(records, table, path)
-
-
-def _join_interpreters(records: list[Record], table: pd.DataFrame, path: Location) -> list[Record]:
-    """Joins the rows of one point, in a table that has a row for each interpreter."""
-    who = cells(table, find_column(table, ("interpreter",), path, required=False))
-    ids = cells(table, find_column(table, ("id", "point", "plot_id"), path, required=False))
-    if len(set(who)) < 2 or None in ids:
-        return records
-    points: dict[Any, list[Record]] = {}
-    for record in records:
-        points.setdefault((ids[record.row], record.year), []).append(record)
-    if len(points) == len(records):  # the team has shared out the points
-        return records
-    joined = []
-    for point_records in points.values():
-        said = {label_key(who[record.row] or ""): record.verdict for record in point_records}
-        verdict = said.pop("supervisor", None)
-        joined.append(replace(point_records[0], votes=tuple(said.values()), verdict=verdict))
-    return joined
+            where = strata[row], regions[row]
+            records.append(Record(row, years[row], mapped, tuple(votes), verdict, *where, counts[row], tuple(team)))
+    return records

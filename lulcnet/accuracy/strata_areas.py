@@ -9,13 +9,22 @@ import pandas as pd
 
 from lulcnet.accuracy.crosswalks import label_key
 from lulcnet.accuracy.groupings import Label
-from lulcnet.accuracy.sample_tables import MAP, MARGIN_NAMES, STRATUM, cells, counts_in, years_of
+from lulcnet.accuracy.sample_tables import MAP, MARGIN_NAMES, STRATUM, cells, counts_in, optional_column, years_of
 from lulcnet.errors import InputError, join_names
-from lulcnet.io.tables import column, find_column, read_table
+from lulcnet.io.tables import find_column, read_table
 from lulcnet.series.years import Year
+from lulcnet.settings.keys import key
 from lulcnet.storage.locations import Location
 
-AREA_UNITS = {"area": "", "area_ha": "ha", "area_(ha)": "ha", "area_km2": "km2", "area_m2": "m2", "luas": ""}
+AREA_UNITS = {
+    "area": "",
+    "area_ha": "ha",
+    "area_(ha)": "ha",
+    "area_km2": "km2",
+    "area_m2": "m2",
+    "luas": "",
+    "map_area": "",
+}
 
 
 @dataclass(frozen=True)
@@ -44,19 +53,36 @@ class Areas:
         return self.by_year[year if year in self.by_year else None]
 
 
-def read_areas(path: Location) -> Areas:
-    return areas_from_table(read_table(path), path)
+@dataclass(frozen=True, kw_only=True)
+class AreaColumns:
+    stratum: str | None = key("The column of strata, if it is not named stratum, class or map.", None)
+    area: str | None = key("The column of areas, if it is not named area.", None)
+    pixels: str | None = key("The column of pixel counts, if it is not named pixels.", None)
+    year: str | None = key("The column of years, if it is not named year.", None)
 
 
-def areas_from_table(table: pd.DataFrame, path: Location) -> Areas:
-    name = column(table, (*STRATUM, "class", *MAP), path).name
-    counted = find_column(table, ("pixels", "count"), path, required=False)
-    measured = find_column(table, tuple(AREA_UNITS), path, required=not counted)
+def read_areas(path: Location, columns: AreaColumns) -> Areas:
+    return areas_from_table(read_table(path, text=[columns.stratum or "stratum", *STRATUM]), path, columns)
+
+
+def areas_from_table(table: pd.DataFrame, path: Location, columns: AreaColumns | None = None) -> Areas:
+    columns = columns or AreaColumns()
+    name = optional_column(table, columns.stratum, (*STRATUM, "class", *MAP), path)
+    counted = optional_column(table, columns.pixels, ("pixels", "count"), path)
+    measured = optional_column(table, columns.area, tuple(AREA_UNITS), path)
+    for kind, found in (("stratum", name), ("area", measured or counted)):
+        if not found:
+            raise InputError(
+                f"{path} has no column {kind}; its columns are {join_names(table.columns)}. "
+                f"Name it with area_fields.{kind}=."
+            )
     table = table.loc[[not re.fullmatch(MARGIN_NAMES, str(label_key(label or 0))) for label in cells(table, name)]]
     areas = counts_in(table[measured or counted], path, "an area")
     pixels = counts_in(table[counted], path, "a count") if counted else [np.inf] * len(table)
     by_year: dict[Year, dict[Label, Stratum]] = {}
-    for year, label, area, size in zip(years_of(table, path), cells(table, name), areas, pixels, strict=True):
+    for year, label, area, size in zip(
+        years_of(table, path, columns.year), cells(table, name), areas, pixels, strict=True
+    ):
         if label is None or label_key(label) in by_year.setdefault(year, {}):
             raise InputError(f"{path} has {f'{label} twice' if label is not None else 'a blank'} as {name}. Mend it.")
         by_year[year][label_key(label)] = Stratum(label, area, size)

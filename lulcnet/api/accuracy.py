@@ -42,7 +42,8 @@ def estimate_accuracy(
     Returns:
         A row for each measure (overall, kappa, quantity, allocation) and, for each class, the rows user,
         producer and area. The columns are those of ``accuracy.csv``, from measure, class, estimate and
-        standard_error to ci95_low and ci95_high. Areas are in the unit of `areas`.
+        standard_error to ci95_low and ci95_high. For rare classes, use wilson95_low and wilson95_high.
+        Areas are in the unit of `areas`.
     """
     columns = {"map": list(map_classes), "reference": list(reference_classes)}
     if strata is not None:
@@ -62,7 +63,7 @@ def estimate_accuracy(
         _, assessments = analyse(inputs, AssessSettings(out=Path(), samples=name))
     rows = [row for assessment in assessments if assessment.level == FINEST for row in accuracy_rows(assessment)]
     results = pd.DataFrame(rows, columns=ACCURACY_COLUMNS, dtype=object).drop(columns=["year", "region", "level"])
-    numbers = ["estimate", "standard_error", "ci95_low", "ci95_high", "samples"]
+    numbers = ["estimate", "standard_error", "ci95_low", "ci95_high", "samples", "wilson95_low", "wilson95_high"]
     return results.astype(dict.fromkeys(numbers, float))
 
 

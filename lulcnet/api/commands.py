@@ -1008,7 +1008,8 @@ def design(
 ) -> Path:
     """Draw a probability sample for interpreters to label, and measure its strata.
 
-    Fill in sample.gpkg with QGIS, then hand it to 'lulcnet assess'.
+    Interpreters label it on their pages in the folder interpret, or in sample.gpkg with QGIS.
+    Then give their labels to 'lulcnet assess'.
 
     Args:
         maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
@@ -1039,8 +1040,8 @@ def design(
             classes get more points.
         max_uncertainty: With samples=: a class gets more points if the 95 % interval of its area is wider than this
             share of the area, on each side. Default: 0.15.
-        interpreters: The number of interpreters. With more than one, each gets a column, and so does a supervisor.
-            Default: 1.
+        interpreters: The number of interpreters. Each gets a page to label on. With more than one, each also gets a
+            column in sample.gpkg, and so does a supervisor. Default: 1.
         hide_map: Hide each point's map class and stratum from the interpreters. They are written to key.csv instead.
             Default: false.
         features: Imagery. Each point then gets a picture with a chip for each year and an NDVI curve.
@@ -1073,10 +1074,13 @@ def assess(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
-    samples: PathLike | None = DEFAULT,
+    samples: PathLike | Iterable[PathLike] | None = DEFAULT,
+    design: PathLike | None = DEFAULT,
     areas: PathLike | None = DEFAULT,
+    area_fields: PathLike | Mapping[str, Any] = DEFAULT,
     reference: PathLike | Iterable[PathLike] = DEFAULT,
     matrix: PathLike | None = DEFAULT,
+    matrix_rows: Literal["map", "reference"] | None = DEFAULT,
     reference_years: int | str | Iterable[float | str] | None = DEFAULT,
     remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
     map_remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
@@ -1085,6 +1089,10 @@ def assess(
     map_field: str | None = DEFAULT,
     reference_field: str | None = DEFAULT,
     stratum_field: str | None = DEFAULT,
+    year_field: str | None = DEFAULT,
+    id_field: str | None = DEFAULT,
+    count_field: str | None = DEFAULT,
+    interpreter_field: str | None = DEFAULT,
     interpreters: str | Iterable[str] = DEFAULT,
     change: bool = DEFAULT,
     forest: int | Iterable[int] = DEFAULT,
@@ -1104,15 +1112,25 @@ def assess(
 
     It takes labelled samples with the areas of their strata or with the maps, a confusion matrix, or a reference map.
 
+    Examples:
+        lulcnet assess samples=design/sample.gpkg out=accuracy
+        lulcnet assess samples=[ani.csv,budi.csv,citra.csv] out=accuracy
+
     Args:
         maps: The class maps to assess. They give each point its map class, and each class its area.
         years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
         samples: The labelled sample: the folder or file that design wrote, a file of points, or a table with the
-            columns map and reference (and optionally stratum, year and region).
+            columns map and reference (and optionally stratum, year and region). A list gives a file from each
+            interpreter, and perhaps the supervisor's.
+        design: The folder that design wrote, if the interpreters' files lie neither in it nor beside it.
         areas: A table with the columns stratum and area, and optionally pixels. By default, the one that design wrote.
+        area_fields: The names of the columns of areas=. 'lulcnet assess --help' lists its keys.
         reference: Reference maps. They label the samples or, without samples=, are compared with the maps at every
             pixel.
-        matrix: A confusion matrix of counts, with map classes in its rows and reference classes in its columns.
+        matrix: A confusion matrix of counts, with the classes' names. Those of ArcGIS and the Orfeo ToolBox are read
+            too.
+        matrix_rows: Whether the matrix's rows are the classes of the map or of the reference. By default, what its
+            corner cell or its margins say, or else the map.
         reference_years: Picks years of the reference maps or, where their names hold no year, labels them in order.
         remap: Translates the reference's classes to the map's: a table, or klhk. basic merges both into the basic
             theme's classes.
@@ -1122,6 +1140,11 @@ def assess(
         map_field: The samples' column of map classes, if it is not named map.
         reference_field: The samples' column of reference classes, if it is not named reference.
         stratum_field: The samples' column of strata, if it is not named stratum.
+        year_field: The samples' column of years, if it is not named year.
+        id_field: The samples' column of IDs, if it is not named id.
+        count_field: The column that says how many samples a row stands for, if it is not named count.
+        interpreter_field: In a table with a row for each interpreter, the column of their names, if not interpreter or
+            email.
         interpreters: The interpreters' columns, if not interpreter_1, interpreter_2, ...
         change: Assess the five classes of forest change from the first year to the last. Default: false.
         forest: The class codes that count as forest in a map of change. By default, the legend's vegetation.
@@ -1145,7 +1168,7 @@ def assess(
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
 
     Example, on the command line:
-        lulcnet assess samples=design/sample.gpkg out=accuracy
+
     """
     return Path(run_command("assess", locals()))
 

@@ -111,8 +111,9 @@ class _Checks:
                 _check_labels(labels, settings)
 
     def _infer(self, settings: Any) -> None:
-        if self._users([settings.checkpoint]):
-            self._need_bands(read_model(settings.checkpoint).band_names, settings.features)
+        for checkpoint in settings.checkpoints:
+            if self._users([checkpoint]):
+                self._need_bands(read_model(checkpoint).band_names, settings.features)
 
     def _filter(self, settings: Any) -> None:
         load_chain(settings.chain)
@@ -134,7 +135,7 @@ class _Checks:
     def _assess(self, settings: Any) -> None:
         if not (settings.samples or settings.reference or settings.matrix):
             raise InputError("There is nothing to compare the maps with. Give samples or reference.")
-        path = settings.samples
+        path = settings.sample_files[0] if len(settings.sample_files) == 1 else None
         if path and path.is_file() and self._users([path]):
             table = read_table(path) if path.suffix.lower() in TABLE_SUFFIXES else _vectors(path)
             for name in (settings.map_field, settings.reference_field, settings.stratum_field, *settings.interpreters):

@@ -12,6 +12,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.geo.geometry import transform_shapes
 from lulcnet.io.band import Band
 from lulcnet.io.raster_writing import Profile, write_cog
+from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.legends.legend import DEFAULT, load_legend
 from lulcnet.outputs.atomic import STAGING_FOLDER
 from lulcnet.outputs.folder import OutputFolder
@@ -98,4 +99,4 @@ def _write_shapes(path: Path, in_pixels: Any, **columns: Any) -> None:
     import geopandas as gpd
 
     shapes = transform_shapes(in_pixels, GRID.transform)
-    gpd.GeoDataFrame(columns, geometry=shapes, crs=GRID.crs).to_file(path)
+    write_geopackage(gpd.GeoDataFrame(columns, geometry=shapes, crs=GRID.crs), path, path.stem)

@@ -1,21 +1,21 @@
 """The ``assess`` command."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from lulcnet.accuracy.assess.inputs import AssessmentInputs, read_inputs
-from lulcnet.accuracy.assess.results import show_results, write_results
+from lulcnet.accuracy.assess.results import notice_caveats, show_results, write_results
+from lulcnet.accuracy.assess.sample_lists import list_samples
 from lulcnet.accuracy.assess.settings import AssessSettings
-from lulcnet.accuracy.assessments import Assessment, assessments, consensus, count_units, holds_shares
+from lulcnet.accuracy.assess.team import report_on_team
+from lulcnet.accuracy.assessments import Assessment, assessments, count_units, holds_shares
 from lulcnet.accuracy.crosswalks import ClassScheme, common_scheme
-from lulcnet.accuracy.design.qgis_forms import SAMPLE
-from lulcnet.accuracy.sample_tables import Record, cells
+from lulcnet.accuracy.sample_tables import Record
 from lulcnet.errors import InputError, join_names
-from lulcnet.io.tables import find_column, write_csv
-from lulcnet.messages import inform, notice
-from lulcnet.outputs.folder import OutputFolder, open_output
+from lulcnet.messages import inform, notice, recorded_notices
+from lulcnet.outputs.folder import open_output
 from lulcnet.series.years import Year
 
 SHIFTED = "the samples were shifted off edges, which flatters accuracy and biases areas"
@@ -26,24 +26,29 @@ def assess(settings: AssessSettings) -> Path:
 
     It takes labelled samples with the areas of their strata or with the maps, a confusion matrix, or a reference map.
 
-    Example:
+    Examples:
         lulcnet assess samples=design/sample.gpkg out=accuracy
+        lulcnet assess samples=[ani.csv,budi.csv,citra.csv] out=accuracy
     """
-    if settings.samples and (settings.samples / SAMPLE).is_file():
-        settings = replace(settings, samples=settings.samples / SAMPLE)
-    evidence = read_inputs(settings)
-    scheme, results = analyse(evidence, settings)
-    with open_output(settings, "assess") as output:
-        write_results(output, results)
-        if evidence.table is not None:
-            _list_points(output, evidence, scheme, settings)
-    show_results(results)
+    with recorded_notices() as caveats:
+        evidence = read_inputs(settings)
+        scheme, results = analyse(evidence, settings)
+        with open_output(settings, "assess") as output:
+            if evidence.source is not None:
+                list_samples(output, evidence, scheme, settings)
+            notice_caveats(results)
+            output.details |= {"caveats": list(caveats), **_extent(evidence)}
+            output.details |= {"grid": evidence.grid} if evidence.grid else {}
+            write_results(output, results)
+            show_results(results)
+            if evidence.source is not None:
+                report_on_team(output, evidence, scheme, settings)
     inform(f"Wrote accuracy.csv and matrix.csv to {settings.out}")
     return settings.out
 
 
 def analyse(evidence: AssessmentInputs, settings: AssessSettings) -> tuple[ClassScheme, list[Assessment]]:
-    what = str(settings.matrix or settings.samples or "reference=")
+    what = join_names([settings.matrix] if settings.matrix else settings.sample_files) or "reference="
     records, areas = evidence.records, evidence.areas
     mapped = list(dict.fromkeys(record.mapped for record in records if record.mapped is not None))
     said = list(dict.fromkeys(v for record in records for v in (record.verdict, *record.votes) if v is not None))
@@ -68,44 +73,15 @@ def analyse(evidence: AssessmentInputs, settings: AssessSettings) -> tuple[Class
     empty = sorted(year or 0 for year in set(by_year) - {found.year for found in results})
     if empty:
         notice(f"{what} has no usable sample in {join_names(empty)}.")
-    if evidence.table is not None and "placement" in evidence.table.columns:
+    if evidence.source is not None and "placement" in evidence.source.table.columns:
         results = [replace(found, notes=[*found.notes, SHIFTED]) for found in results]
     return scheme, results
 
 
-def _why_unused(record: Record, scheme: ClassScheme) -> str:
-    votes = [vote for vote in record.votes if vote is not None]
-    if consensus(record, scheme) is not None:
-        is_mapped = record.mapped is not None and scheme.of_map[record.mapped] is not None
-        return "" if is_mapped else "no map class"
-    if record.verdict is not None:
-        return "not observed"
-    return "no agreement" if len(votes) > 1 else "one label only" if votes else "no label"
-
-
-def _list_points(
-    output: OutputFolder, evidence: AssessmentInputs, scheme: ClassScheme, settings: AssessSettings
-) -> None:
-    """Write the samples that could not be used and, if maps or a team gave the classes, a list of all samples."""
-    path, table = settings.matrix or settings.samples, evidence.table
-    assert path is not None and table is not None
-    ids: Sequence[Any] = range(1, len(table) + 1)
-    name = find_column(table, ("id", "point", "plot_id"), path, required=False)
-    if name:
-        ids = cells(table, name)
-    columns, rows = ("id", "year", "stratum", "region", "map", "reference", "labels", "unused"), []
-    for record in evidence.records:
-        labels = "; ".join(str(vote) for vote in record.votes if vote is not None)
-        classes = None if record.mapped is None else scheme.of_map[record.mapped], consensus(record, scheme)
-        where = ids[record.row], record.year, record.stratum, record.region
-        rows.append([*where, *classes, labels, _why_unused(record, scheme)])
-    if settings.maps or settings.reference or evidence.records[0].votes:
-        with output.file("labels.csv") as staged:
-            write_csv(staged, columns, rows)
-    unused = [row for row in rows if row[-1]]
-    if unused:
-        with output.file("unresolved.csv") as staged:
-            write_csv(staged, columns, unused)
-        reasons = [row[-1] for row in unused]
-        counts = ", ".join(f"{reason}: {reasons.count(reason)}" for reason in dict.fromkeys(reasons))
-        notice(f"{len(unused)} of {len(rows)} samples are left out ({counts}). See {settings.out / 'unresolved.csv'}.")
+def _extent(evidence: AssessmentInputs) -> dict[str, list[float]]:
+    """Where the samples lie, in degrees, so that a report can tell whether they are of its maps."""
+    table = evidence.source.table if evidence.source else None
+    if table is None or not getattr(table, "crs", None) or not table.crs.geodetic_crs:
+        return {}
+    bounds = table.geometry.to_crs("EPSG:4326").total_bounds
+    return {"sample_bounds": bounds.round(6).tolist()} if np.isfinite(bounds).all() else {}

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from lulcnet.accuracy.assess.census import compare_every_pixel
 from lulcnet.accuracy.assess.rasters import Rasters
+from lulcnet.accuracy.assess.sample_files import SampleTable, read_samples
 from lulcnet.accuracy.assess.settings import AssessSettings
-from lulcnet.accuracy.confusion_matrices import is_matrix, matrix_records
 from lulcnet.accuracy.crosswalks import change_class, label_key
-from lulcnet.accuracy.design.folder import design_folder, design_legend, with_hidden_columns
+from lulcnet.accuracy.design.folder import design_legend
 from lulcnet.accuracy.groupings import Label, count_groups, in_unit, labels_of
-from lulcnet.accuracy.sample_tables import MAP, REFERENCE, ColumnNames, Record, cells, read_records
+from lulcnet.accuracy.sample_tables import Record, cells
 from lulcnet.accuracy.sample_units import SampleUnits
 from lulcnet.accuracy.strata_areas import Areas, Stratum, read_areas
 from lulcnet.errors import InputError, join_names
-from lulcnet.geo.grid import describe_bounds
 from lulcnet.geo.pixel_areas import PixelAreas
+from lulcnet.io.manifest import manifest_of
 from lulcnet.io.regions import read_regions
-from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table, to_numbers
-from lulcnet.io.vectors import LONGITUDES, read_vectors
+from lulcnet.io.tables import to_numbers
 from lulcnet.legends.legend import Legend, load_legend
 from lulcnet.legends.remapping import Remap
 from lulcnet.messages import notice
@@ -30,8 +30,6 @@ from lulcnet.series.years import Year
 from lulcnet.settings.values import Years
 from lulcnet.storage.locations import Location
 
-COORDINATES = (*LONGITUDES, "x", "point_x", "easting", "wkt", "geometry", "geom", "the_geom", ".geo")
-
 
 @dataclass(frozen=True)
 class AssessmentInputs:
@@ -39,69 +37,35 @@ class AssessmentInputs:
     areas: Areas | None
     legend: Legend | None
     remap: Remap
-    table: pd.DataFrame | None = None
+    source: SampleTable | None = None
     """The user's table, whose rows the records refer to. None if every pixel is compared."""
+    grid: dict[str, Any] | None = None
+    """The grid of the maps that are assessed, as JSON, if it is known."""
 
 
 def read_inputs(settings: AssessSettings) -> AssessmentInputs:
-    path = settings.matrix or settings.samples
     if settings.matrix and settings.samples:
         raise InputError("samples= and matrix= are both given. Keep one.")
-    if path is not None:
-        return _from_sample(settings, path)
+    if settings.matrix or settings.samples:
+        return _from_sample(settings)
     if not (settings.maps and settings.reference):
         raise InputError("There is nothing to assess. Give samples=, or matrix=, or both maps= and reference=.")
-    return _from_maps(Rasters(settings, settings.years))
-
-
-def _from_maps(rasters: Rasters) -> AssessmentInputs:
-    """Compare every pixel. Each cell of the confusion matrix is then a stratum that was sampled in full."""
-    maps, reference, regions = rasters.maps, rasters.reference, rasters.regions()
-    assert maps is not None and reference is not None
-    years = [None] if rasters.is_change else [year for year in maps.years if year in reference.years] or maps.years
-    if len(reference.years) > 1 and not rasters.is_change and years[0] not in reference.years:
-        raise InputError(
-            f"maps= ({join_names(maps.years)}) and reference= ({join_names(reference.years)}) have no year in common. "
-            "Pick one of the reference's with reference_years=."
-        )
-    areas, records = PixelAreas.of(maps.grid), list[Record]()
-    by_year: dict[Year, dict[Label, Stratum]] = {}
-    for year in years:
-        groupings = [rasters.grouping(maps, year), rasters.grouping(reference, year), *filter(None, [regions])]
-        for *groups, pixels, units in count_groups(groupings, maps, rasters.runner).tolist():
-            mapped, actual, *region = (grouping.label(group) for grouping, group in zip(groupings, groups, strict=True))
-            cell = f"cell_{len(records)}"
-            by_year.setdefault(year, {})[cell] = Stratum(cell, in_unit(areas, units)[0], pixels)
-            records.append(Record(0, year, mapped, (), actual, cell, "".join(map(str, region)), pixels))
-    if not records:
-        raise InputError(
-            f"No pixel has a class in both maps=, which spans {describe_bounds(maps.grid.bounds())}, and reference=, "
-            f"which spans {describe_bounds(reference.grid.bounds(maps.grid.crs))}. Check that they are of one place."
-        )
+    rasters = Rasters(settings, settings.years)
+    assert rasters.maps is not None
     return AssessmentInputs(
-        records, Areas("maps=", in_unit(areas, 0)[1], by_year, is_census=True), maps.legend, rasters.remap
+        *compare_every_pixel(rasters), rasters.maps.legend, rasters.remap, grid=rasters.grid.as_json()
     )
 
 
-def _read(settings: AssessSettings, path: Location) -> pd.DataFrame:
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        table = read_table(path)
-        is_placed = find_column(table, COORDINATES, path, required=False)
-        if table.empty:
-            raise InputError(f"{path} has no rows. Give it one for each sample.")
-        if not (settings.reference or settings.regions or (settings.maps and is_placed)):
-            return table
-    return read_vectors(path)
-
-
-def _from_sample(settings: AssessSettings, path: Location) -> AssessmentInputs:
-    folder = design_folder(settings.areas, path)
-    table = with_hidden_columns(_read(settings, path), path, folder)
-    records = _records(settings, table, path)
+def _from_sample(settings: AssessSettings) -> AssessmentInputs:
+    source = read_samples(settings)
+    path, table, folder = source.path, source.table, source.design
+    records = _in_years(source.records, settings.years, path)
     named = settings.areas or (folder / "areas.csv" if folder and "stratum" in table.columns else None)
-    areas = read_areas(named) if named else None
+    areas = read_areas(named, settings.area_fields) if named else None
+    legend = load_legend(settings.legend) if settings.legend else None
     evidence = AssessmentInputs(
-        records, areas, load_legend(settings.legend) if settings.legend else None, settings.remap, table
+        records, areas, legend, settings.remap, source, manifest_of(folder).get("grid") if folder else None
     )
     if evidence.legend is None and folder:
         evidence = replace(evidence, legend=design_legend(folder))
@@ -124,24 +88,11 @@ def _is_labelled(record: Record) -> bool:
     return any(label is not None for label in (record.verdict, *record.votes))
 
 
-def _records(settings: AssessSettings, table: pd.DataFrame, path: Location) -> list[Record]:
-    has_reference = settings.reference_field or find_column(table, REFERENCE, path, required=False)
-    is_first = has_reference == table.columns[0] and not find_column(table, MAP, path, required=False)
-    if settings.matrix or ((is_first or not has_reference) and is_matrix(table)):
-        return matrix_records(table, path)
-    fields = ColumnNames(
-        mapped=settings.map_field,
-        reference=settings.reference_field,
-        stratum=settings.stratum_field,
-        region=None if settings.regions else settings.region_field,
-        interpreters=settings.interpreters,
-        fallbacks=("class", "label") if settings.maps else (),
-    )
-    every = read_records(table, path, fields)
-    records = [record for record in every if not (record.year and settings.years) or record.year in settings.years]
+def _in_years(every: list[Record], years: Years | None, path: Location) -> list[Record]:
+    records = [record for record in every if not (record.year and years) or record.year in years]
     if not records:
         found = join_names(sorted({record.year for record in every if record.year}))
-        raise InputError(f"{path} has no sample of {settings.years}; its years are {found}. Change years=.")
+        raise InputError(f"{path} has no sample of {years}; its years are {found}. Change years=.")
     return records
 
 
@@ -176,10 +127,13 @@ def _with_rasters(
         if maps:
             records = _relabelled(records, "mapped", units, maps, rasters, bool((table.geom_type != "Point").any()))
         if reference:
-            records = _relabelled([replace(r, votes=()) for r in records], "verdict", units, reference, rasters, True)
+            records = _relabelled(
+                [replace(r, votes=(), voters=()) for r in records], "verdict", units, reference, rasters, True
+            )
     areas = evidence.areas or (_map_areas(records, maps, rasters, path) if maps else None)
     remap = None if rasters.is_change and reference else rasters.remap
-    return AssessmentInputs(records, areas, maps.legend if maps else evidence.legend, remap, table)
+    evidence = replace(evidence, records=records, areas=areas, remap=remap)
+    return replace(evidence, legend=maps.legend, grid=maps.grid.as_json()) if maps else evidence
 
 
 def _dated(records: list[Record], maps: Maps, settings: AssessSettings) -> list[Record]:

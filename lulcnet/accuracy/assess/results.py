@@ -9,15 +9,17 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from lulcnet.accuracy.assessments import FINEST, Assessment
-from lulcnet.accuracy.estimators import NO_VARIATION_NOTE, Z95, Estimate, uncertainty
+from lulcnet.accuracy.estimators import NO_OMISSION_NOTE, NO_VARIATION_NOTE, Z95, Estimate, uncertainty
 from lulcnet.accuracy.fonts import FAINT, INK, RULE, font, shortened
-from lulcnet.io.tables import write_csv
+from lulcnet.accuracy.intervals import wilson_interval
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.messages import notice, show_table
 from lulcnet.outputs.folder import OutputFolder
 
 ACCURACY_COLUMNS = (
     *("measure", "class", "estimate", "standard_error", "ci95_low", "ci95_high"),
     *("class_name", "samples", "unit", "year", "region", "level", "note"),
+    *("wilson95_low", "wilson95_high"),
 )
 MATRIX_COLUMNS = (
     *("map", "reference", "samples", "proportion", "area"),
@@ -40,7 +42,8 @@ def accuracy_rows(found: Assessment) -> Iterator[list[Any]]:
         label, name = (None, None) if one.index is None else (found.classes[one.index], found.names[one.index])
         unit, note = found.unit if one.measure == "area" else "", "; ".join(filter(None, [one.note, *found.notes]))
         where = found.year, found.region, found.level
-        yield [one.measure, label, one.value, one.error, low, high, name, _whole(one.samples), unit, *where, note]
+        figures, wilson = (one.value, one.error, low, high), wilson_interval(found.sample, one) or (None, None)
+        yield [one.measure, label, *figures, name, _whole(one.samples), unit, *where, note, *wilson]
 
 
 def _matrix_rows(found: Assessment) -> Iterator[list[Any]]:
@@ -59,13 +62,17 @@ def write_results(output: OutputFolder, results: Sequence[Assessment]) -> None:
             write_csv(staged, ACCURACY_COLUMNS, (row for found in at_level for row in accuracy_rows(found)))
         with output.file(f"matrix{suffix}.csv") as staged:
             write_csv(staged, MATRIX_COLUMNS, (row for found in at_level for row in _matrix_rows(found)))
-    wholes = [found for found in results if found.level == FINEST and not found.region]
+    wholes = _whole_areas(results)
     for found in wholes:
         if len(found.classes) > MAX_PICTURED:
             notice(f"A matrix of over {MAX_PICTURED} classes gets no picture.")
             continue
         with output.file("matrix.png" if found is wholes[-1] else f"matrices/{found.year}.png") as staged:
             draw_matrix(found, staged)
+
+
+def _whole_areas(results: Sequence[Assessment]) -> list[Assessment]:
+    return [found for found in results if found.level == FINEST and not found.region]
 
 
 def _measure(found: Assessment, measure: str, index: int | None = None) -> Estimate:
@@ -78,7 +85,16 @@ def _shown(one: Estimate, scale: float = 100, digits: int = 1) -> str:
     text = f"{one.value * scale:,.{digits}f}"
     if one.error is None:
         return f"{text} ± ?"
-    return f"{text} ± {Z95 * one.error * scale:,.{digits}f}" if one.error or one.note else text
+    if one.error:
+        return f"{text} ± {Z95 * one.error * scale:,.{digits}f}"
+    return f"{text} ± ?" if one.note else text
+
+
+def _shown_range(found: Assessment, one: Estimate, scale: float, digits: int) -> str:
+    interval = wilson_interval(found.sample, one)
+    if interval is None or interval.low == interval.high:
+        return ""
+    return f"{interval.low * scale:,.{digits}f} to {interval.high * scale:,.{digits}f}"
 
 
 def _title(found: Assessment) -> str:
@@ -88,10 +104,7 @@ def _title(found: Assessment) -> str:
 
 def show_results(results: Sequence[Assessment]) -> None:
     """The classes of the last year, and a line for each year, region and level."""
-    wholes = [found for found in results if found.level == FINEST and not found.region]
-    for found in wholes:
-        _notice_caveats(found)
-    last = wholes[-1]
+    last = _whole_areas(results)[-1]
     scale, unit = (100, "%") if last.unit == "share" else (1, last.unit)
     digits = int(np.clip(4 - np.log10(last.sample.totals.sum() * scale), 0, 6))
     rows = []
@@ -99,8 +112,10 @@ def show_results(results: Sequence[Assessment]) -> None:
         user, producer, area = (_measure(last, measure, index) for measure in ("user", "producer", "area"))
         share = uncertainty(area)
         spread = f"{share:.0%}" if share else ""
-        rows.append([name, f"{user.samples:,.0f}", _shown(user), _shown(producer), _shown(area, scale, digits), spread])
+        areas = _shown(area, scale, digits), spread, _shown_range(last, area, scale, digits)
+        rows.append([name, f"{user.samples:,.0f}", _shown(user), _shown(producer), *areas])
     columns = ["class", "samples", "user's, %", "producer's, %", f"area, {unit}" if unit else "area", "uncertainty"]
+    columns.append("Wilson interval")
     is_census = bool((last.sample.sizes >= last.sample.pixels).all())
     show_table(f"{_title(last)} ({'every pixel compared' if is_census else '± gives 95 % intervals'})", columns, rows)
     rows = []
@@ -113,12 +128,25 @@ def show_results(results: Sequence[Assessment]) -> None:
     show_table("", ["", "samples", "overall, %", "kappa", "quantity, %", "allocation, %"], rows)
 
 
+def notice_caveats(results: Sequence[Assessment]) -> None:
+    for found in _whole_areas(results):
+        _notice_caveats(found)
+
+
 def _notice_caveats(found: Assessment) -> None:
     prefix = f"In {found.year}, " if found.year else ""
     for note in found.notes:
         notice(prefix + note + "." if prefix else f"{note[0].upper()}{note[1:]}.")
     if any(one.note == NO_VARIATION_NOTE for one in found.estimates if one.measure in ("overall", "area")):
-        notice(f"For some figures {NO_VARIATION_NOTE}.")
+        notice(f"For some figures {NO_VARIATION_NOTE}. Use their Wilson intervals.")
+    narrow = [
+        found.names[one.index] for one in found.estimates if one.note == NO_OMISSION_NOTE and one.index is not None
+    ]
+    if narrow:
+        notice(
+            f"{prefix}{'no' if prefix else 'No'} sample shows the map missing {', '.join(narrow)}, so the standard "
+            "interval of the area may be too narrow. Use the Wilson interval."
+        )
     for measure, side in (("user", "on the map"), ("producer", "in the reference")):
         undefined = [one for one in found.estimates if one.measure == measure and one.value is None]
         names = [found.names[one.index] for one in undefined if one.index is not None]

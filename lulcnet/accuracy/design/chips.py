@@ -14,6 +14,7 @@ from rasterio.windows import Window
 
 from lulcnet.accuracy.fonts import FAINT, INK, RULE, font
 from lulcnet.accuracy.groupings import by_block
+from lulcnet.accuracy.interpretation.page import FOLDER, imagery_name, imagery_script
 from lulcnet.accuracy.sample_units import SampleUnits
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.ground import LocalFrame
@@ -32,6 +33,10 @@ MARK = "#ffee00"
 
 def chip_name(number: int) -> str:
     return f"chips/{number}.png"
+
+
+def _file_names(number: int) -> tuple[str, str]:
+    return chip_name(number), f"{FOLDER}/{imagery_name(number)}"
 
 
 def ndvi_bands(names: Sequence[str]) -> list[str]:
@@ -60,8 +65,8 @@ class _ChipRenderer:
     gains: NDArray[np.float64]
     """For each colour, the factor that brings it into the range of reflectance."""
 
-    def __call__(self, batch: NDArray[np.int64]) -> list[bytes]:
-        """Draw the pictures of a batch of points, given as rows of ID, row and column."""
+    def __call__(self, batch: NDArray[np.int64]) -> list[tuple[bytes, bytes]]:
+        """The picture and the page's script of each of a batch of points, given as rows of ID, row and column."""
         side, corners = 2 * self.half + 1, batch[:, 1:] - batch[:, 1:].min(axis=0)
         (top, left), (height, width) = (
             (batch[:, 1:].min(axis=0) - self.half).tolist(),
@@ -77,9 +82,9 @@ class _ChipRenderer:
             centre = cube[[names.index(name) for name in self.greenness], :, self.half, self.half]
             colours = cube[[names.index(name) for name in self.colours]].reshape(3, -1, side)
             rgba = imagery_rgba(colours * self.gains[:, None, None], FALSE_COLOUR)
-            pictures.append(
-                self._picture(number, rgba.reshape(-1, side, side, 4), [ndvi_of(spectrum) for spectrum in centre.T])
-            )
+            chips, ndvi = rgba.reshape(-1, side, side, 4), [ndvi_of(spectrum) for spectrum in centre.T]
+            script = imagery_script(number, list(self.imagery.images), chips, ndvi, self.radii)
+            pictures.append((self._picture(number, chips, ndvi), script))
         return pictures
 
     def _picture(self, number: int, chips: NDArray[np.uint8], ndvi: list[float]) -> bytes:
@@ -171,15 +176,16 @@ class Chips:
 
     def write(self, output: OutputFolder, runner: Runner, fingerprint: str, job: str) -> list[str]:
         """Draw the pictures that are missing, and return the names of all of them."""
-        names = [chip_name(number) for number in self._places[:, 0].tolist()]
-        places = self._places[[not output.is_current(name, fingerprint) for name in names]]
+        names = [_file_names(number) for number in self._places[:, 0].tolist()]
+        places = self._places[[not all(output.is_current(name, fingerprint) for name in pair) for pair in names]]
         batches = [
             places[indices[at : at + BATCH]]
             for indices in by_block(places[:, 1:])
             for at in range(0, len(indices), BATCH)
         ]
         for pictures, batch in zip(runner.map(self._painter, batches, "Drawing chips"), batches, strict=True):
-            for picture, number in zip(pictures, batch[:, 0].tolist(), strict=True):
-                with output.file(chip_name(number), fingerprint, job) as staged:
-                    staged.write_bytes(picture)
-        return names
+            for contents, number in zip(pictures, batch[:, 0].tolist(), strict=True):
+                for name, content in zip(_file_names(number), contents, strict=True):
+                    with output.file(name, fingerprint, job) as staged:
+                        staged.write_bytes(content)
+        return [name for pair in names for name in pair]

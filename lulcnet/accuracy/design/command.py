@@ -11,21 +11,24 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from lulcnet.accounting import account_for
 from lulcnet.accuracy.change_classes import CHANGE_CLASSES, ChangeClasses, recognise_klhk
 from lulcnet.accuracy.design import qgis_forms
 from lulcnet.accuracy.design.chips import Chips, chip_name
 from lulcnet.accuracy.design.folder import KEY_FILE
+from lulcnet.accuracy.design.pages import interpreter_pages
 from lulcnet.accuracy.design.points import Point, draw_pixels, grid_pixels, numbered
 from lulcnet.accuracy.design.rounds import LabelledSample, next_round
 from lulcnet.accuracy.design.settings import DesignSettings
 from lulcnet.accuracy.design.shifting import CirclePlacer
 from lulcnet.accuracy.design.strata import Population, Strata, sample_sizes
 from lulcnet.accuracy.groupings import Grouping, Label, MapClasses, groups_at, in_unit, labels_of
+from lulcnet.accuracy.interpretation.page import FOLDER
 from lulcnet.errors import InputError, suggestion
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.ground import radius_of
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.io.raster_files import find_rasters, read_header
-from lulcnet.io.tables import write_csv
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
@@ -44,7 +47,8 @@ JOB = "design"
 def design(settings: DesignSettings) -> Path:
     """Draw a probability sample for interpreters to label, and measure its strata.
 
-    Fill in sample.gpkg with QGIS, then hand it to 'lulcnet assess'.
+    Interpreters label it on their pages in the folder interpret, or in sample.gpkg with QGIS.
+    Then give their labels to 'lulcnet assess'.
 
     Example:
         lulcnet design maps=collection years=2024 features=features hide_map=true out=design
@@ -59,7 +63,7 @@ def design(settings: DesignSettings) -> Path:
     maps = open_maps(settings.maps, runner, years=settings.years)
     maps = replace(maps, legend=recognise_klhk(maps.legend))
     with open_output(settings, JOB) as output:
-        output.details["legend"] = maps.legend.as_json()
+        output.details |= {"legend": maps.legend.as_json(), "grid": maps.grid.as_json()}
         files = _Files(output, _fingerprint(settings, maps, imagery))
         if output.keep(JOB, files.fingerprint):
             inform(f"{settings.out} is up to date.")
@@ -89,8 +93,9 @@ def _fingerprint(settings: DesignSettings, maps: Maps, imagery: Imagery | None) 
         keys,
         maps.identity,
         imagery and [image.identity for image in imagery.images.values()],
-        [read_header(path).stamps for name, sources in rasters if sources for path in find_rasters(sources, name)],
+        [read_header(path).identity for name, sources in rasters if sources for path in find_rasters(sources, name)],
         [input_identity(path) for path in (settings.regions, settings.samples) if path],
+        FOLDER,  # a design that has no pages yet gets them, and its sample stays
     )
 
 
@@ -118,7 +123,13 @@ def _draw_and_write(
     _write_areas(files, population, points)
     if chips:
         files.names += chips.write(files.output, runner, files.fingerprint, JOB)
+    for name, html in interpreter_pages(frame, maps, settings.interpreters, chips is not None).items():
+        with files.new(name) as staged:
+            staged.write_text(html, "utf-8")
+    unmapped = {"nodata, or outside the regions": maps.grid.width * maps.grid.height - int(population.pixels.sum())}
+    account_for("pixels that could be drawn", maps.grid.width * maps.grid.height, unmapped, expected=unmapped)
     inform(f"Wrote {len(points):,} points to {settings.out / qgis_forms.SAMPLE}")
+    inform(f"Give the interpreters the folder {settings.out / FOLDER}, which has a page for each.")
 
 
 def _design_id(population: Population) -> str:
@@ -224,7 +235,7 @@ def _write_sample(files: _Files, frame: gpd.GeoDataFrame, population: Population
     if isinstance(population.strata.kinds, ChangeClasses):
         classes = {name: name.replace("_", " ") for name in CHANGE_CLASSES}
     with files.new("sample.qml") as staged:
-        staged.write_text(qgis_forms.form_style(list(shown.columns.drop("geometry")), classes, output.folder), "utf-8")
+        staged.write_text(qgis_forms.form_style(list(shown.columns.drop("geometry")), classes), "utf-8")
     if hide:
         key = pd.DataFrame(frame[["id", *hidden, "design"]]).astype(object)
         with files.new(KEY_FILE) as staged:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from lulcnet.errors import InputError
 from lulcnet.io.manifest import manifest_of
-from lulcnet.io.tables import read_table
+from lulcnet.io.tables import read_table, to_identifiers
 from lulcnet.legends.legend import Legend, legend_from
 from lulcnet.provenance.identity import MANIFEST
 from lulcnet.storage.locations import Location
@@ -29,7 +29,8 @@ def with_hidden_columns(table: pd.DataFrame, path: Location, folder: Location | 
         return table
     if folder is None or not (folder / KEY_FILE).exists():
         raise InputError(f"{path} has its strata hidden. Give areas= the areas.csv that lies beside its {KEY_FILE}.")
-    key = read_table(folder / KEY_FILE).set_index("id")
+    key = read_table(folder / KEY_FILE, text=["id", "stratum"]).set_index("id")
+    table = table.assign(id=to_identifiers(table["id"]))
     if set(table["design"]) != set(key["design"]) or not table["id"].isin(key.index).all():
         raise InputError(f"{path} is not the sample of {folder / KEY_FILE}. Give areas= from its own design.")
     return table.join(key.drop(columns=[name for name in key.columns if name in table.columns]), on="id")

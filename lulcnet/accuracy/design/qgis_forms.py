@@ -16,6 +16,7 @@ from lulcnet.errors import InputError
 from lulcnet.geo.geometry import transform_shapes
 from lulcnet.geo.grid import Grid
 from lulcnet.geo.ground import LocalFrame
+from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.io.vectors import read_vectors
 from lulcnet.series.years import Year
 
@@ -73,7 +74,7 @@ def is_being_filled_in(path: Path, frame: gpd.GeoDataFrame) -> bool:
 
 
 def write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
-    frame.to_file(path, layer=path.stem, driver="GPKG", index=False)
+    write_geopackage(frame, path, path.stem)
 
 
 def circles(frame: gpd.GeoDataFrame, grid: Grid, radius: float) -> gpd.GeoDataFrame:
@@ -94,11 +95,14 @@ def _option(parent: Element, value: Any, name: str | None = None) -> None:
         element.attrib |= {"type": "QString", "value": str(value)}
 
 
-def form_style(columns: Sequence[str], classes: Mapping[Label, str], folder: Path) -> str:
+def form_style(columns: Sequence[str], classes: Mapping[Label, str]) -> str:
     """Lists to pick classes from, the chips as a picture, and the design's own columns locked."""
     root = Element("qgis", version="3.28.0", styleCategories="Fields|Forms")
     fields, editable = SubElement(root, "fieldConfiguration"), SubElement(root, "editable")
-    viewer = {"DocumentViewer": 1, "RelativeStorage": 2, "DefaultRoot": folder.absolute(), "FileWidget": "true"}
+    # The chips are found beside the layer's own file, wherever the folder has been copied to.
+    beside = {"active": "true", "type": 3, "expression": "file_path(layer_property(@layer, 'path'))"}
+    properties = {"name": "", "type": "collection", "properties": {"propertyRootPath": beside}}
+    viewer = {"DocumentViewer": 1, "RelativeStorage": 2, "PropertyCollection": properties, "FileWidget": "true"}
     for column in columns:
         SubElement(editable, "field", name=column, editable=str(int(not is_design_column(column))))
         if re.fullmatch(_CLASSES, column):

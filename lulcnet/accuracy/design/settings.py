@@ -82,7 +82,8 @@ class DesignSettings(SeriesSettings):
         low=0,
     )
     interpreters: int = key(
-        "The number of interpreters. With more than one, each gets a column, and so does a supervisor.",
+        "The number of interpreters. Each gets a page to label on. "
+        "With more than one, each also gets a column in sample.gpkg, and so does a supervisor.",
         1,
         low=1,
         high=9,
