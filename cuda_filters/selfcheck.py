@@ -11,10 +11,11 @@ from numpy.random import Generator
 from cuda_filters.chain import apply
 from cuda_filters.change import code_pairs, cross_tabulate, follow_vegetation, highest
 from cuda_filters.classes import count_changes, distinct, recode
-from cuda_filters.composite import REDUCERS, VARIABLES, Reduction, blank, composite, median
+from cuda_filters.composite import RADAR_REDUCERS, REDUCERS, VARIABLES, Dates, Reduction, blank, composite, median
 from cuda_filters.cpu import CPU
 from cuda_filters.device import Array, Device, DeviceError
 from cuda_filters.forest import Forest
+from cuda_filters.formulas import parse_formula
 from cuda_filters.meanshift import SPECTRUM, mean_shift
 from cuda_filters.neighbourhood import smooth, with_context
 from cuda_filters.probabilities import add_probabilities, calibrate, curve_points, most_probable, to_percent
@@ -80,6 +81,7 @@ def _change(device: Device, random: Generator) -> list[Array]:
         code_pairs(cube, [(0, 11)], np.arange(22 * 22, dtype=np.uint16).reshape(22, 22)),
         *cross_tabulate(cube, [3, 9, 13, 21], areas, np.array([[0, 3, 500], [1, 200, 503]]), [(2, 9)]),
         *follow_vegetation(groups, range(12)),
+        *follow_vegetation(recode(cube, np.array([0, 0, 0, 2] + [3] * 9 + [1] * 9, np.uint8)), range(12), True),
     ]
 
 
@@ -89,7 +91,17 @@ def _composite(device: Device, random: Generator) -> list[Array]:
     reductions = [Reduction(variable, reducer, 0.004) for variable in VARIABLES for reducer in REDUCERS]
     features = composite(numbers, clear, np.full((11, 7, 2), (1e-4, -0.01), np.float32), reductions)
     blank(features, clear[0])
-    return [features, median(device.put(random.random((9, 50), np.float32)))]
+    formula = parse_formula("log(nir) * exp(red) + sqrt(min(gv, month)) / 9")
+    dates, gains = Dates(range(1, 12), [0] * 5 + [2] * 6, 4), np.full((11, 7, 2), (1e-4, 0), np.float32)
+    indices = [Reduction("index", reducer, 0.001, formula=formula) for reducer in ("median", "at_min_nbr", 1, 3)]
+    radar = [Reduction("vv", reducer, 0.01, in_decibels=True) for reducer in (*RADAR_REDUCERS, 1)]
+    power = device.put(random.random((11, 1, 9, 21), np.float32))
+    return [
+        features,
+        composite(numbers, clear, gains, [*indices, Reduction("filled", 1, 1)], dates=dates),
+        composite(power, clear, gains[:, :1], radar, bands=["vv"], dates=dates),
+        median(device.put(random.random((9, 50), np.float32))),
+    ]
 
 
 def _texture(device: Device, random: Generator) -> list[Array]:

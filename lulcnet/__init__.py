@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from lulcnet.api.commands import (
     assess,
+    compare,
     deforestation,
     demo,
     design,
@@ -23,6 +24,7 @@ from lulcnet.api.commands import (
     infer,
     integrate,
     mosaic,
+    polygons,
     report,
     run,
     sample,
@@ -37,6 +39,7 @@ __all__ = [
     "InputError",
     "Legend",
     "assess",
+    "compare",
     "deforestation",
     "demo",
     "design",
@@ -51,6 +54,7 @@ __all__ = [
     "mosaic",
     "open_features",
     "open_maps",
+    "polygons",
     "report",
     "run",
     "sample",
@@ -69,6 +73,7 @@ _MODULE_OF = {
 }
 
 if TYPE_CHECKING:
+    from lulcnet import datasets as datasets
     from lulcnet.api.accuracy import estimate_accuracy
     from lulcnet.api.arrays import open_features, open_maps
     from lulcnet.api.trained_model import load_model
@@ -76,6 +81,8 @@ if TYPE_CHECKING:
 else:  # hidden from type checkers, which would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
+        if name == "datasets":
+            return import_module("lulcnet.datasets")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'lulcnet' has no attribute {name!r}")
         return getattr(import_module(_MODULE_OF[name]), name)

@@ -26,7 +26,7 @@ from tests.making import CRS, TRANSFORM, patchy_cube, read_series, write_scene, 
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-GROUPS = {"config", "experiment", "debug"}
+GROUPS = {"config", "experiment", "debug", "trust_code"}
 """Keys that are resolved before the settings are."""
 LIBRARY_KEYWORDS = inspect.signature(TrainedModel.predict).parameters
 

@@ -15,11 +15,13 @@ from pathlib import Path
 from types import NoneType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from lulcnet.cli.help import CONFIG_HELP, describe_key
+from lulcnet.cli.help import COMMANDS_WITH_CODE, CONFIG_HELP, describe_key
 from lulcnet.commands.config_groups import BUNDLES
 from lulcnet.commands.table import COMMANDS, command_function, settings_class
 from lulcnet.settings.keys import Settings
 from lulcnet.settings.parsing import alternatives, is_section
+from lulcnet.settings.targets import Target
+from lulcnet.settings.trust import TRUST_HELP, TRUST_KEY
 from lulcnet.settings.values import Name
 from lulcnet.storage.locations import Url
 
@@ -56,6 +58,8 @@ def _accepted(declared: Any) -> list[str]:
         return ["Mapping[Any, Any]"]
     if declared in (Path, Url):
         return ["PathLike"]
+    if declared is Target:
+        return ["Any"]  # a config group's name or file, a mapping with a _target_, a class, or a dataset
     if is_section(declared):
         return ["PathLike", "Mapping[str, Any]"]  # a config group's name or file, or its keys
     if declared is Name:
@@ -80,6 +84,8 @@ def _keywords(command: str) -> Iterator[tuple[str, str, str]]:
         yield item.name, " | ".join(accepted_types(types[item.name])), describe_key(item) + more
     if command == "train":
         yield from ((name, "PathLike | None", text) for name, text in BUNDLES.items())
+    if command in COMMANDS_WITH_CODE:
+        yield TRUST_KEY, "bool", TRUST_HELP
     yield "config", "PathLike | None", CONFIG_HELP
 
 

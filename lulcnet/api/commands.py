@@ -120,6 +120,7 @@ def run(
     seed: int = DEFAULT,
     legend: PathLike | None = DEFAULT,
     nodata: Literal["none"] | float | None = DEFAULT,
+    trust_code: bool = DEFAULT,
     config: PathLike | None = DEFAULT,
 ) -> Path:
     """Make a whole collection from one project file. A second run redoes only what an edit has outdated.
@@ -164,6 +165,8 @@ def run(
         legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
             mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
@@ -493,6 +496,7 @@ def train(
     nodata: Literal["none"] | float | None = DEFAULT,
     experiment: PathLike | None = DEFAULT,
     debug: PathLike | None = DEFAULT,
+    trust_code: bool = DEFAULT,
     config: PathLike | None = DEFAULT,
 ) -> Path:
     """Fit a model, and score it on places that were held out.
@@ -558,6 +562,8 @@ def train(
         nodata: Overrides a class raster's nodata tag: a value, or none.
         experiment: A set of keys: oil_palm, pulpwood, or a YAML file of your own.
         debug: default makes the run a quick trial.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
@@ -608,6 +614,7 @@ def infer(
     seed: int = DEFAULT,
     legend: PathLike | None = DEFAULT,
     nodata: Literal["none"] | float | None = DEFAULT,
+    trust_code: bool = DEFAULT,
     config: PathLike | None = DEFAULT,
 ) -> Path:
     """Classify each year, or each chip, with a trained model.
@@ -651,6 +658,8 @@ def infer(
         legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
             mapbiomas_indonesia_1_to_4, masegfil.
         nodata: Overrides a class raster's nodata tag: a value, or none.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
@@ -967,6 +976,132 @@ def deforestation(
         lulcnet deforestation maps=collection zones=districts.gpkg zone_field=name out=deforestation
     """
     return Path(run_command("deforestation", locals()))
+
+
+@command
+def compare(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    reference: PathLike | Iterable[PathLike] = DEFAULT,
+    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
+    merge: bool = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Map where two collections differ, and add up the differences by year, class and zone.
+
+    Args:
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        reference: The class maps to compare with, such as the published collection, on any grid. Required.
+        remap: From the reference's classes to those of maps=: a mapping, a table, or a legend's remap.
+        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet compare maps=collection_5 reference=collection_4 zones=districts.gpkg out=differences
+    """
+    return Path(run_command("compare", locals()))
+
+
+@command
+def polygons(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    classes: int | Iterable[int] = DEFAULT,
+    min_area: float = DEFAULT,
+    connectivity: Literal[4, 8] = DEFAULT,
+    land_cover: PathLike | Iterable[PathLike] = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Outline each clearing, or each patch of any class, with its year, area, later class and zones.
+
+    It writes a GeoPackage, and the same as KML for field teams.
+
+    Args:
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        classes: The classes to outline. By default the losses, 4 and 6, in maps that 'deforestation' wrote, and every
+            class in other maps.
+        min_area: Patches with fewer hectares than this are left out. Default: 0.
+        connectivity: Whether pixels that touch at a corner belong to one patch (8) or not (4). Default: 8.
+        land_cover: Class maps whose last year gives each patch its later class. By default, those that 'deforestation'
+            read to make maps=, or else maps= itself.
+        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet polygons maps=deforestation/annual years=2024 min_area=1 zones=concessions.gpkg out=clearings
+    """
+    return Path(run_command("polygons", locals()))
 
 
 @command

@@ -9,6 +9,8 @@ from typing import Any, get_type_hints
 from lulcnet.commands.table import COMMANDS, command_function, settings_class
 
 CONFIG_HELP = "A YAML file with any of these keys; its paths are relative to it."
+COMMANDS_WITH_CODE = ("run", "train", "infer", "evaluate", "export")
+"""Those that read a _target_, and so list trust_code=."""
 
 
 def overview() -> str:
@@ -22,12 +24,15 @@ def overview() -> str:
 
 def command_help(command: str) -> str:
     from lulcnet.settings.keys import Settings
+    from lulcnet.settings.trust import TRUST_HELP, TRUST_KEY
 
     cls = settings_class(command)
     shared = [item for item in fields(cls) if item in fields(Settings) and item.name != "out"]
     specific = [item for item in fields(cls) if item not in shared]
     specific.sort(key=lambda item: item.name == "out")
     config = _entry("config", CONFIG_HELP)
+    if command in COMMANDS_WITH_CODE:
+        config += "\n" + _entry(TRUST_KEY, TRUST_HELP)
     sections = [inspect.getdoc(command_function(command)) or "", "Keys:\n" + "\n".join(_entries(cls, specific))]
     return "\n\n".join([*sections, "Where they apply:\n" + "\n".join([*_entries(cls, shared), config])])
 

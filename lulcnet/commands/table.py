@@ -31,6 +31,8 @@ COMMANDS = {
     "transitions": Command("change.transitions", "map the change between years"),
     "stats": Command("zonal.stats", "add up areas and transitions by zone"),
     "deforestation": Command("change.deforestation", "map the loss of vegetation, and secondary vegetation"),
+    "compare": Command("change.compare", "map and tabulate where two collections differ"),
+    "polygons": Command("change.polygons", "outline each clearing or patch, as GeoPackage and KML"),
     "design": Command("accuracy.design.command", "draw a probability sample for validation"),
     "assess": Command("accuracy.assess.command", "estimate accuracy and areas, with their intervals"),
     "fire": Command("fires.fire", "find active fire in Landsat 8 and 9 scenes"),
