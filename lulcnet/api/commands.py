@@ -637,7 +637,7 @@ def infer(
         checkpoint: A model folder that train wrote, or a list of them to average. Required.
         features: A folder that mosaic wrote, your own imagery, or a folder of chips.
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
-        scenes: Landsat scenes, instead of features=. Their features are computed in memory and never written.
+        scenes: Scenes, instead of features=. Their features are computed in memory and never written.
         years: The years to classify. By default, all.
         confidence: Also write the probability of the winning class, in per cent, under confidence/. Default: false.
         probabilities: Also write each class's probability, in per cent, under probabilities/. Default: false.

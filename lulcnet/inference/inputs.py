@@ -20,7 +20,7 @@ from lulcnet.messages import notice
 from lulcnet.models.model import Model
 from lulcnet.models.value_ranges import compare_ranges
 from lulcnet.sampling.chip_folders import are_chips, open_chips
-from lulcnet.series.imagery import Image, open_imagery
+from lulcnet.series.imagery import Image, is_on_demand, open_imagery
 from lulcnet.series.years import Year, stem_of
 from lulcnet.storage.locations import Location
 
@@ -45,10 +45,11 @@ def open_images(settings: InferSettings, model: Model, bands: Sequence[str], run
         idle = [item.name for item in fields(SceneKeys) if getattr(settings, item.name) != item.default]
         if idle:
             raise InputError(f"{idle[0]}= applies to scenes=, not to features=. Give it to 'lulcnet mosaic' instead.")
-        files = [read_header(path) for path in find_rasters(settings.features, "features")]
-        are_bands = len(bands) > max(file.count for file in files)
-        if not are_bands and are_chips(files, settings.years):
-            return {name: (None, image) for name, image in open_chips(files, settings.features_nodata).items()}
+        if not is_on_demand(settings.features):
+            files = [read_header(path) for path in find_rasters(settings.features, "features")]
+            are_bands = len(bands) > max(file.count for file in files)
+            if not are_bands and are_chips(files, settings.years):
+                return {name: (None, image) for name, image in open_chips(files, settings.features_nodata).items()}
         imagery = open_imagery(settings.features, years=settings.years, nodata=settings.features_nodata)
     return {stem_of(year): (year, image) for year, image in imagery.images.items()}
 

@@ -15,9 +15,7 @@ class InferSettings(SceneKeys, Settings):
     checkpoint: Sources | Location = key("A model folder that train wrote, or a list of them to average.")
     features: Sources = key("A folder that mosaic wrote, your own imagery, or a folder of chips.", ())
     features_nodata: float | None = features_nodata_key()
-    scenes: Sources = key(
-        "Landsat scenes, instead of features=. Their features are computed in memory and never written.", ()
-    )
+    scenes: Sources = key("Scenes, instead of features=. Their features are computed in memory and never written.", ())
     years: Years | None = key("The years to classify. By default, all.", None)
     confidence: bool = key("Also write the probability of the winning class, in per cent, under confidence/.", False)
     probabilities: bool = key(

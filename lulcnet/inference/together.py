@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from lulcnet.accounting import keeping_accounts
-from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import TileItem
 from lulcnet.features.keys import SceneKeys
 from lulcnet.inference.infer import report_maps, runner_for
@@ -20,7 +19,6 @@ from lulcnet.outputs.atomic import StagedFile
 from lulcnet.outputs.folder import open_output
 from lulcnet.outputs.jobs import Job, JobBatch
 from lulcnet.outputs.tile_tasks import Task
-from lulcnet.series.imagery import CLEAR_COUNT
 from lulcnet.settings.keys import EXECUTION_KEYS
 
 _INPUT_KEYS = ("features", "features_nodata", "scenes", "years", *(item.name for item in fields(SceneKeys)))
@@ -49,16 +47,7 @@ def infer_together(commands: Sequence[InferSettings]) -> None:
             group.append(maker)
     for _, makers in groups:
         with keeping_accounts():
-            _classify(makers)
-
-
-def _classify(makers: Sequence[MapMaker]) -> None:
-    runner, first = runner_for(makers), makers[0]
-    images = open_images(first.settings, first.predictors[0].model, band_union(makers), runner)
-    # Without a count of observations, the bands that are read decide which pixels are observed.
-    can_share = all(CLEAR_COUNT in image.bands for _, image in images.values())
-    for sharing in [makers] if can_share else [[maker] for maker in makers]:
-        _one_pass(sharing, images, runner)
+            _one_pass(makers)
 
 
 def _what_is_shared(maker: MapMaker) -> Any:
@@ -67,7 +56,9 @@ def _what_is_shared(maker: MapMaker) -> Any:
     return keys, maker.predictors[0].model.recipe if settings.scenes else None
 
 
-def _one_pass(makers: Sequence[MapMaker], images: Images, runner: Runner) -> None:
+def _one_pass(makers: Sequence[MapMaker]) -> None:
+    runner, first = runner_for(makers), makers[0]
+    images = open_images(first.settings, first.predictors[0].model, band_union(makers), runner)
     plans = [maker.plan(images, runner.device) for maker in makers]
     all_jobs = _on_the_same_tiles([jobs for jobs, _ in plans], makers, images)
     with ExitStack() as on_error, one_blas_thread():

@@ -124,7 +124,8 @@ class PartPredictor:
             return
         wider = self._before_smoothing(tile)
         rough = device.zeros((len(total), wider.window.height, wider.window.width), np.float32)
-        self._add_members(rough, self._pieces(features, year, wider, where, features.observed(wider.window)), wider, 1)
+        observed = features.observed(self._band_names, wider.window)
+        self._add_members(rough, self._pieces(features, year, wider, where, observed), wider, 1)
         smoothed = smooth(rough, sigma, window_slices(tile.window, wider.window))
         add_probabilities(total, smoothed, device.put(wanted.view(np.uint8)), share=self.part.weight)
 

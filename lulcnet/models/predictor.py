@@ -145,7 +145,7 @@ class Predictor:
         wanted: NDArray[np.bool_] | None = None,
     ) -> Prediction:
         """`classify`, from features that have been read."""
-        observed, calibration = features.observed(tile.window), self.model.calibration
+        observed, calibration = features.observed(self.model.band_names, tile.window), self.model.calibration
         wanted = observed if wanted is None else wanted & observed
         if self._is_plain and wanted.any() and not (probabilities or (confidence and calibration)):
             return Prediction(*self.parts[0].classify(features, year, tile, regions, wanted, confidence), wanted)
@@ -173,15 +173,19 @@ class Predictor:
 
 
 def average(predictions: Sequence[Prediction], classes: Sequence[Sequence[int]], tile: Tile) -> Prediction:
-    """The mean of several models' probabilities, given the classes of each. A class that a model lacks gets 0."""
+    """The mean of several models' probabilities, given the classes of each.
+
+    A model gives 0 to a class that it lacks, and has no say at a pixel where none of its bands is observed.
+    """
     device, all_classes = tile.device, sorted({code for codes in classes for code in codes})
-    wanted = predictions[0].classified
-    total, mask = device.zeros((len(all_classes), *wanted.shape), np.float32), device.put(wanted.view(np.uint8))
+    classified = np.logical_or.reduce([prediction.classified for prediction in predictions])
+    total, mean = (device.zeros((len(all_classes), *classified.shape), np.float32) for _ in range(2))
     for prediction, codes in zip(predictions, classes, strict=True):
-        places = [all_classes.index(code) for code in codes]
-        add_probabilities(total, prediction.probabilities, mask, places=places, share=1 / len(predictions))
-    winners, highest = most_probable(total)
-    return Prediction(np.array(all_classes, np.uint16).take(device.get(winners)), device.get(highest), wanted, total)
+        wanted = device.put(prediction.classified.view(np.uint8))
+        add_probabilities(total, prediction.probabilities, wanted, places=[all_classes.index(code) for code in codes])
+    add_probabilities(mean, total, device.put(classified.view(np.uint8)))
+    winners, highest = most_probable(mean)
+    return Prediction(np.array(all_classes, np.uint16).take(device.get(winners)), device.get(highest), classified, mean)
 
 
 def open_predictor(path: Location, options: InferenceOptions = DEFAULT_OPTIONS) -> Predictor:

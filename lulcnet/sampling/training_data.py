@@ -27,6 +27,7 @@ from lulcnet.sampling.random_pixels import draw_samples
 from lulcnet.sampling.sample import PixelSampler, SampleSettings
 from lulcnet.sampling.sample_table import FILE, Samples, load_samples
 from lulcnet.sampling.subsets import LabelledImage, Subset
+from lulcnet.series.imagery import is_on_demand
 from lulcnet.settings.values import BandName, Sources
 from lulcnet.storage.locations import Location
 
@@ -54,7 +55,9 @@ def open_training_data(
         if settings.labels or settings.stable:
             raise InputError("Give either samples=, or features= with labels= or stable=, not both.")
         return _Table(table, settings, legend)
-    if settings.features and settings.labels and (pairs := pair_chips(settings.features, settings.labels, "labels")):
+    may_be_chips = settings.features and settings.labels and not is_on_demand(settings.features)
+    pairs = pair_chips(settings.features, settings.labels, "labels") if may_be_chips else []
+    if pairs:
         files = [read_header(path) for path in find_rasters(settings.features, "features")]
         masks = [read_header(mask) for _, mask in pairs]
         if are_chips(files, settings.years) or are_chips(masks, settings.years):

@@ -53,15 +53,17 @@ def test_models_of_different_targets_are_not_averaged(world, trained, refused, t
 
 
 @pytest.fixture
-def counted_features(world, tmp_path):
-    values = np.concatenate([world.values[0], world.inside[None].astype(np.int16)])
-    return write_raster(tmp_path / "features/2000.tif", values, nodata=NODATA, names=(*BANDS, "clear_count")).parent
+def with_a_gap(world, tmp_path):
+    """In some pixels only the band nir is observed, which one of the models does not use."""
+    values = world.values[0].copy()
+    values[::2, 20:30, 40:60] = NODATA
+    return write_raster(tmp_path / "features/2000.tif", values, nodata=NODATA, names=BANDS).parent
 
 
-def test_one_pass_writes_the_folders_of_infer(world, trained, counted_features, monkeypatch, capsys, tmp_path):
+def test_one_pass_writes_the_folders_of_infer(world, trained, with_a_gap, monkeypatch, capsys, tmp_path):
     models = [trained("forest"), world.train("likelihood", tmp_path / "model", target=35, bands="[swir1,red]")]
     commands = [
-        {"checkpoint": model, "features": counted_features, "tile": 48, "probabilities": not number}
+        {"checkpoint": model, "features": with_a_gap, "tile": 48, "probabilities": not number}
         for number, model in enumerate(models)
     ]
     tiles_read, read = [], StoredImage.read
@@ -79,7 +81,7 @@ def test_one_pass_writes_the_folders_of_infer(world, trained, counted_features, 
         for path in alone.rglob("*.tif"):
             np.testing.assert_array_equal(read_raster(out / path.relative_to(alone)), read_raster(path))
         accounts = json.loads((out / "lulcnet.json").read_text())["accounting"]
-        assert accounts["pixels of the features"]["used"] == world.inside.sum()
+        assert accounts["pixels of the features"]["used"] == world.inside.sum() - 200 * (out == outs[1])
         capsys.readouterr()
         run("infer", **keys, out=out)
         assert "up to date" in capsys.readouterr().out
