@@ -45,7 +45,8 @@ class Edit:
 
 def read_edits(path: Location, legend: Legend) -> tuple[list[Edit], gpd.GeoSeries]:
     """Every row of the file, and its polygon."""
-    frame = read_vectors(path, text=[spelling for spellings in COLUMNS.values() for spelling in spellings])
+    text_columns = [spelling for spellings in COLUMNS.values() for spelling in spellings]
+    frame = read_vectors(path, text=text_columns, keep_empty=True)
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     columns = {role: find_column(table, spellings, path, role == "to") for role, spellings in COLUMNS.items()}
     ignored = [name for name in table.columns if name not in columns.values() and _LOOKS_LIKE_A_LIMIT.search(name)]
@@ -61,7 +62,7 @@ def read_edits(path: Location, legend: Legend) -> tuple[list[Edit], gpd.GeoSerie
             edits.append(Edit(name, _target(cells["to"], legend), _sources(cells["from"], legend), _years(cells)))
         except ValueError as error:
             edits.append(Edit(name, problem=str(error)))
-    if all(edit.problem for edit in edits):
+    if edits and all(edit.problem for edit in edits):
         problems = join_names((f"{edit.name}: {edit.problem}" for edit in edits), 3)
         raise InputError(f"No edit in {path} can be used ({problems}). Mend them, or check legend=.")
     return edits, frame.geometry

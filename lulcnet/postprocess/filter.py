@@ -18,9 +18,10 @@ from lulcnet.postprocess.chain_run import TALLY_KEYS, ChainStep, TileStep, keys_
 from lulcnet.postprocess.chains import Chain, applicable, load_chain
 from lulcnet.postprocess.filter_tables import show_changes, write_tables
 from lulcnet.postprocess.filter_work import NODATA, NOT_OBSERVED, FilterWork
+from lulcnet.postprocess.hidden_markov import MarkovFilter
 from lulcnet.postprocess.published import open_extended
 from lulcnet.postprocess.segment_majority import SEGMENTS_PROFILE, Segmenter, images_for
-from lulcnet.postprocess.steps import Correct, RemapClasses, SegmentMajority, StepKeys
+from lulcnet.postprocess.steps import Correct, HiddenMarkov, RemapClasses, SegmentMajority, StepKeys
 from lulcnet.series.maps import Maps, map_profile
 from lulcnet.series.open_maps import open_maps
 from lulcnet.series.years import stem_of
@@ -53,7 +54,11 @@ class FilterSettings(SeriesSettings):
         high=LAST_YEAR,
         stored_if_set=True,
     )
-    features: Sources = key("Imagery of the maps' years, on any grid, for the segment_majority step.", ())
+    features: Sources = key(
+        "Imagery of the maps' years, on any grid. segment_majority segments it, and hidden_markov weighs its band "
+        "clear_count.",
+        (),
+    )
     save_segments: bool = key(
         "Also write the segments of the segment_majority step, as a series under segments/.", False
     )
@@ -129,6 +134,8 @@ def _open_step(keys: StepKeys, earlier: FilterWork, settings: FilterSettings, ru
         images = images_for(settings.features, maps, settings.years)
         images = {index: image for index, image in images.items() if maps.years[index] not in earlier.keep_years}
         return Segmenter.of(keys, images, maps, runner)
+    if isinstance(keys, HiddenMarkov):
+        return MarkovFilter.fit(keys, earlier, settings.features, runner)
     # The modules of polygons are imported late, since most chains need no vector libraries.
     if isinstance(keys, Correct):
         from lulcnet.postprocess.corrections import Corrections

@@ -9,7 +9,7 @@ from dataclasses import MISSING, Field, dataclass, fields, make_dataclass
 from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 from cuda_filters.meanshift import MAX_RADIUS
-from cuda_filters.steps import STEP_TYPES, Step
+from cuda_filters.steps import MAX_PATCH, STEP_TYPES, Step
 from lulcnet.legends.legend import MAX_CODE, Group, Legend
 from lulcnet.legends.remapping import Remap
 from lulcnet.postprocess.burn_maps import burned_class
@@ -133,6 +133,21 @@ class SegmentMajority(StepKeys):
 
 
 @dataclass(frozen=True, kw_only=True)
+class HiddenMarkov(StepKeys):
+    """`lulcnet.postprocess.hidden_markov` runs it."""
+
+    name = "hidden_markov"
+    reads_other_years = True
+    end_pixels: int | None = key(
+        "A change in the first or the last year is kept if it is sure and has this many pixels, since no further "
+        "year can confirm it. With null, the model alone decides.",
+        11,
+        low=1,
+        high=MAX_PATCH,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Correct(StepKeys):
     """`lulcnet.postprocess.corrections` runs it."""
 
@@ -154,4 +169,4 @@ class RemapClasses(StepKeys):
 
 
 STEPS: dict[str, type[StepKeys]] = {step.name: step for step in map(_keys_class, STEP_TYPES)}
-STEPS |= {step.name: step for step in (SegmentMajority, Correct, RemapClasses)}
+STEPS |= {step.name: step for step in (SegmentMajority, HiddenMarkov, Correct, RemapClasses)}
