@@ -712,7 +712,8 @@ def filter(
         canopy_height: A raster of canopy height in metres, on any grid, for the canopy step.
         canopy_year: The year of the canopy heights, after which the canopy step changes nothing. By default, the year
             in the raster's name.
-        features: Imagery of the maps' years, on any grid, for the segment_majority step.
+        features: Imagery of the maps' years, on any grid. segment_majority segments it, and hidden_markov weighs its
+            band clear_count.
         save_segments: Also write the segments of the segment_majority step, as a series under segments/. Default:
             false.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
@@ -1327,7 +1328,7 @@ def fire(
     max_nbr: float = DEFAULT,
     min_swir2: float = DEFAULT,
     refit: PathLike | None = DEFAULT,
-    hotspots: PathLike | None = DEFAULT,
+    hotspots: PathLike | Iterable[PathLike] | None = DEFAULT,
     distance: float | str = DEFAULT,
     hours: float = DEFAULT,
     out: PathLike = DEFAULT,
@@ -1364,7 +1365,7 @@ def fire(
         max_nbr: The highest normalised burn ratio (NBR) of a fire. Default: -0.502.
         min_swir2: The lowest reflectance of a fire in band 7. Default: 0.766.
         refit: Points or polygons on known fires, from which the thresholds are fitted instead.
-        hotspots: A FIRMS table of MODIS or VIIRS hotspots to validate.
+        hotspots: MODIS or VIIRS hotspots to validate: one or more of FIRMS's tables, shapefiles or zip archives.
         distance: How far a hotspot may be from a detected fire and still match it, such as 1km. Default: 1000.0.
         hours: How many hours before or after a scene a hotspot may be and still be compared with it. Default: 12.0.
         out: Folder for the results. Running again finishes or updates it. Required.

@@ -1,1 +1,1 @@
-"""Active fire in Landsat scenes: the ``fire`` command."""
+"""Active fire and burned area: the commands ``fire`` and ``burned``."""

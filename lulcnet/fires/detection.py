@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.execution.tiles import Tile
 from lulcnet.sensors.band_files import SceneWindow
 from lulcnet.sensors.bands import THERMAL
 from lulcnet.sensors.landsat.scenes import SATURATION, LandsatScene
@@ -14,6 +15,7 @@ from lulcnet.sensors.landsat.scenes import SATURATION, LandsatScene
 NEEDED = ("red", "nir", "swir1", "swir2")
 FULL_SCALE = 65_535
 SATURATION_BITS = {"swir1": 1 << 5, "swir2": 1 << 6}
+BYTES_PER_PIXEL = 200
 HALO = 3
 """How near a very bright pixel must be for a value that is too low to count as an overflow."""
 _Floats = NDArray[np.floating[Any]]
@@ -85,3 +87,8 @@ def read_numbers(scene: LandsatScene, window: Window) -> dict[str, NDArray[Any]]
         overflowed = glows & (numbers[role] <= max(-offset / scale, 0))  # no reflectance at all
         numbers[role][is_imaged & (overflowed | (flags & bit > 0))] = FULL_SCALE
     return numbers
+
+
+def read_tile(scene: LandsatScene, tile: Tile) -> dict[str, NDArray[Any]]:
+    """`read_numbers` of a tile's own window, for a tile with a halo of `HALO`."""
+    return {role: values[tile.inner] for role, values in read_numbers(scene, tile.padded).items()}

@@ -18,34 +18,35 @@ from lulcnet.execution.tallies import Tally
 from lulcnet.execution.tiles import Tile
 from lulcnet.features.target_grid import commonest_crs
 from lulcnet.fires.detection import (
+    BYTES_PER_PIXEL,
     FULL_SCALE,
     HALO,
     NEEDED,
-    Measures,
     Thresholds,
     measure,
-    read_numbers,
+    read_tile,
     reflectance,
 )
+from lulcnet.fires.hotspot_files import DETECTIONS, read_hotspots
 from lulcnet.fires.hotspots import (
     HOTSPOT_COLUMNS,
     VALIDATION_COLUMNS,
     SceneDetections,
     fire_numbers,
     pixel_centres,
-    read_hotspots,
     scene_time,
     validate,
 )
+from lulcnet.fires.refitting import refit
 from lulcnet.geo.area import Area
-from lulcnet.geo.rasterization import PixelShapes, RasterizedArea
+from lulcnet.geo.rasterization import RasterizedArea
 from lulcnet.io.band import Band
 from lulcnet.io.raster_writing import Profile
-from lulcnet.io.tables import find_column, write_csv
-from lulcnet.io.vectors import read_vectors
+from lulcnet.io.tables import write_csv
+from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, open_output
-from lulcnet.outputs.jobs import run_jobs
+from lulcnet.outputs.jobs import Pixels, run_jobs
 from lulcnet.outputs.quicklooks import Quicklook, draw_quicklooks, read_downsampled
 from lulcnet.outputs.tile_tasks import Job, Product, Result
 from lulcnet.provenance.fingerprints import fingerprint_of
@@ -60,11 +61,10 @@ from lulcnet.settings.values import Sources, Years
 from lulcnet.storage.locations import Location
 
 UNOBSERVED = 255
+NOT_IMAGED, OUTSIDE_AREA = "nodata", "outside the area"
 MARK, RING = (255, 0, 0, 255), (255, 255, 0, 255)
 MASK = Profile("uint8", UNOBSERVED, (Band("fire"),), {}, {0: (60, 60, 60, 255), 1: MARK}, {0: "No fire", 1: "Fire"})
 PICTURE = Profile("uint8", 0, (Band("swir1"), Band("nir"), Band("red")))
-BYTES_PER_PIXEL = 200
-MIN_FIRE_PIXELS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +82,20 @@ class FireSettings(Season, SceneFilters, Settings):
     refit: Location | None = key(
         "Points or polygons on known fires, from which the thresholds are fitted instead.", None
     )
-    hotspots: Location | None = key("A FIRMS table of MODIS or VIIRS hotspots to validate.", None)
+    hotspots: Sources | Location | None = key(
+        "MODIS or VIIRS hotspots to validate: one or more of FIRMS's tables, shapefiles or zip archives.", None
+    )
     distance: Metres = key(
         "How far a hotspot may be from a detected fire and still match it, such as 1km.", Metres(1000), high=50_000
     )
     hours: float = key(
         "How many hours before or after a scene a hotspot may be and still be compared with it.", 12.0, low=0, high=8784
     )
+
+    def __post_init__(self) -> None:
+        # One file is kept bare, which is how folders have always stored it.
+        if isinstance(self.hotspots, tuple) and len(self.hotspots) < 2:
+            object.__setattr__(self, "hotspots", self.hotspots[0] if self.hotspots else None)
 
 
 def fire(settings: FireSettings) -> Path:
@@ -102,7 +109,7 @@ def fire(settings: FireSettings) -> Path:
     scenes, area = _scenes(settings, runner)
     thresholds = Thresholds(settings.min_temperature, settings.max_nbr, settings.min_swir2)
     if settings.refit:
-        thresholds = _refit(thresholds, scenes, settings.refit, runner)
+        thresholds = refit(thresholds, scenes, settings.refit, runner)
     jobs = [_job(scene, thresholds, area) for scene in scenes]
     with open_output(settings, "fire") as output:
         tallies = run_jobs(output, runner, jobs, "Finding fire")
@@ -112,10 +119,10 @@ def fire(settings: FireSettings) -> Path:
             for job, scene in zip(jobs, scenes, strict=True)
         ]
         draw_quicklooks(output, runner, pictures)
-        if not output.is_current("fire.gpkg", fingerprint := fingerprint_of([job.inputs for job in jobs])):
-            with output.file("fire.gpkg", fingerprint) as staged:
+        if not output.is_current(DETECTIONS, fingerprint := fingerprint_of([job.inputs for job in jobs])):
+            with output.file(DETECTIONS, fingerprint) as staged:
                 points = pd.concat([_points(scene, rows) for scene, rows in found.items()], ignore_index=True)
-                points.to_file(staged, layer="fire", driver="GPKG", geometry_type="Point")
+                write_geopackage(points, staged, "fire", geometry_type="Point")
         with output.file("thresholds.csv") as staged:
             write_csv(staged, list(asdict(thresholds)), [astuple(thresholds)])
         if hotspots:
@@ -171,57 +178,24 @@ def _job(scene: LandsatScene, thresholds: Thresholds, area: Area | None) -> Job:
         halo=HALO,
         bytes_per_pixel=BYTES_PER_PIXEL,
         covers=outline.meets if outline else None,
+        pixels=Pixels("pixels of the scenes", skipped_as=OUTSIDE_AREA, expected=(NOT_IMAGED, OUTSIDE_AREA)),
     )
-
-
-def _tile_numbers(scene: LandsatScene, tile: Tile) -> dict[str, NDArray[Any]]:
-    return {role: values[tile.inner] for role, values in read_numbers(scene, tile.padded).items()}
 
 
 def _fire_tile(scene: LandsatScene, thresholds: Thresholds, outline: RasterizedArea | None, tile: Tile) -> Result:
     """The tally has a row for each burning pixel: its row and column, and the numbers that `measure` takes."""
-    numbers = _tile_numbers(scene, tile)
+    numbers = read_tile(scene, tile)
     measured = [numbers[role] for role in ("nir", "swir2", THERMAL)]
     measures = measure(scene, *measured)
-    observed = thresholds.observed(measures) & (outline.mask(tile.window) if outline else True)
+    in_area = outline.mask(tile.window) if outline else np.ones(measures.nbr.shape, bool)
+    observed = thresholds.observed(measures) & in_area
+    left_out = {OUTSIDE_AREA: int((~in_area).sum()), NOT_IMAGED: int((in_area & ~observed).sum())}
     burning = thresholds.burning(measures) & observed
     shown = np.stack([reflectance(scene, band.name, numbers[band.name]) for band in PICTURE.bands])
     picture = np.where(observed, np.moveaxis(imagery_rgba(shown, FALSE_COLOUR)[..., :3], -1, 0).clip(1), np.uint8(0))
     places = np.argwhere(burning) + np.array([tile.window.row_off, tile.window.col_off])
     tally = np.column_stack([places, *(values[burning] for values in measured)]).astype(np.int64)
-    return Result([np.where(observed, burning, UNOBSERVED).astype(np.uint8)[None], picture], tally)
-
-
-def _refit(thresholds: Thresholds, scenes: Sequence[LandsatScene], path: Location, runner: Runner) -> Thresholds:
-    known = read_vectors(path)
-    field = find_column(known, ["scene"], path, required=False)
-    items = []
-    for scene in scenes:
-        of_scene = known[known[field].astype(str).str.strip().str.upper() == scene.name.id] if field else known
-        shapes = PixelShapes(of_scene.geometry, scene.grid, path)
-        tiles = runner.tiles(scene.grid, halo=HALO, bytes_per_pixel=BYTES_PER_PIXEL)
-        items += [(scene, shapes, tile) for tile in tiles if len(shapes.near(tile.window))]
-    if not field and len({scene.name.date for scene, _, _ in items}) > 1:
-        raise InputError(
-            f"{path} lies on scenes of several days, but a fire burns on one. "
-            "Add a column scene with each fire's product id, or name only its scene."
-        )
-    # Sorted, so that the sums do not depend on the tiles.
-    values = np.sort(np.hstack([np.empty((3, 0)), *runner.map(_known_fires, items, "Reading known fires")]))
-    fires = Measures(*values)
-    count = int(thresholds.observed(fires).sum())
-    if count < MIN_FIRE_PIXELS:
-        raise InputError(f"{path} marks {count} pixels of the scenes. Mark at least {MIN_FIRE_PIXELS} burning ones.")
-    fitted = thresholds.refitted(fires)
-    shown = " ".join(f"{name}={value:.5g}" for name, value in asdict(fitted).items() if value is not None)
-    inform(f"Fitted to {count} fire pixels: {shown}")
-    return fitted
-
-
-def _known_fires(item: tuple[LandsatScene, PixelShapes, Tile]) -> NDArray[np.float64]:
-    scene, shapes, tile = item
-    numbers, marked = _tile_numbers(scene, tile), shapes.rasterize(tile.window, shapes.near(tile.window)) >= 0
-    return np.array(astuple(measure(scene, *(numbers[role][marked] for role in ("nir", "swir2", THERMAL)))))
+    return Result([np.where(observed, burning, UNOBSERVED).astype(np.uint8)[None], picture], tally, left_out)
 
 
 def _picture(scene: LandsatScene, rows: Tally, folder: Path) -> NDArray[np.uint8]:

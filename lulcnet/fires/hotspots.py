@@ -1,24 +1,20 @@
 """Validates a FIRMS hotspot table against the fires that Landsat saw."""
 
 import datetime
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from pyproj import Transformer
 from rasterio.windows import Window
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from lulcnet.errors import InputError
+from lulcnet.accounting import account_for
+from lulcnet.fires.hotspot_files import Hotspots
 from lulcnet.io.raster_files import open_raster
-from lulcnet.io.tables import column, read_table, to_numbers
-from lulcnet.io.vectors import LATITUDES, LONGITUDES
 from lulcnet.sensors.scene import Scene
 from lulcnet.storage.locations import Location
 
@@ -30,14 +26,6 @@ VALIDATION_COLUMNS = ("scene", "hotspots", "hits", "false_alarms", "fires", "mis
 
 
 @dataclass(frozen=True)
-class Hotspots:
-    longitudes: NDArray[np.float64]
-    latitudes: NDArray[np.float64]
-    times: NDArray[np.datetime64]
-    """The times of the hotspots, in UTC."""
-
-
-@dataclass(frozen=True)
 class SceneDetections:
     """What was found in one scene."""
 
@@ -45,53 +33,6 @@ class SceneDetections:
     mask: Location
     pixels: NDArray[np.int64]
     """(fire pixels, 2): rows and columns."""
-
-
-def _day(text: str, order: str) -> datetime.date | None:
-    """`order` is that of day, month and year where the year comes last."""
-    with suppress(ValueError):
-        iso = re.match(r"(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)(?!\d)", text)
-        if iso:
-            return datetime.date(*map(int, iso.groups()))
-        local = re.match(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?!\d)", text)
-        if local:
-            return datetime.date(*(int(local[order.index(part) + 1]) for part in "ymd"))
-    return None
-
-
-def _days(cells: Sequence[Any], path: Location) -> Sequence[Any]:
-    """Spreadsheets rewrite dates. That is no harm if the column can be read in only one way."""
-    texts = [str(cell).strip() for cell in cells]
-    first, second = ([_day(text, order) for text in texts] for order in ("dmy", "mdy"))
-    readings = {tuple(days) for days in (first, second) if all(days)}
-    if len(readings) == 1:
-        return readings.pop()
-    unclear = [text for text, a, b in zip(texts, first, second, strict=True) if not a or a != b]
-    raise InputError(
-        f"{path} has {unclear[0]!r} in the column acq_date, which is not one clear date. "
-        "Write dates as FIRMS does, such as 2020-08-27."
-    )
-
-
-def _minutes(cell: Any, path: Location) -> int:
-    clock = re.fullmatch(r"(\d\d?):(\d\d)(?::\d\d)?|(\d{1,4})(?:\.0)?", str(cell).strip())
-    hour, minute = (99, 0) if not clock else divmod(int(clock[3]), 100) if clock[3] else (int(clock[1]), int(clock[2]))
-    if hour > 23 or minute > 59:
-        raise InputError(f"{path} has {str(cell)!r} in the column acq_time. Write UTC as FIRMS does, such as 0435.")
-    return 60 * hour + minute
-
-
-def read_hotspots(path: Location) -> Hotspots:
-    table = read_table(path)
-    x, y = (to_numbers(column(table, names, path), path).to_numpy() for names in (LONGITUDES, LATITUDES))
-    if not ((np.abs(x) <= 180) & (np.abs(y) <= 90)).all():
-        raise InputError(f"{path} has a longitude or latitude that is empty, or beyond ±180 or ±90. Are they swapped?")
-
-    (day, days), (time, times) = (
-        pd.factorize(column(table, [name], path), use_na_sentinel=False) for name in ("acq_date", "acq_time")
-    )
-    minutes = np.array([_minutes(cell, path) for cell in times], "m8[m]")
-    return Hotspots(x, y, np.array(_days(days, path), "M8[D]")[day] + minutes[time])
 
 
 def scene_time(scene: Scene) -> datetime.datetime:
@@ -159,6 +100,8 @@ def validate(
         scenes.append((sighting.scene.name.id, len(judged), hits, len(judged) - hits, fires, misses))
     outcomes = np.where(judges == "", NOT_COVERED, np.where(nearest <= distance, HIT, FALSE_ALARM))
     hits, alarms = (int((outcomes == outcome).sum()) for outcome in (HIT, FALSE_ALARM))
+    uncovered = {"not covered by a scene": len(outcomes) - hits - alarms}
+    account_for("hotspots", len(outcomes), uncovered, expected=uncovered)
     total = "all", hits + alarms, hits, alarms, sum(row[4] for row in scenes), sum(row[5] for row in scenes)
     shown = ["" if np.isinf(metres) else round(metres) for metres in nearest.tolist()]
     times = (f"{time}Z" for time in hotspots.times)

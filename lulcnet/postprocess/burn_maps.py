@@ -24,5 +24,6 @@ def burned_class(legend: Legend) -> int:
         return BURNED
     raise InputError(
         f"It is unclear which class of the maps ({join_names(legend.by_code)}) is burned. Give legend=burned if it "
-        "is 1, or a legend in which one class is named burned. In a step of a chain, classes can give its code."
+        "is 1, or a legend in which one class is named burned. Or give its code as burned_class=, or in a step's "
+        "classes."
     )

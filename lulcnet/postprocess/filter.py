@@ -79,7 +79,7 @@ def filter(settings: FilterSettings) -> Path:
     """
     steps = load_chain(settings.chain)
     runner = Runner(settings)
-    maps, keep_years = _open_maps(settings, runner)
+    maps, keep_years = _open_maps(settings, steps, runner)
     steps = applicable(steps, maps.legend, bool(settings.canopy_height))
     work = _plan_work(steps, maps, keep_years, settings, runner)
     job = _job(work, settings)
@@ -94,12 +94,14 @@ def filter(settings: FilterSettings) -> Path:
     return settings.out
 
 
-def _open_maps(settings: FilterSettings, runner: Runner) -> tuple[Maps, Years]:
+def _open_maps(settings: FilterSettings, steps: Sequence[StepKeys], runner: Runner) -> tuple[Maps, Years]:
     """The maps, and those of their years that must not change."""
     if settings.published:
         maps, published_years = open_extended(settings.published, settings.maps, settings.years, runner)
     elif settings.maps:
-        maps, published_years = open_maps(settings.maps, runner, years=settings.years), Years()
+        # In a mask of burns that declares no nodata, 0 is unburned and not a gap.
+        are_burns = any("burned" in (getattr(step, "classes", None) or ()) for step in steps)
+        maps, published_years = open_maps(settings.maps, runner, years=settings.years, as_labels=are_burns), Years()
     else:
         raise InputError(f"maps= is missing. {MAPS_HELP}")
     years, keep_years = Years.among(maps.years), settings.keep_years

@@ -1,5 +1,6 @@
 import csv
 import math
+import zipfile
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +9,7 @@ import rasterio
 from PIL import Image
 from pyproj import Transformer
 
-from lulcnet.fires.hotspots import read_hotspots
+from lulcnet.fires.hotspot_files import read_hotspots
 from tests.making import CRS, TRANSFORM, read_raster, run, write_raster, write_scene
 
 SCENE = "LC08_L1TP_099069_20200827_20200827_01_RT"
@@ -169,6 +170,30 @@ def test_a_table_that_a_spreadsheet_has_saved(tmp_path, rest):
     (tmp_path / "firms.csv").write_text(f"LATITUDE;LONGITUDE;ACQ_DATE;ACQ_TIME\r\n0,5;103,25;{rest}\r\n", "utf-8-sig")
     spots = read_hotspots(tmp_path / "firms.csv")
     assert (spots.longitudes[0], spots.latitudes[0], str(spots.times[0])) == (103.25, 0.5, "2020-08-27T04:35")
+
+
+@pytest.mark.parametrize("kind", ["csv", "shp"])
+def test_firms_archives_and_several_files(tmp_path, kind, caplog):
+    """An archive holds a file of checked hotspots and one of recent ones. Excel has saved the other tables again."""
+    (tmp_path / "parts").mkdir()
+    for name, day in (("fire_archive_SV-C2_1", "2019-08-25"), ("fire_nrt_SV-C2_1", "2019-12-01")):
+        columns = {"LATITUDE": [0.5], "LONGITUDE": [103.25], "ACQ_DATE": [day], "ACQ_TIME": ["0435"]}
+        frame = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy([103.25], [0.5]), crs=4326)
+        if kind == "csv":
+            frame.drop(columns="geometry").to_csv(tmp_path / "parts" / f"{name}.csv", index=False)
+        else:
+            frame.to_file(tmp_path / "parts" / f"{name}.shp")
+    with zipfile.ZipFile(tmp_path / "firms.zip", "w") as archive:
+        archive.writestr("Readme.txt", "About FIRMS.")
+        for path in sorted((tmp_path / "parts").iterdir()):
+            archive.write(path, path.name)
+    header = "latitude,longitude,acq_date,acq_time\n"
+    (tmp_path / "a.csv").write_text(f"{header}0.5,103.25,25 Aug 2019,435\n1,103,26 Aug 2019,4:35 PM\n1,103,,5\n")
+    (tmp_path / "b.csv").write_text(f"{header}2,103,43702,0.190972\n")
+    spots = read_hotspots([tmp_path / name for name in ("firms.zip", "a.csv", "b.csv")])
+    times = ["2019-08-25T04:35", "2019-12-01T04:35", "2019-08-26T16:35", "2019-08-25T04:35"]
+    assert list(map(str, spots.times)) == times and spots.latitudes.tolist() == [0.5, 0.5, 1, 2]
+    assert "1 have no date or time; 1 are in an earlier file too" in caplog.text
 
 
 def test_level_2_and_night_are_refused(tmp_path, refused):
