@@ -41,12 +41,12 @@ def are_chips(files: Sequence[RasterFile], years: Years | None) -> bool:
     """Whether rasters are separate images, and not the years, tiles or bands of one series."""
     if len(files) < 2 or years:
         return False
-    if all(file.embedding for file in files) and all(years_of_files(files)):
+    stems, implied = [file.path.stem for file in files], years_of_files(files)
+    # Chips have distinct names, so files of one name in folders of years are a series.
+    if all(implied) and (len(set(stems)) < len(stems) or all(file.embedding for file in files)):
         return False
-    named = years_in([file.path.stem for file in files])
-    periods = [period_start(file.path.stem) for file in files]
-    if all(periods) and len(set(periods)) > 1:
-        named = periods
+    periods = [period_start(stem) for stem in stems]
+    named = periods if all(periods) and len(set(periods)) > 1 else years_in(stems)
     dated = [(year, file) for year, file in zip(named, files, strict=True) if year]
     if 2 * len(dated) < len(files):
         return True

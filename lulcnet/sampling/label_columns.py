@@ -81,7 +81,7 @@ def label_years(table: "pd.DataFrame", path: Location) -> LabelYears:
     columns = _period_columns(table, path) if np.isnan(years).any() else ()
     if columns:
         first, last = _years_of_periods(table[columns[0]], table[columns[1]], path)
-        notice(f"{path}: each row holds only for the years from its {columns[0]} to its {columns[1]}.")
+        notice(f"{path}: each row holds only for the period in its columns {columns[0]} and {columns[1]}.")
     return LabelYears(np.where(np.isnan(years), first, years), np.where(np.isnan(years), last, years), columns)
 
 

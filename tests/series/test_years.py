@@ -10,6 +10,7 @@ from rasterio.crs import CRS
 
 from lulcnet.errors import InputError
 from lulcnet.io.raster_reading import read_layers
+from lulcnet.sampling.chip_folders import are_chips
 from lulcnet.series.imagery import open_imagery
 from lulcnet.series.years import open_series
 from lulcnet.settings.values import Years
@@ -81,6 +82,7 @@ def test_periods_and_folders_give_years(tmp_path, name):
         write_raster(tmp_path / name.format(year, year + 1), filled(year % 100))
     assert corners(tmp_path) == {2020: 20, 2021: 21} and corners(tmp_path, years="2021") == {2021: 21}
     assert corners(tmp_path, years="2021-2022") == {2021: 20, 2022: 21}
+    assert not are_chips(open_series((tmp_path,), "features").files, None)
 
 
 def test_a_landsat_product_is_not_named_for_a_period(tmp_path):
