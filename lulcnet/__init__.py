@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from lulcnet.api.commands import (
     assess,
+    burned,
     compare,
     deforestation,
     demo,
@@ -39,6 +40,7 @@ __all__ = [
     "InputError",
     "Legend",
     "assess",
+    "burned",
     "compare",
     "deforestation",
     "demo",

@@ -1393,6 +1393,75 @@ def fire(
 
 
 @command
+def burned(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    burned_class: int | None = DEFAULT,
+    features: PathLike | Iterable[PathLike] = DEFAULT,
+    land_cover: PathLike | Iterable[PathLike] = DEFAULT,
+    mask: int
+    | Literal["vegetation", "anthropic", "water", "theme", "burned"]
+    | Iterable[int | Literal["vegetation", "anthropic", "water", "theme", "burned"]]
+    | None = DEFAULT,
+    hotspots: PathLike | Iterable[PathLike] = DEFAULT,
+    merge: bool = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Map and add up burned area: by year and month, cumulatively, and by land cover and zone.
+
+    Args:
+        maps: A series of maps of burns, such as filter chain=burned wrote, or masks in which 1 is burned. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        burned_class: The maps' code for burned. By default the class of a theme's map, or the class named burned, or 1.
+        features: The mosaics of bands=burned, which give each burn its month.
+        land_cover: A series of land-cover maps, on any grid, by which burns are masked and tabulated. legend= describes
+            it.
+        mask: The land-cover classes on which no burn counts. By default water, aquaculture and mining; [] masks none.
+        hotspots: Active fires to check the scars against: FIRMS tables, shapefiles or zips, or a folder that fire
+            wrote.
+        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet burned maps=burns features=burn_features land_cover=collection out=burned
+    """
+    return Path(run_command("burned", locals()))
+
+
+@command
 def report(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,

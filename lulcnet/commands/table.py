@@ -36,6 +36,7 @@ COMMANDS = {
     "design": Command("accuracy.design.command", "draw a probability sample for validation"),
     "assess": Command("accuracy.assess.command", "estimate accuracy and areas, with their intervals"),
     "fire": Command("fires.fire", "find active fire in Landsat 8 and 9 scenes"),
+    "burned": Command("fires.burned", "map and add up burned area, and check it against hotspots"),
     "report": Command("reporting.report", "write one HTML page about a collection"),
 }
 

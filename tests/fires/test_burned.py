@@ -10,9 +10,6 @@ import rasterio
 from scipy import ndimage
 
 import lulcnet
-from lulcnet.accounting import keeping_accounts
-from lulcnet.fires.burned import BurnedSettings, burned
-from lulcnet.settings.parsing import ConfigValue, parse
 from tests.fires.test_fire import degrees
 from tests.making import TRANSFORM, read_raster, read_series, write_raster, write_series
 from tests.postprocess.test_corrections import box, write_polygons
@@ -22,8 +19,7 @@ HECTARES = 0.09
 
 
 def run_burned(**keys):
-    with keeping_accounts():
-        return burned(parse(BurnedSettings, [ConfigValue({"device": "cpu", **keys})]))
+    return lulcnet.burned(device="cpu", **keys)
 
 
 def write_months(folder, months, first_year=2000, season=None):
