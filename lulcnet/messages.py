@@ -42,6 +42,10 @@ class Reporter:
     def progress(self, label: str, total: int) -> AbstractContextManager[Callable[[], None]]:
         return nullcontext(lambda: None)
 
+    def stage_line(self, heading: str, verbose: bool) -> AbstractContextManager[None]:
+        self.inform(heading)
+        return nullcontext()
+
 
 _reporters = [Reporter.repeating()]
 _collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
@@ -108,3 +112,8 @@ def show_table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]
 def progress(label: str, total: int) -> AbstractContextManager[Callable[[], None]]:
     """A progress bar; call what it yields after each of `total` steps."""
     return _reporters[-1].progress(label, total)
+
+
+def stage_line(heading: str, verbose: bool) -> AbstractContextManager[None]:
+    """One stage of many. A terminal shows its progress in one line and, unless `verbose`, not its summaries."""
+    return _reporters[-1].stage_line(heading, verbose)

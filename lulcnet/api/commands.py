@@ -94,8 +94,10 @@ def run(
     out: PathLike = DEFAULT,
     version: int = DEFAULT,
     dry_run: bool = DEFAULT,
+    verbose: bool = DEFAULT,
     area: Any = DEFAULT,
     years: int | str | Iterable[float | str] | None = DEFAULT,
+    published: PathLike | Iterable[PathLike] = DEFAULT,
     scenes: PathLike | Iterable[PathLike] = DEFAULT,
     features: PathLike | Iterable[PathLike] = DEFAULT,
     regions: PathLike | None = DEFAULT,
@@ -111,6 +113,10 @@ def run(
     design: Any = DEFAULT,
     assess: Any = DEFAULT,
     fire: Any = DEFAULT,
+    burned: Any = DEFAULT,
+    compare: Any = DEFAULT,
+    polygons: Any = DEFAULT,
+    publish: Any = DEFAULT,
     report: Any = DEFAULT,
     device: str = DEFAULT,
     workers: int | None = DEFAULT,
@@ -135,18 +141,22 @@ def run(
     Args:
         out: The project folder, in which each stage gets a folder. It is relative to the project file. Default:
             results.
-        version: The version of the project file's format. Default: 1.
+        version: The version of the project file's format. Write 2 in a new file. Default: 1.
         dry_run: Check everything and print the plan, but write nothing. Default: false.
+        verbose: Show each stage's own summary too, such as a model's scores. Default: false.
         area: The area to fetch and to map, as for mosaic.
         years: The collection's years.
-        scenes: Landsat scenes that you have, instead of a fetch section.
+        published: Published maps, or the project that made them. Their years stay as they are, and only the others are
+            made.
+        scenes: Scenes that you have, or a STAC catalogue, instead of a fetch section.
         features: Mosaics or other imagery that you have, instead of scenes.
         regions: Polygons of regions, for each theme that names none of its own.
         region_field: The column that names the regions.
         fetch: The keys of fetch, which downloads the scenes.
         mosaic: The keys of mosaic, which turns the scenes into features.
         themes: The themes by name. Each has the sections train, infer and filter, and may have its own mosaic section
-            or features; or it gives finished maps. The other themes are laid over the one named basic.
+            or features; or it gives finished maps. by_years gives spans of years models of their own. The other themes
+            are laid over the one named basic.
         integrate: The keys of integrate, which lays the themes over each other.
         filter: The keys of filter for the integrated maps. The default chain is [integrated, collection41].
         transitions: The keys of transitions, or false to leave that stage out.
@@ -155,6 +165,10 @@ def run(
         design: The keys of design. That stage runs only if they are given.
         assess: The keys of assess. That stage runs only if they are given.
         fire: The keys of fire. That stage runs only if they are given.
+        burned: Maps burned area. It has a theme's sections, and the keys of burned. It runs only if they are given.
+        compare: The keys of compare. That stage runs only if they are given.
+        polygons: The keys of polygons. That stage runs only if they are given.
+        publish: The keys of publish. That stage runs only if they are given.
         report: The keys of report, or false to leave that stage out.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.

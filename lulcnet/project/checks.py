@@ -7,7 +7,9 @@ from affine import Affine
 
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.devices import choose_device
-from lulcnet.features.bands import BANDS, SLOPE, TEMPERATURES, band_names, check_bands
+from lulcnet.features.bands import SLOPE, TEMPERATURES, band_names
+from lulcnet.features.plan import planned_bands
+from lulcnet.features.recipes import features_of
 from lulcnet.geo.grid import Grid
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.raster_files import expand_paths, find_rasters, read_header
@@ -23,7 +25,7 @@ from lulcnet.sampling.labels import is_vector, label_column
 from lulcnet.series.imagery import CLEAR_COUNT
 from lulcnet.series.years import open_series
 from lulcnet.storage.locations import Location, is_within
-from lulcnet.zonal.zones import open_zones
+from lulcnet.zonal.zones import open_layers
 
 _ANY_GRID = Grid(None, Affine.identity(), 1, 1)
 """Only polygons need the maps' grid to be opened."""
@@ -31,8 +33,11 @@ _ANY_GRID = Grid(None, Affine.identity(), 1, 1)
 
 class _Checks:
     def __init__(self, stages: Sequence[Stage]) -> None:
-        self._years = next((stage.settings.years for stage in stages if stage.command == "filter"), None)
-        self._makers = {stage.settings.out.resolve(): stage for stage in stages}
+        filters = [stage.settings for stage in stages if stage.command == "filter"]
+        self._years = filters[0].years if filters and not any(settings.published for settings in filters) else None
+        self._makers = {
+            one.settings.out.resolve(): one for stage in stages for one in (stage, stage.preparation) if one
+        }
 
     def _maker(self, path: Location) -> Stage | None:
         """The stage that writes a path, which therefore need not exist yet."""
@@ -48,7 +53,7 @@ class _Checks:
             maker = self._maker(path)
             if maker is None:
                 expand_paths([path], name)
-            elif not any(maker is earlier_stage for earlier_stage in earlier):
+            elif not any(maker is earlier_stage for earlier_stage in (*earlier, stage.preparation)):
                 raise InputError(f"{name}={path} is in {maker.folder}/, which the project writes later. Move it.")
         if settings.legend:
             load_legend(settings.legend)
@@ -70,7 +75,7 @@ class _Checks:
             raise InputError("There is no area to fetch. Add 'area: FILE' or 'area: [west, south, east, north]'.")
 
     def _mosaic(self, settings: Any) -> None:
-        check_bands(band_names(settings.bands, BANDS))
+        planned_bands(settings)
         missing = set(self._made_by(settings)) - self._possible(settings)
         if missing:
             remedy = "Give the mosaic a dem, or fetch 'dem: true'" if SLOPE in missing else "Give fetch 'thermal: true'"
@@ -79,10 +84,10 @@ class _Checks:
     def _possible(self, mosaic: Any) -> set[str]:
         fetch = self._maker(mosaic.scenes[0])
         lacking = [*([] if mosaic.dem else [SLOPE]), *(TEMPERATURES if fetch and not fetch.settings.thermal else [])]
-        return set(BANDS) - set(lacking)
+        return {*features_of(mosaic), CLEAR_COUNT} - set(lacking)
 
     def _made_by(self, mosaic: Any) -> list[str]:
-        return [*band_names(mosaic.bands, self._possible(mosaic)), CLEAR_COUNT]
+        return planned_bands(mosaic, self._possible(mosaic))
 
     def _need_bands(self, choices: Sequence[str | Location], features: Sequence[Location]) -> None:
         if self._users(features):
@@ -123,14 +128,18 @@ class _Checks:
             open_series(settings.canopy_height, "canopy_height")
 
     def _stats(self, settings: Any) -> None:
-        if settings.zones and self._users([settings.zones]) and is_vector([settings.zones]):
-            frame = _vectors(settings.zones)
-            if settings.zone_field:
-                find_column(frame, (settings.zone_field,), settings.zones)
-        elif not settings.zones or self._users([settings.zones]):
-            open_zones(settings, _ANY_GRID)
+        files = settings.zone_files
+        if files and not self._users(files):
+            return
+        polygons = [path for path in files if is_vector([path])]
+        if not polygons:
+            open_layers(settings, _ANY_GRID)
+        for path in polygons:
+            frame = _vectors(path)
+            if len(files) == 1 and isinstance(settings.zone_field, str) and settings.zone_field != "fid":
+                find_column(frame, (settings.zone_field,), path)
 
-    _deforestation = _stats  # it takes the same zones
+    _deforestation = _compare = _polygons = _burned = _stats  # they take the same zones
 
     def _assess(self, settings: Any) -> None:
         if not (settings.samples or settings.reference or settings.matrix):

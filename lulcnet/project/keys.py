@@ -11,7 +11,8 @@ from lulcnet.settings.values import Sources, Years
 from lulcnet.settings.yaml_files import parse_yaml
 from lulcnet.storage.locations import Location
 
-FORMAT = 1
+FORMAT = 2
+"""In version 2, ``train`` corrects for priors by default, as the command does. In version 1 it does not."""
 DEFAULT_OUT = "results"
 
 
@@ -22,11 +23,17 @@ class RunSettings(Settings):
     out: Path = key(
         "The project folder, in which each stage gets a folder. It is relative to the project file.", Path(DEFAULT_OUT)
     )
-    version: int = key("The version of the project file's format.", FORMAT, low=1, high=FORMAT)
+    version: int = key("The version of the project file's format. Write 2 in a new file.", 1, low=1, high=FORMAT)
     dry_run: bool = key("Check everything and print the plan, but write nothing.", False)
+    verbose: bool = key("Show each stage's own summary too, such as a model's scores.", False, stored_if_set=True)
     area: Any = key("The area to fetch and to map, as for mosaic.", None)
     years: Years | None = key("The collection's years.", None)
-    scenes: Sources = key("Landsat scenes that you have, instead of a fetch section.", ())
+    published: Sources = key(
+        "Published maps, or the project that made them. Their years stay as they are, and only the others are made.",
+        (),
+        stored_if_set=True,
+    )
+    scenes: Sources = key("Scenes that you have, or a STAC catalogue, instead of a fetch section.", ())
     features: Sources = key("Mosaics or other imagery that you have, instead of scenes.", ())
     regions: Location | None = key("Polygons of regions, for each theme that names none of its own.", None)
     region_field: str | None = key("The column that names the regions.", None)
@@ -34,7 +41,8 @@ class RunSettings(Settings):
     mosaic: Any = key("The keys of mosaic, which turns the scenes into features.", None)
     themes: Any = key(
         "The themes by name. Each has the sections train, infer and filter, and may have its own mosaic section or "
-        "features; or it gives finished maps. The other themes are laid over the one named basic.",
+        "features; or it gives finished maps. by_years gives spans of years models of their own. "
+        "The other themes are laid over the one named basic.",
         None,
     )
     integrate: Any = key("The keys of integrate, which lays the themes over each other.", None)
@@ -47,6 +55,14 @@ class RunSettings(Settings):
     design: Any = key("The keys of design. That stage runs only if they are given.", None)
     assess: Any = key("The keys of assess. That stage runs only if they are given.", None)
     fire: Any = key("The keys of fire. That stage runs only if they are given.", None)
+    burned: Any = key(
+        "Maps burned area. It has a theme's sections, and the keys of burned. It runs only if they are given.",
+        None,
+        stored_if_set=True,
+    )
+    compare: Any = key("The keys of compare. That stage runs only if they are given.", None, stored_if_set=True)
+    polygons: Any = key("The keys of polygons. That stage runs only if they are given.", None, stored_if_set=True)
+    publish: Any = key("The keys of publish. That stage runs only if they are given.", None, stored_if_set=True)
     report: Any = key("The keys of report, or false to leave that stage out.", None)
 
 

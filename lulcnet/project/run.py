@@ -3,16 +3,22 @@
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lulcnet.accounting import keeping_accounts
+from lulcnet.errors import join_names
 from lulcnet.execution.runner import Runner
-from lulcnet.messages import inform, notice, show_table
+from lulcnet.messages import inform, notice, show_table, stage_line
 from lulcnet.outputs.folder import OutputFolder, check_out_is_no_input, open_output
 from lulcnet.project.checks import check_stages
+from lulcnet.project.handover import without_missing_inputs
+from lulcnet.project.joins import write_joins
 from lulcnet.project.keys import RunSettings, root_section
-from lulcnet.project.plan import Planner, Resolve, Stage, naming_section
+from lulcnet.project.plan import Resolve, Stage, naming_section
+from lulcnet.project.planner import plan_project
+from lulcnet.project.published import COLLECTION
 from lulcnet.project.state import State, stage_fingerprints
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.provenance.identity import stamp
@@ -43,45 +49,96 @@ def run(settings: RunSettings, layers: Sequence[ConfigValue], commands: Commands
         lulcnet run config=project.yaml themes.basic.train.per_class=500 out=results
     """
     file = next((layer.file for layer in layers if layer.file), None)
-    stages = Planner(settings, root_section(layers), file, commands.resolve).plan()
+    planned = plan_project(settings, root_section(layers), file, commands.resolve)
+    settings = replace(settings, published=())  # a project may extend its own collection, of which it keeps a copy
     check_out_is_no_input(settings)
+    stages, lacking = without_missing_inputs(planned)
     check_stages(stages, file)
+    if lacking:
+        missing = next(iter(lacking.values()))
+        notice(f"{missing} is missing, so these stages are not brought up to date: {join_names(lacking, 8)}.")
     if settings.dry_run:
         _show_plan(stages, State(settings.out), settings.out)
         return settings.out
     report = next((stage for stage in stages if stage.command == "report"), None)
     with open_output(replace(settings, report=report and to_json(report.settings)), "run") as output:
         output.check_free([REPORT] if report else [])
-        output.details["stages"] = {stage.folder: stage.command for stage in stages}
+        output.details["stages"] = {stage.folder: stage.command for stage in planned}
         state = State(settings.out)
-        state.tidy(stages)
+        state.tidy(planned)
         state.save(output)
-        for number, stage in enumerate(stages, 1):
-            heading = f"[{number}/{len(stages)}] {stage.command} into {stage.folder}"
-            with naming_section(stage.section, file):
-                _bring_up_to_date(stage, heading, commands.function(stage.command), state, output)
+        _StageRunner(stages, commands, state, output, file, settings.verbose).run_all()
+        write_joins(planned, output)
         if report:
             _copy_report(report.settings.out / REPORT, output)
-    inform(f"The collection is in {settings.out / 'maps'}" + (f"; open {settings.out / REPORT}." if report else "."))
+    _say_what_to_open(stages, settings.out)
     return settings.out
 
 
-def _bring_up_to_date(
-    stage: Stage, heading: str, function: Callable[[Any], Any], state: State, output: OutputFolder
-) -> None:
-    now = stage_fingerprints(stage)
-    why = state.why_outdated(stage, now)
-    if not why:
-        inform(f"{heading}: up to date")
-    elif not stage.is_asked_for and (lack := _reason_inapplicable(stage)):
-        notice(f"{stage.command} is left out: {lack}.")
-        state.set_aside(stage.folder)
-    else:
-        inform(f"{heading}: {why}")
-        state.note(output, stage, None)
-        with keeping_accounts():
-            function(stage.settings)
-        state.note(output, stage, now)
+def _say_what_to_open(stages: Sequence[Stage], project: Path) -> None:
+    folders = {stage.command: stage.settings.out for stage in stages}
+    inform(f"The collection is in {project / COLLECTION}, with one map for each year.")
+    if "publish" in folders:
+        inform(f"To see the site, run 'python -m http.server -d {folders['publish']}', or copy it to a web server.")
+    if "report" in folders:
+        inform(f"Open {project / REPORT} in a browser.")
+
+
+class _Outdated(NamedTuple):
+    stage: Stage
+    fingerprints: dict[str, str]
+    heading: str
+
+
+@dataclass(frozen=True)
+class _StageRunner:
+    stages: Sequence[Stage]
+    commands: Commands
+    state: State
+    output: OutputFolder
+    file: Location | None
+    verbose: bool
+
+    def run_all(self) -> None:
+        for preparation in filter(None, (stage.preparation for stage in self.stages)):
+            self._call([preparation], f"Keeping {preparation.settings.years} as published, in {preparation.folder}")
+        # Neighbouring stages that classify depend on none of each other, and may share one pass over the features.
+        for _, group in groupby(self.stages, lambda stage: stage.command == "infer" or stage.folder):
+            outdated = [found for found in map(self._if_outdated, group) if found]
+            if not outdated:
+                continue
+            for one in outdated:
+                self.state.note(self.output, one.stage, None)
+            for one in outdated[:-1]:
+                inform(one.heading)
+            self._call([one.stage for one in outdated], outdated[-1].heading)
+            for one in outdated:
+                self.state.note(self.output, one.stage, one.fingerprints)
+
+    def _if_outdated(self, stage: Stage) -> _Outdated | None:
+        heading = f"[{self.stages.index(stage) + 1}/{len(self.stages)}] {stage.command} into {stage.folder}"
+        with naming_section(stage.section, self.file):
+            now = stage_fingerprints(stage)
+            why = self.state.why_outdated(stage, now)
+            lack = why and not stage.is_asked_for and _reason_inapplicable(stage)
+        if lack:
+            notice(f"{stage.command} is left out: {lack}.")
+            self.state.set_aside(stage.folder)
+            return None
+        if not why:
+            inform(f"{heading}: up to date")
+            return None
+        return _Outdated(stage, now, f"{heading}: {why}")
+
+    def _call(self, stages: Sequence[Stage], heading: str) -> None:
+        sections = join_names(stage.section for stage in stages)
+        with naming_section(sections, self.file), keeping_accounts(), stage_line(heading, self.verbose):
+            if len(stages) > 1:
+                from lulcnet.inference.together import infer_together
+
+                infer_together([stage.settings for stage in stages])
+            else:
+                self.commands.function(stages[0].command)(stages[0].settings)
 
 
 def _reason_inapplicable(stage: Stage) -> str | None:

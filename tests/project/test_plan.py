@@ -9,7 +9,7 @@ import pytest
 from lulcnet.commands.call import resolve
 from lulcnet.legends.legend import DEFAULT, load_legend
 from lulcnet.project.keys import root_section
-from lulcnet.project.plan import Planner
+from lulcnet.project.planner import plan_project
 from lulcnet.settings.parsing import ConfigValue, read_config
 from tests.making import run, write_series
 
@@ -24,7 +24,7 @@ def riau(tmp_path):
 
 def planned(path, **keys):
     layers = [read_config(path), ConfigValue(keys)]
-    return {s.folder: s.settings for s in Planner(resolve("run", layers), root_section(layers), path, resolve).plan()}
+    return {s.folder: s.settings for s in plan_project(resolve("run", layers), root_section(layers), path, resolve)}
 
 
 def test_the_riau_example_passes_its_checks_and_maps_all_13_classes(riau, capsys):

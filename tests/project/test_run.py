@@ -1,81 +1,19 @@
 import json
 import re
-import shutil
 
-import geopandas as gpd
 import numpy as np
 import pytest
-import shapely
 import yaml
 
 import lulcnet
-from tests.making import CRS, TRANSFORM, read_series, run, write_scene, write_series
+from tests.making import read_series, run, write_series
+from tests.project.small_project import COVER, PROJECT, add_year, write_labels
 
-COVER = np.repeat([[3, 21, 33]], 12, axis=1).repeat(30, axis=0).astype(np.uint8)
-SPECTRA = {
-    3: (8000, 8900, 8200, 18500, 12200, 9200),
-    21: (8700, 9900, 9600, 18000, 15500, 11500),
-    33: (8900, 9700, 9400, 8500, 7800, 7600),
-}
-PROJECT = {
-    "years": "2018-2020",
-    "scenes": "scenes",
-    "mosaic": {"bands": "medians"},
-    "themes": {"basic": {"train": {"model": {"trees": 5}, "labels": "labels.gpkg", "logger": "csv"}}},
-    "transitions": False,
-    "deforestation": False,
-    "stats": False,
-    "report": False,
-}
-
-
-def add_year(folder, year):
-    numbers = np.moveaxis(np.array([[SPECTRA[code] for code in row] for row in COVER]), -1, 0)
-    noise = np.random.default_rng(year).integers(-40, 40, numbers.shape)
-    write_scene(folder / "scenes", numbers + noise, date=f"{year}0615", processed=f"{year}0825")
-
-
-def write_labels(folder, codes):
-    boxes = shapely.box([1, 13, 25], 2, [10, 22, 34], 20)
-    ground = shapely.transform(boxes, lambda x, y: TRANSFORM @ (x, y), interleaved=False)
-    gpd.GeoDataFrame({"code": codes}, geometry=ground, crs=CRS).to_file(folder / "labels.gpkg")
-
-
-@pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("inputs")
-    for year in (2018, 2019, 2020):
-        add_year(folder, year)
-    write_labels(folder, [3, 21, 33])
-    return folder
-
-
-@pytest.fixture
-def config(inputs, tmp_path):
-    path = shutil.copytree(inputs, tmp_path / "my [project], é") / "project.yaml"
-    path.write_text(yaml.safe_dump(PROJECT))
-    return path
-
-
-@pytest.fixture
-def redone(config, capsys):
-    """Runs the project, and gives the folders of the stages that were called."""
-
-    def again(**keys):
-        capsys.readouterr()
-        run("run", config=config, **keys)
-        lines = re.findall(r"^\[\d+/\d+\] \w+ into (\S+): (.*)$", capsys.readouterr().out, re.MULTILINE)
-        assert lines
-        return [folder for folder, state in lines if state != "up to date"]
-
-    return again
+THEME = ["themes/basic/model", "themes/basic/raw", "themes/basic/maps"]
 
 
 def times(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.suffix in (".tif", ".vrt")}
-
-
-THEME = ["themes/basic/model", "themes/basic/raw", "themes/basic/maps"]
 
 
 def test_a_second_run_redoes_only_what_an_edit_has_outdated(config, redone, monkeypatch):
@@ -128,7 +66,7 @@ def test_a_dry_run_prints_the_plan_and_writes_nothing(config, redone, capsys):
         ({"mosaic.bands": "red_medain"}, "Did you mean red_median?"),
         ({"mosaic.bands": "slope"}, "Give the mosaic a dem"),
         ({"themes.basic.train.target": 35}, "No label is of target=35"),
-        ({"version": 2, "unknown": "key"}, "from a newer lulcnet"),
+        ({"version": 3, "unknown": "key"}, "from a newer lulcnet"),
         ({"deforestation.zones": "{folder}/labels.gpkg", "deforestation.zone_field": "id"}, "has no column id"),
         ({"mosaic": "false"}, "cannot be false"),
         ({"themes.basic.train.label_field": "cod"}, "has no column cod"),

@@ -205,7 +205,8 @@ def _find_design(
     named = settings.design or design_folder(settings.areas)
     if not designs:
         return named or design_folder(*paths)
-    homes = [home for path in paths for home in (path.absolute().parent, path.absolute().parent.parent)] + [Path.cwd()]
+    homes = [home for path in paths for home in (path.absolute().parent, path.absolute().parent.parent)]
+    homes += [Path.cwd(), settings.out.absolute().parent]
     near = (
         folder
         for home in dict.fromkeys(homes)
