@@ -8,7 +8,10 @@ EXTRAS ?= dev$(shell nvidia-smi -L >/dev/null 2>&1 && echo ,cuda13)
 BUILD_TOOLS := scikit-build-core nanobind cmake ninja 'setuptools>=70.1'
 KERNELS := CMakeLists.txt $(wildcard cuda_filters/kernels/* cuda_filters/binding/*)
 
-.PHONY: install demo test lint bench api gpu-kit
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+QUICK_TESTS := tests/settings tests/geo tests/legends tests/series
+
+.PHONY: install demo test test-quick test-slow test-all lint docs bench api gpu-kit
 
 install: .venv/kernels
 
@@ -16,7 +19,19 @@ demo: install
 	$(BIN)/lulcnet demo out=demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-quick: install
+	$(PYTEST) -m "not slow" $(QUICK_TESTS) $(ARGS)
+
+test-slow: install
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: install
+	$(PYTEST) $(ARGS)
+
+docs: install
+	$(BIN)/mkdocs build
 
 lint: install
 	$(BIN)/ruff check .
@@ -32,6 +47,7 @@ gpu-kit: install
 
 api: install
 	$(BIN)/python tools/generate_api.py
+	$(BIN)/python tools/generate_reference.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lulcnet needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -15,8 +15,6 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
-from tests.demo import demo  # noqa: F401
-
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 PIXEL_HECTARES = 0.09
 
@@ -29,7 +27,7 @@ class Executed:
 
 
 @pytest.fixture
-def execute(demo, tmp_path):  # noqa: F811
+def execute(demo, tmp_path):
     def run(name):
         shutil.copy(NOTEBOOKS / "pictures.py", tmp_path)
         notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
@@ -54,7 +52,7 @@ def execute(demo, tmp_path):  # noqa: F811
 
 
 @pytest.fixture
-def truth(demo):  # noqa: F811
+def truth(demo):
     return demo.folder / "simulated" / "truth"
 
 
@@ -98,7 +96,7 @@ def test_training_a_unet(execute, truth):
     assert done.figures == 4
 
 
-def test_filters_and_accuracy(execute, truth, demo):  # noqa: F811
+def test_filters_and_accuracy(execute, truth, demo):
     done, years = execute("3_filters_and_accuracy"), range(2013, 2025)
     assert "The same as the files: True" in done.printed
     raw, maps = read(demo.folder / "themes/basic/raw", years), read(done.results / "maps", years)

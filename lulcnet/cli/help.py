@@ -1,16 +1,25 @@
 """Help, made from the table of commands and from the settings classes."""
 
 import inspect
+import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import MISSING, Field, fields, is_dataclass
-from typing import Any, get_type_hints
+from itertools import groupby
+from typing import Any, NamedTuple, get_type_hints
 
 from lulcnet.commands.table import COMMANDS, command_function, settings_class
 
 CONFIG_HELP = "A YAML file with any of these keys; its paths are relative to it."
 COMMANDS_WITH_CODE = ("run", "train", "infer", "evaluate", "export")
 """Those that read a _target_, and so list trust_code=."""
+
+
+class KeyHelp(NamedTuple):
+    name: str
+    text: str
+    only_with: str = ""
+    """Such as ``model=forest``, for a key of just one kind of section."""
 
 
 def overview() -> str:
@@ -23,31 +32,54 @@ def overview() -> str:
 
 
 def command_help(command: str) -> str:
+    groups = [f"{title}:\n" + "\n".join(_lines(keys)) for title, keys in key_groups(command).items()]
+    return "\n\n".join([inspect.getdoc(command_function(command)) or "", *groups])
+
+
+def key_groups(command: str) -> dict[str, list[KeyHelp]]:
+    """A command's keys under their headings. The common ones are those that it needs or that its examples show."""
     from lulcnet.settings.keys import Settings
     from lulcnet.settings.trust import TRUST_HELP, TRUST_KEY
 
     cls = settings_class(command)
-    shared = [item for item in fields(cls) if item in fields(Settings) and item.name != "out"]
-    specific = [item for item in fields(cls) if item not in shared]
-    specific.sort(key=lambda item: item.name == "out")
-    config = _entry("config", CONFIG_HELP)
-    if command in COMMANDS_WITH_CODE:
-        config += "\n" + _entry(TRUST_KEY, TRUST_HELP)
-    sections = [inspect.getdoc(command_function(command)) or "", "Keys:\n" + "\n".join(_entries(cls, specific))]
-    return "\n\n".join([*sections, "Where they apply:\n" + "\n".join([*_entries(cls, shared), config])])
+    items = {item.name.rstrip("_"): item for item in fields(cls)}
+    examples = (inspect.getdoc(command_function(command)) or "").partition("\n\nExample")[2]
+    required = [name for name, item in items.items() if item.default is item.default_factory is MISSING]
+    common = sorted({*re.findall(r" (\w+)=", examples), *required} & {*items}, key=lambda name: _place(name, examples))
+    others = {name: item for name, item in items.items() if name not in common}
+    shared = [name for name, item in others.items() if item in fields(Settings)]
+    general = [KeyHelp("config", CONFIG_HELP), *[KeyHelp(TRUST_KEY, TRUST_HELP)] * (command in COMMANDS_WITH_CODE)]
+    own = [key for name in [*common, *others] if name not in shared for key in _keys(cls, [items[name]])]
+    groups = {
+        "Common keys": [key for key in own if key.name in common],
+        "More keys": [key for key in own if key.name not in common and "." not in key.name],
+        "Keys within sections": [key for key in own if "." in key.name],
+        "Keys of every command, where they apply": [*_keys(cls, [items[name] for name in shared]), *general],
+    }
+    return {title: keys for title, keys in groups.items() if keys}
 
 
-def _entries(cls: Any, items: list[Field[Any]], prefix: str = "") -> Iterator[str]:
+def _place(name: str, examples: str) -> tuple[bool, int, str]:
+    return name == "out", examples.find(f" {name}="), name
+
+
+def _keys(cls: Any, items: list[Field[Any]], prefix: str = "", only_with: str = "") -> Iterator[KeyHelp]:
     from lulcnet.settings.parsing import alternatives, is_section
 
     for item in items:
         name = prefix + item.name.rstrip("_")
-        yield _entry(name, describe_key(item))
+        yield KeyHelp(name, describe_key(item), only_with)
         sections = [option for option in alternatives(get_type_hints(cls)[item.name]) if is_section(option)]
         for section in sections:
-            if len(sections) > 1:
-                yield f"   with {name}={section.kind}:"
-            yield from _entries(section, [part for part in fields(section) if part.name != "kind"], f"{name}.")
+            parts = [part for part in fields(section) if part.name != "kind"]
+            yield from _keys(section, parts, f"{name}.", f"{name}={section.kind}" if len(sections) > 1 else only_with)
+
+
+def _lines(keys: list[KeyHelp]) -> Iterator[str]:
+    for only_with, group in groupby(keys, lambda key: key.only_with):
+        if only_with:
+            yield f"   with {only_with}:"
+        yield from (_entry(key.name, key.text) for key in group)
 
 
 def describe_key(item: Field[Any]) -> str:

@@ -12,6 +12,7 @@ from lulcnet.legends.legend import DEFAULT, load_legend
 from lulcnet.messages import inform
 from lulcnet.outputs.atomic import WORK_FOLDER, atomic
 from lulcnet.outputs.folder import open_output
+from lulcnet.project.run import REPORT
 from lulcnet.series.open_maps import open_maps
 from lulcnet.settings.keys import Settings, key, shared_keys
 from lulcnet.settings.parsing import ConfigValue, read_config
@@ -53,6 +54,7 @@ def demo(settings: DemoSettings, run: Callable[[Sequence[ConfigValue]], Path]) -
     run([read_config(out / PROJECT), ConfigValue(shared_keys(settings))])
     _show_accuracy(landscape, out, runner)
     inform(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
+    inform(f"Open {out / REPORT} in a browser.")
     return out
 
 

@@ -18,6 +18,8 @@ GRID = Grid(CRS.from_epsg(32648), Affine(30, 0, 255_015, 0, -30, 75_015), SIDE, 
 ROTATION = 6
 """Years from one pulpwood harvest to the next."""
 NEVER = 9999
+DRY_YEARS = (2015, 2019, 2023)
+"""Years of El Niño, in which more land burns."""
 
 Field = NDArray[np.float64]
 _ROW, _COL = np.indices((SIDE, SIDE))
@@ -31,6 +33,10 @@ class Landscape:
     """(years, rows, cols): years since a plantation was planted or last harvested."""
     roads: Field
     """The share of each pixel that is a plantation's road. They are too narrow to be a class."""
+    burn_day: NDArray[np.int64]
+    """(years, rows, cols): the day of the year on which a pixel burned, or `NEVER`."""
+    estates: list[NDArray[np.bool_]]
+    """Where each plantation company's estate lies."""
 
 
 def smooth_noise(random: np.random.Generator, scale: float) -> Field:
@@ -82,13 +88,15 @@ def make_landscape(seed: int) -> Landscape:
         (PULPWOOD, (208, 10, 4, 5), (24, 21), 0.0, 2005),
         (PULPWOOD, (30, 22, 3, 3), (24, 21), 0.2, 2014),
     )
+    outlines = []
     for code, box, block, turn, start in estates:
         inside, i, j, estate_roads = _estate(box, block, turn)
+        outlines.append(inside.copy())
         inside &= ~mangrove & (to_river > 8)
         delay = random.integers(0, 3, (box[2], box[3]))[i.clip(0, box[2] - 1), j.clip(0, box[3] - 1)]
         planted[inside], kind[inside], roads[inside] = (start + i + j + delay)[inside], code, estate_roads[inside]
 
-    truth, ages = [], []
+    truth, ages, burn_days = [], [], []
     for year in YEARS:
         layers = (
             (water, WATER),
@@ -101,4 +109,8 @@ def make_landscape(seed: int) -> Landscape:
         )
         truth.append(np.select([where for where, _ in layers], [code for _, code in layers], FOREST))
         ages.append(np.where(kind == PULPWOOD, (year - planted) % ROTATION, year - planted))
-    return Landscape(np.array(truth, np.uint8), np.array(ages), roads)
+        # Most new fields are cleared with fire. In a dry year, some old fields and scrub burn too.
+        chance = np.where(cleared == year, 0.6, 0.12 if year in DRY_YEARS else 0.01)
+        burns = (random.random(count)[parcel] < chance) & np.isin(truth[-1], (FARMLAND, SHRUB))
+        burn_days.append(np.where(burns, random.integers(150, 240, count)[parcel], NEVER))
+    return Landscape(np.array(truth, np.uint8), np.array(ages), roads, np.array(burn_days), outlines)

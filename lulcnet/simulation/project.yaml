@@ -4,7 +4,7 @@
 # Each section takes the keys of the command of its name: see 'lulcnet COMMAND --help'.
 # Paths are relative to this file. Everything under simulated/ is made up: put your own data in its place.
 
-version: 1
+version: 2
 out: .
 years: 2013-2024
 
@@ -31,7 +31,7 @@ themes:
       class_floor: 100
       logger: csv # without this line, Weights & Biases logs too, offline
     infer: {confidence: true} # for 'lulcnet sample uncertain=themes/basic/raw'
-    filter: {chain: theme}
+    filter: {chain: balanced} # chain: theme gives MapBiomas's own filters
 
   # A cross-cut theme is one class against the rest, laid over the basic theme.
   mangrove:
@@ -41,6 +41,7 @@ themes:
       labels: simulated/points.gpkg
       label_field: code
       logger: csv
+    filter: {chain: balanced}
 
   # Plantations show in their pattern of blocks and roads, so U-Nets map them.
   # These are kept tiny to train in seconds. For real work, write just 'model: unet' and no trainer.
@@ -53,19 +54,27 @@ themes:
       logger: csv
       target: 35
       labels: simulated/plantations
+    filter: {chain: balanced}
   pulpwood:
     train:
       <<: *unet
       target: 9
+    filter: {chain: balanced}
 
 # After integration.
 filter:
   chain: [integrated, collection41]
   canopy_height: simulated/canopy_height.tif
+  canopy_year: 2024
 
 # These two and transitions run even with no section; 'transitions: false' would leave one out.
 stats: {zones: simulated/districts.gpkg, zone_field: name}
 deforestation: {zones: simulated/districts.gpkg, zone_field: name}
+
+# Burned area is mapped as a theme is, but it is never laid over the land cover.
+burned:
+  train: {model: {kind: forest, trees: 30}, labels: simulated/scars, per_class: 1000, logger: csv}
+  hotspots: simulated/hotspots.csv
 
 assess:
   samples: simulated/reference.gpkg

@@ -29,6 +29,7 @@ SPECTRA = {
     land.WATER: (0.045, 0.068, 0.060, 0.035, 0.014, 0.009),
 }
 _SOIL = np.array((0.060, 0.095, 0.115, 0.230, 0.300, 0.200))[:, None, None]
+_CHAR = np.array((0.040, 0.050, 0.058, 0.105, 0.185, 0.170))[:, None, None]
 _HAZE = np.array([0.9, 0.85, 0.8, 0.6, 0.45, 0.3])[:, None, None]
 
 
@@ -44,6 +45,13 @@ def _ground(landscape: Landscape, index: int, random: np.random.Generator) -> Fi
     mixed = ndimage.gaussian_filter(cover * (1 - bare) + _SOIL * bare, (0, 0.45, 0.45))
     vigour, moisture = (0.05 * smooth_noise(random, 0.8) + 0.03 * smooth_noise(random, 6) for _ in range(2))
     return np.asarray(mixed * (1 + np.array([moisture, vigour, moisture, vigour, moisture, moisture])))
+
+
+def _scarred(ground: Field, burn_day: NDArray[np.int64], date: datetime.date) -> Field:
+    """A scar is darkest on the day of the fire, and grows over within months."""
+    days = date.timetuple().tm_yday - burn_day
+    char = np.where(days >= 0, np.exp(-days.clip(0) / 150), 0)
+    return np.asarray(ground * (1 - char) + _CHAR * char)
 
 
 def _scene(ground: Field, truth: NDArray[np.uint8], random: np.random.Generator) -> tuple[Field, NDArray[np.uint16]]:
@@ -99,7 +107,8 @@ def write_year(landscape: Landscape, seed: int, folder: Path, year: int) -> None
     ground = _ground(landscape, index, random)
     for satellite, date in _overpasses(year, random):
         name = f"LC0{satellite}_L2SR_126060_{date:%Y%m%d}_{date + datetime.timedelta(9):%Y%m%d}_02_T1"
-        reflectance, quality = _scene(ground, landscape.truth[index], random)
+        scarred = _scarred(ground, landscape.burn_day[index], date)
+        reflectance, quality = _scene(scarred, landscape.truth[index], random)
         numbers = ((reflectance - OFFSET) / SCALE).round().clip(1, 65_535).astype(np.uint16)
         (folder / name).mkdir(parents=True, exist_ok=True)
         for end, plane in [*((f"SR_B{n}", band) for n, band in enumerate(numbers, 2)), ("QA_PIXEL", quality)]:

@@ -1,11 +1,9 @@
-# ruff: noqa: F811
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.demo import demo  # noqa: F401
 from tests.making import read_series, run
 
 

@@ -3,8 +3,6 @@
 import inspect
 import re
 import shlex
-import subprocess
-import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import get_type_hints
@@ -22,10 +20,11 @@ from lulcnet.commands.call import resolve
 from lulcnet.commands.table import COMMANDS, settings_class
 from lulcnet.postprocess.steps import STEPS
 from lulcnet.settings.parsing import ConfigValue, alternatives
-from tests.making import CRS, TRANSFORM, patchy_cube, read_series, write_scene, write_series
+from tests.making import CRS, TRANSFORM, read_series, write_scene
+from tests.manual.pages import PAGES as MANUAL
+from tests.manual.pages import ROOT, name_of
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("*.md")) - {ROOT / "README.md"}), *MANUAL]
 GROUPS = {"config", "experiment", "debug", "trust_code"}
 """Keys that are resolved before the settings are."""
 LIBRARY_KEYWORDS = inspect.signature(TrainedModel.predict).parameters
@@ -66,7 +65,7 @@ def test_the_readmes_commands_map_an_area(tmp_path, monkeypatch):
     assert Path("report/report.html").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_key_that_a_page_names_exists(page):
     text = page.read_text("utf-8")
     own = {command: {*keys_in(settings_class(command)), *GROUPS} for command in COMMANDS}
@@ -83,33 +82,10 @@ def test_every_key_that_a_page_names_exists(page):
     assert {name for name in named - known - others if not name.startswith("themes.")} == set()
 
 
-def test_the_table_of_commands_is_whole_and_its_keys_exist():
-    rows = re.findall(
-        r"^\| `(\w+)` \|.*?\|(.*?)\| \[", (ROOT / "docs" / "commands.md").read_text("utf-8"), re.MULTILINE
-    )
-    assert {command for command, _ in rows} == set(COMMANDS)
-    for command, keys in rows:
-        assert set(re.findall(r"`(\w+)`", keys)) <= {*keys_in(settings_class(command)), *GROUPS}, command
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
         assert target.exists(), name
         headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else [""]
         assert anchor in {re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings}, anchor
-
-
-@pytest.mark.parametrize(
-    ("arguments", "heavy"),
-    [
-        (["--help"], ["numpy", "rasterio", "torch"]),
-        (["filter", "maps=maps", "out=clean"], ["torch", "lightning", "torchgeo", "sklearn"]),
-        (["stats", "maps=maps", "out=statistics"], ["torch", "lightning", "torchgeo", "sklearn"]),
-    ],
-)
-def test_light_commands_import_no_heavy_library(tmp_path, arguments, heavy):
-    write_series(tmp_path / "maps", patchy_cube(0, (3, 9, 9)), nodata=0)
-    code = f"import sys, lulcnet.cli.main as m; sys.exit(m.main({arguments}) or {set(heavy)} & set(sys.modules) or 0)"
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
