@@ -2,13 +2,15 @@
 
 All times are CPU time with one worker.
 
-    python -m benchmarks.bench_decoding [--side 3072] [--folder KEPT_SCENES] [--only basic]
+    python -m benchmarks.bench_decoding [--sensors landsat] [--only basic] [--side 3072] [--folder KEPT_SCENES]
 """
 
 import argparse
 import shutil
+import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -17,91 +19,120 @@ import numpy as np
 import rasterio
 
 import lulcnet
-from benchmarks import realistic_scenes
-from benchmarks.realistic_scenes import BLOCK, CLEAR, DATES
+from benchmarks.realistic_scenes import DATES, PRODUCTS, scene_files, write_scenes
 from benchmarks.timing import REPEATS, Times, print_table
+from lulcnet.inference.settings import InferSettings
+from lulcnet.inference.together import infer_together
 from lulcnet.io.tiff_layout import read_layout
+from lulcnet.settings.parsing import ConfigValue, parse
 
-SIDE = 3072
-ONE_CORE = {"workers": 1, "device": "cpu"}
+SIDES = {"landsat": 3072, "hls": 2048, "sentinel2": 1536}
+"""Of a scene's mask. Three of Sentinel-2's bands have twice as many pixels along a side."""
+ONE_CORE, THEMES = {"workers": 1, "device": "cpu"}, 10
+TITLES = {
+    "basic": "`mosaic bands=basic`",
+    "burned": "`mosaic bands=burned`",
+    "infer": "`infer scenes=` with a forest",
+    "themes": f"{THEMES} such forests in one pass",
+}
 
 
-def needed_blocks(scenes):
-    """The file, and the offsets in it, of each block that holds a clear pixel, in the six bands and the mask."""
-    for scene in sorted(scenes.iterdir()):
-        with rasterio.open(next(scene.glob("*QA_PIXEL.TIF"))) as dataset:
-            is_clear = dataset.read(1) == CLEAR
+def needed_blocks(folder, product):
+    """The file, the size of a block, and the offsets of each that holds a clear pixel, in the bands and the mask."""
+    for index in range(DATES):
+        paths = scene_files(folder, product, index)
+        with rasterio.open(paths[product.mask]) as dataset:
+            is_clear = dataset.read(1) == product.clear
         for axis in (0, 1):
-            is_clear = np.logical_or.reduceat(is_clear, np.arange(0, is_clear.shape[axis], BLOCK), axis)
-        for path in sorted(scene.iterdir()):
-            data = path.read_bytes()
-            layout = read_layout(lambda start, length, data=data: data[start : start + length], len(data))
-            yield path, list(zip(layout.starts[is_clear].tolist(), layout.ends[is_clear].tolist(), strict=True))
+            is_clear = np.logical_or.reduceat(is_clear, np.arange(0, is_clear.shape[axis], product.block), axis)
+        for path in paths.values():
+            with path.open("rb") as file:
+                layout = read_layout(partial(_read, file), path.stat().st_size)
+            spans = zip(layout.starts[is_clear].tolist(), layout.ends[is_clear].tolist(), strict=True)
+            yield path, layout.block[0] * layout.block[1] * np.dtype(layout.dtype).itemsize, list(spans)
+
+
+def _read(file, start, length):
+    file.seek(start)
+    return file.read(length)
 
 
 def limit(blocks):
     """The seconds that inflating them takes, from memory."""
     seconds = 0
-    for path, spans in blocks:
+    for path, size, spans in blocks:
         data = memoryview(path.read_bytes())
         started = time.process_time()
         for start, end in spans:
-            deflate.zlib_decompress(data[start:end], 2 * BLOCK * BLOCK)
+            deflate.zlib_decompress(data[start:end], size)
         seconds += time.process_time() - started
     return seconds
 
 
-def cpu_time(command, out):
-    shutil.rmtree(out, ignore_errors=True)
-    started = time.process_time()
-    command(out=out, **ONE_CORE)
-    return time.process_time() - started
-
-
-def trained_forest(folder):
+def trained_forest(folder, keys):
     """100 trees on the bands of ``basic``, from 2,000 labelled pixels of each class."""
     if not (folder / "model" / "model.json").exists():
         with rasterio.open(folder / "labels.tif") as labels:
             area = list(labels.bounds)
-        features = lulcnet.mosaic(scenes=folder / "scenes", area=area, out=folder / "corner", **ONE_CORE)
-        keys = {"labels": folder / "labels.tif", "per_class": 2000, "logger": "csv"}
-        lulcnet.train(model="forest", features=features, **keys, out=folder / "model", **ONE_CORE)
+        features = lulcnet.mosaic(**keys, area=area, out=folder / "corner")
+        training = {"labels": folder / "labels.tif", "per_class": 2000, "logger": "csv"}
+        lulcnet.train(model="forest", features=features, **training, out=folder / "model", **ONE_CORE)
     return folder / "model"
 
 
-def rows(folder, only, repeats):
-    scenes = folder / "scenes"
-    blocks = list(needed_blocks(scenes))
-    commands = {
-        "basic": ("`mosaic bands=basic`", partial(lulcnet.mosaic, scenes=scenes)),
-        "burned": ("`mosaic bands=burned`", partial(lulcnet.mosaic, scenes=scenes, bands="burned")),
-    }
-    if "infer" in only:
-        infer = partial(lulcnet.infer, scenes=scenes, checkpoint=trained_forest(folder))
-        commands["infer"] = "`infer scenes=` with a forest", infer
-    limits, times = Times([]), {name: Times([]) for name in only}
+def all_themes(out, **keys):
+    infer_together([parse(InferSettings, [ConfigValue(keys | {"out": out / str(theme)})]) for theme in range(THEMES)])
+
+
+def command(name, folder, product):
+    """A function of ``out``."""
+    keys = {"scenes": folder / "scenes", **product.keys, **ONE_CORE}
+    if name in ("basic", "burned"):
+        return partial(lulcnet.mosaic, bands=name, **keys)
+    return partial(lulcnet.infer if name == "infer" else all_themes, checkpoint=trained_forest(folder, keys), **keys)
+
+
+def measure(folder, product, names, repeats):
+    """The bytes of the needed blocks, the limit's times, and each command's times and the bytes that it writes."""
+    blocks, out = list(needed_blocks(folder, product)), folder / "out"
+    limits, times, written = Times([]), {name: Times([]) for name in names}, {}
+    commands = {name: command(name, folder, product) for name in names}
     for _ in range(repeats):
         limits.seconds.append(limit(blocks))
-        for name in only:
-            times[name].seconds.append(cpu_time(commands[name][1], folder / "out"))
-    for name in only:
-        yield commands[name][0], times[name], limits, times[name].over(limits)
+        for name, function in commands.items():
+            started = time.process_time()
+            function(out=out)
+            times[name].seconds.append(time.process_time() - started)
+            written[name] = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+            shutil.rmtree(out)
+    return sum(end - start for _, _, spans in blocks for start, end in spans), limits, times, written
 
 
 def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--side", type=int, default=SIDE, help="of a scene, in pixels")
+    parser.add_argument("--sensors", nargs="+", choices=PRODUCTS, default=PRODUCTS)
+    parser.add_argument("--only", nargs="+", choices=TITLES, default=TITLES)
+    parser.add_argument("--side", type=int, help="of a scene, in pixels")
     parser.add_argument("--folder", type=Path, help="keeps the scenes, which take minutes to make, for the next run")
-    parser.add_argument("--only", nargs="+", choices=("basic", "burned", "infer"), default=["basic", "burned", "infer"])
     parser.add_argument("--repeats", type=int, default=REPEATS)
     options = parser.parse_args(arguments)
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = (options.folder or Path(temporary)) / str(options.side)
-        if not (folder / "source.txt").exists():
-            source = realistic_scenes.write_scenes(folder, options.side)
-            (folder / "source.txt").write_text(source)
-        print(f"{DATES} simulated scenes of {options.side}² pixels, from {(folder / 'source.txt').read_text()}\n")
-        print_table(["command", "CPU time", "limit", "over the limit"], rows(folder, options.only, options.repeats))
+    for sensor in options.sensors:
+        product, side = PRODUCTS[sensor], options.side or SIDES[sensor]
+        with tempfile.TemporaryDirectory() as temporary, redirect_stdout(sys.stderr):
+            folder = (options.folder or Path(temporary)) / f"{sensor}-{side}"
+            if not (folder / "source.txt").exists():
+                source = write_scenes(folder, side, product)
+                (folder / "source.txt").write_text(source)
+            shutil.rmtree(folder / "out", ignore_errors=True)
+            read, limits, times, written = measure(folder, product, options.only, options.repeats)
+            source = (folder / "source.txt").read_text()
+        print(f"{sensor}: {DATES} scenes of {side}² pixels, simulated from {source}; {read / 1e6:,.0f} MB are needed\n")
+        rows = (
+            [TITLES[name], own, limits, own.over(limits), f"{written[name] / 1e6:.1f}"] for name, own in times.items()
+        )
+        print_table(["command", "CPU time", "limit", "over the limit", "MB written"], rows)
+        if {"basic", "burned"} <= times.keys():
+            print(f"bands=burned takes {times['burned'].over(times['basic'])} the time of bands=basic.\n")
 
 
 if __name__ == "__main__":

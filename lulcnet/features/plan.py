@@ -24,7 +24,7 @@ from lulcnet.features.variables import own_indices
 from lulcnet.geo.rasterization import RasterizedArea
 from lulcnet.messages import notice
 from lulcnet.sensors.area_of_interest import load_area
-from lulcnet.sensors.bands import BANDS, LEVELS, MEASURED_BANDS, QUALITY, SATURATION
+from lulcnet.sensors.bands import BACKSCATTER, BANDS, LEVELS, MEASURED_BANDS, QUALITY, SATURATION
 from lulcnet.sensors.scene import Scene
 from lulcnet.sensors.selection import LeftOut, SceneRequest, scenes_in_area, select_scenes
 from lulcnet.series.imagery import CLEAR_COUNT, Imagery
@@ -76,15 +76,21 @@ def plan_mosaics(
     bands: Sequence[str],
     runner: Runner,
     preferred_crs: Any = None,
+    *,
+    optical_grid: bool = False,
 ) -> MosaicPlan:
-    """Mosaics that can compute those of `bands` that the scenes and the DEM allow."""
+    """Mosaics that can compute those of `bands` that the scenes and the DEM allow.
+
+    With `optical_grid`, optical scenes set the grid even if only radar bands are read.
+    """
     # The steps that were chosen for the indices are recorded, so that a model's features keep them.
     indices = own_indices(recipe.indices, recipe.index_steps)
     recipe = replace(recipe, index_steps={name: index.step for name, index in indices.items()})
     table, crs = features_of(recipe), parse_crs(keys.crs)
     check_bands(bands, table)
     features = [table[name] for name in bands]
-    scenes, left_out = select_scenes(_asking_for(features, replace(request, months=recipe.months)), runner)
+    request = _asking_for(features, replace(request, months=recipe.months), optical_grid)
+    scenes, left_out = select_scenes(request, runner)
     area = load_area(keys, crs or commonest_crs(leading_scenes(scenes), preferred_crs))
     scenes, outside = scenes_in_area(scenes, area)
     grid = target_grid(scenes, crs or commonest_crs(leading_scenes(scenes), preferred_crs), keys, area)
@@ -113,14 +119,14 @@ def plan_mosaics(
     )
 
 
-def _asking_for(features: Sequence[Feature], request: SceneRequest) -> SceneRequest:
+def _asking_for(features: Sequence[Feature], request: SceneRequest, optical_grid: bool) -> SceneRequest:
     """An optical scene must have those of the six bands that the features read.
 
     The others of the six are read if they are there, since a gap in any drops the observation. So a band has the
     same values whichever other bands are asked for.
     """
     reads = {band for feature in features for band in feature.reads}
-    if any(feature.is_optical for feature in features) or not reads:
+    if optical_grid or any(feature.is_optical for feature in features) or not reads:
         optional = [band for band in BANDS if band not in reads]
     else:
         optional = []
@@ -155,6 +161,13 @@ def imagery_from_scenes(
     level = LEVELS.get(stored["radiometry"])
     request = SceneRequest(sources=sources, filters=keys, years=years, level=level, fall_back=True)
     bands = bands or [f"{band}_median" for band in BANDS]
-    plan = plan_mosaics(request, recipe_of(stored), keys, bands, runner)
+    # Radar that was averaged onto an optical grid in training has less speckle than on its own finer grid.
+    optical_grid = stored["radiometry"] != BACKSCATTER
+    plan = plan_mosaics(request, recipe_of(stored), keys, bands, runner, optical_grid=optical_grid)
     check_computable(bands, plan.mosaics)
+    if optical_grid and not plan.first.method.has_optical and keys.resolution is None:
+        notice(
+            "The model was trained on the grid of optical scenes, but here the radar's own pixels are used. "
+            "Give resolution= with the pixel size of its training features."
+        )
     return Imagery(plan.first.grid, dict(plan.mosaics.items()))

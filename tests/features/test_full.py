@@ -58,7 +58,7 @@ def test_infer_from_scenes_follows_the_models_recipe(keys, washington, tmp_path)
     place = keys | {"area": "[-123.3,46.855,-123.26,46.885]", "exclude": "LT50460272003205"}
     features = run("mosaic", bands=chosen, months="5-9", sensors="tm", out=tmp_path / "features", **place)
     labels = {"labels": washington / "labels.geojson", "label_field": "code"}
-    model = run("train", model="forest", features=features, **labels, out=tmp_path / "model")
+    model = run("train", model="forest", logger="csv", features=features, **labels, out=tmp_path / "model")
     two_steps = run("infer", checkpoint=model, features=features, out=tmp_path / "a")
     direct = run("infer", checkpoint=model, tile=64, out=tmp_path / "b", **place)
     np.testing.assert_array_equal(read_series(direct), read_series(two_steps))

@@ -78,12 +78,20 @@ def cloudy(tmp_path_factory):
 @pytest.mark.parametrize(("bands", "classified_rows"), [("red_median", 8), ("[vv_median,ratio_median]", 16)])
 def test_radar_gives_a_class_under_cloud_only_to_models_that_use_it(cloudy, tmp_path, bands, classified_rows):
     folder, truth = cloudy
-    keys = {"model": "forest", "model.trees": 3, "labels": folder / "labels.tif", "bands": bands}
+    keys = {"model": "forest", "model.trees": 3, "labels": folder / "labels.tif", "bands": bands, "logger": "csv"}
     model = run("train", features=folder / "on_demand", **keys, out=tmp_path / "model")
     expected = np.where(np.arange(16)[:, None] < classified_rows, truth, 0)
     for key, name in (("features", "kept"), ("features", "on_demand"), ("scenes", "scenes")):
         maps = run("infer", checkpoint=model, **{key: folder / name}, out=tmp_path / name)
         np.testing.assert_array_equal(read_series(maps)[0], expected, name)
+
+
+def test_a_radar_model_says_when_it_leaves_the_optical_grid_of_its_training(cloudy, tmp_path, capsys):
+    folder, _ = cloudy
+    keys = {"model": "forest", "model.trees": 3, "labels": folder / "labels.tif", "bands": "vv_median", "logger": "csv"}
+    model = run("train", features=folder / "kept", **keys, out=tmp_path / "model")
+    run("infer", checkpoint=model, scenes=folder / "scenes", exclude="LC08", out=tmp_path / "maps")
+    assert "Give resolution=" in capsys.readouterr().err
 
 
 def test_features_on_demand_give_the_same_samples_and_store_no_pixels(cloudy, tmp_path):
