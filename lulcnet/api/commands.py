@@ -1486,6 +1486,7 @@ def report(
     stats: PathLike | None = DEFAULT,
     deforestation: PathLike | None = DEFAULT,
     accuracy: PathLike | None = DEFAULT,
+    burned: PathLike | None = DEFAULT,
     title: str | None = DEFAULT,
     note: str | None = DEFAULT,
     language: Literal["en", "id"] = DEFAULT,
@@ -1512,6 +1513,7 @@ def report(
         deforestation: A folder that 'deforestation' wrote, with its zones if it has any. By default, the loss is
             computed from the maps.
         accuracy: A folder that 'assess' wrote, or its accuracy.csv.
+        burned: A folder that 'burned' wrote.
         title: The page's heading.
         note: A short text to show prominently under the heading.
         language: en or id, for the class names and the page's own words. Default: en.
@@ -1537,3 +1539,84 @@ def report(
         lulcnet report maps=maps features=features language=id out=report
     """
     return Path(run_command("report", locals()))
+
+
+@command
+def publish(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    project: PathLike | None = DEFAULT,
+    features: PathLike | Iterable[PathLike] = DEFAULT,
+    changes: PathLike | Iterable[PathLike] = DEFAULT,
+    stats: PathLike | None = DEFAULT,
+    deforestation: PathLike | None = DEFAULT,
+    accuracy: PathLike | None = DEFAULT,
+    burned: PathLike | None = DEFAULT,
+    title: str | None = DEFAULT,
+    note: str | None = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
+    credit: str | None = DEFAULT,
+    licence: str | None = DEFAULT,
+    print_years: int | str | Iterable[float | str] | None = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Write a static site about a collection, which any web server can host.
+
+    It has the map at full resolution, charts by zone, the report, downloads, pictures for print, and a STAC catalogue.
+
+    Args:
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: One or two files of zones, for the boundaries and the zone picker. By default, those that stats= or
+            deforestation= were counted in.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        project: A folder that 'run' wrote. It supplies each input below that is not given.
+        features: Mosaics or other imagery, to show beside the map, with their quality layer.
+        changes: Folders that 'filter' wrote, or their changes.csv. By default, the one in the folder of maps=.
+        stats: A folder that 'stats' wrote, for the table of zones.
+        deforestation: A folder that 'deforestation' wrote, with its zones if it has any. By default, the loss is
+            computed from the maps.
+        accuracy: A folder that 'assess' wrote, or its accuracy.csv.
+        burned: A folder that 'burned' wrote.
+        title: The page's heading.
+        note: A short text to show prominently under the heading.
+        language: en or id, for the class names and the page's own words. Default: en.
+        credit: Who made the maps, as they wish to be named.
+        licence: The maps' licence, best as an SPDX name such as CC-BY-4.0. Alias: license.
+        print_years: The years that get a map for print. By default, the first and the last.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet publish project=riau credit="MapBiomas Indonesia" licence=CC-BY-4.0 out=site
+    """
+    return Path(run_command("publish", locals()))

@@ -1,6 +1,5 @@
 """Polygons as KML, for Google Earth and for field apps. GDAL's driver can neither colour them nor append to a file."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,18 +8,19 @@ from xml.sax.saxutils import escape
 
 import shapely
 
+from lulcnet.zonal.xml_text import xml_safe
+
 if TYPE_CHECKING:
     import geopandas as gpd
 
 DECIMALS = 7
 """Of a degree, which is about a centimetre."""
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TYPES = {"i": "int", "f": "double"}
 
 
 def _text(value: Any) -> str:
     """Google Earth shows a value as HTML, so angle brackets become their lookalikes."""
-    return escape(_NOT_XML.sub(" ", str(value)).replace("<", "\uff1c").replace(">", "\uff1e"))
+    return escape(xml_safe(str(value)).replace("<", "\uff1c").replace(">", "\uff1e"))
 
 
 @contextmanager

@@ -38,6 +38,7 @@ COMMANDS = {
     "fire": Command("fires.fire", "find active fire in Landsat 8 and 9 scenes"),
     "burned": Command("fires.burned", "map and add up burned area, and check it against hotspots"),
     "report": Command("reporting.report", "write one HTML page about a collection"),
+    "publish": Command("reporting.publishing.publish", "write a static web site about a collection"),
 }
 
 

@@ -1,6 +1,7 @@
 """Finds what a report is about: in a project's folder, or under the keys that were given."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 from lulcnet.change.deforestation import BY_ZONE
 from lulcnet.errors import InputError
@@ -16,25 +17,30 @@ TABLES = {
     "stats": "coverage.csv",
     "deforestation": "deforestation.csv",
     "accuracy": "accuracy.csv",
+    "burned": "burned.csv",
 }
+FOLDERS = {"report": "report", "publish": "site"}
 DRIFT = "drift.csv"
-WRITERS = {"changes": "filter", "stats": "stats", "deforestation": "deforestation", "accuracy": "assess"}
+WRITERS = {"changes": "filter", "accuracy": "assess"}
+"""The commands whose names are not those of their keys."""
+
+S = TypeVar("S", bound=ReportSettings)
 
 
 def _table(key: str, path: Location) -> Location:
     """The table that a key names, itself or by its folder."""
     table = path / TABLES[key] if path.is_dir() else path
     if not table.is_file():
-        raise InputError(f"{table} does not exist. Give {key}= a folder that 'lulcnet {WRITERS[key]}' wrote.")
+        raise InputError(f"{table} does not exist. Give {key}= a folder that 'lulcnet {WRITERS.get(key, key)}' wrote.")
     check_finished(path)
     return table
 
 
-def _from_project(settings: ReportSettings, project: Location) -> ReportSettings:
+def _from_project(settings: S, project: Location, command: str) -> S:
     if settings.out.resolve() == project.resolve():
         raise InputError(
             f"out={settings.out} is the project's own folder, which 'lulcnet run' keeps. "
-            f"Choose a folder for the report alone, such as out={project / 'report'}."
+            f"Choose a folder for its results alone, such as out={project / FOLDERS[command]}."
         )
     if not project.is_dir():
         raise InputError(f"project={project} is not a folder. Name the out= of 'lulcnet run', or give maps=.")
@@ -60,15 +66,16 @@ def _from_project(settings: ReportSettings, project: Location) -> ReportSettings
         stats=settings.stats or there("stats", TABLES["stats"]),
         deforestation=settings.deforestation or there("deforestation", TABLES["deforestation"]),
         accuracy=settings.accuracy or there("accuracy", TABLES["accuracy"]),
+        burned=settings.burned or there("burned", TABLES["burned"]),
     )
 
 
-def resolve_inputs(settings: ReportSettings) -> ReportSettings:
+def resolve_inputs(settings: S, command: str = "report") -> S:
     """The settings with every input filled in, and each key of `TABLES` as its table."""
     if settings.project:
-        settings = _from_project(settings, settings.project)
+        settings = _from_project(settings, settings.project, command)
     elif not settings.maps:
-        raise InputError("report needs project= (a folder that 'lulcnet run' wrote) or maps= (a series of class maps).")
+        raise InputError(f"{command} needs project= (a folder that 'lulcnet run' wrote) or maps= (class maps).")
     changes = expand_paths(settings.changes, "changes") or [
         path for path in settings.maps if (path / TABLES["changes"]).is_file() and manifest_of(path)
     ]
@@ -78,6 +85,7 @@ def resolve_inputs(settings: ReportSettings) -> ReportSettings:
         stats=settings.stats and _table("stats", settings.stats),
         deforestation=settings.deforestation and _table("deforestation", settings.deforestation),
         accuracy=settings.accuracy and _table("accuracy", settings.accuracy),
+        burned=settings.burned and _table("burned", settings.burned),
     )
 
 
@@ -85,10 +93,11 @@ def table_stamps(settings: ReportSettings) -> list[Stamp]:
     by_zone = settings.deforestation and settings.deforestation.with_name(BY_ZONE)
     drifts = (path.with_name(DRIFT) for path in settings.changes)
     tables = *settings.changes, *drifts, settings.stats, settings.deforestation, by_zone, settings.accuracy
+    tables += (settings.burned.parent,) if settings.burned else ()
     return [stamp for path in tables if path for stamp in input_identity(path)]
 
 
 def table_caveats(settings: ReportSettings) -> list[list[str]]:
     """What the page takes from the folders' own records, which no stamp covers."""
-    tables = *settings.changes, settings.accuracy
+    tables = *settings.changes, settings.accuracy, settings.burned
     return [stored_caveats(path.parent) + left_out_of(path.parent) for path in tables if path]

@@ -16,11 +16,11 @@ from lulcnet.series.maps import Maps
 from lulcnet.version import __version__
 
 TEMPLATES = Path(__file__).with_name("templates")
-SECTIONS = ("map", "areas", "transitions", "deforestation", "zones", "accuracy", "quality", "filters")
+SECTIONS = ("map", "areas", "transitions", "deforestation", "zones", "burned", "accuracy", "quality", "filters")
 SHORT_NAMES = {"filters": "filters_short", "quality": "quality_short"}
 
 
-def _facts(maps: Maps, translator: Translator) -> list[str]:
+def facts_of(maps: Maps, translator: Translator) -> list[str]:
     facts = [year_span(maps.years), translator("maps_count", count=len(maps.years)) if len(maps.years) > 1 else ""]
     if translator.in_hectares:
         areas = PixelAreas.of(maps.grid)
@@ -30,7 +30,7 @@ def _facts(maps: Maps, translator: Translator) -> list[str]:
     return [fact for fact in facts if fact]
 
 
-def _footer(maps: Maps, is_assessed: bool, translator: Translator) -> list[str]:
+def footer_of(maps: Maps, is_assessed: bool, translator: Translator) -> list[str]:
     grid = maps.grid
     code = grid.crs.to_epsg() if grid.crs else None
     crs = f", EPSG:{code}" if code else ""
@@ -42,24 +42,29 @@ def _footer(maps: Maps, is_assessed: bool, translator: Translator) -> list[str]:
     ]
 
 
-def render(content: Mapping[str, Any], maps: Maps, translator: Translator) -> str:
-    """`content` has the title, the note, the cards and each of `SECTIONS`; an empty section is left out."""
-    environment = Environment(
+def environment() -> Environment:
+    templates = Environment(
         loader=FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["percent"] = lambda value: f"{value:.3f}%"
+    templates.filters["percent"] = lambda value: f"{value:.3f}%"
+    return templates
+
+
+def render(content: Mapping[str, Any], maps: Maps, translator: Translator) -> str:
+    """`content` has the title, the note, the cards and each of `SECTIONS`; an empty section is left out."""
     script = (TEMPLATES / "page.js").read_text("utf-8")
-    return environment.get_template("page.html").render(
+    page = environment().get_template("page.html")
+    return page.render(
         **content,
         w=translator,
         viewer=content["map"],
         sections=[(name, SHORT_NAMES.get(name, name)) for name in SECTIONS if content[name]],
-        facts=_facts(maps, translator),
-        footer=_footer(maps, bool(content["accuracy"]), translator),
+        facts=facts_of(maps, translator),
+        footer=footer_of(maps, bool(content["accuracy"]), translator),
         quality_key=QUALITY_KEY,
         version=__version__,
         style=(TEMPLATES / "page.css").read_text("utf-8"),

@@ -31,9 +31,9 @@ class Preview:
     """Where any year has a class."""
 
 
-def small_grid(grid: Grid) -> Grid:
-    """The same ground in at most `SIDE` pixels a side, with north up."""
-    shrink = max(1, max(grid.width, grid.height) / SIDE)
+def small_grid(grid: Grid, side: int | None = None) -> Grid:
+    """The same ground in at most so many pixels a side, by default `SIDE`, with north up."""
+    shrink = max(1, max(grid.width, grid.height) / (side or SIDE))
     width, height = max(1, round(grid.width / shrink)), max(1, round(grid.height / shrink))
     if grid.crs is None:
         return Grid(None, grid.transform @ Affine.scale(grid.width / width, grid.height / height), width, height)

@@ -14,6 +14,7 @@ from lulcnet.reporting.page import render
 from lulcnet.reporting.preview import preview_of
 from lulcnet.reporting.sections import land_cover
 from lulcnet.reporting.sections.accuracy import accuracy
+from lulcnet.reporting.sections.burned import burned
 from lulcnet.reporting.sections.deforestation import Losses, counted_losses, deforestation, stored_losses
 from lulcnet.reporting.sections.filters import filters
 from lulcnet.reporting.sections.map_viewer import quality, view_imagery, viewer
@@ -44,27 +45,26 @@ def report(settings: ReportSettings) -> Path:
     runner = Runner(settings)
     maps = open_maps(inputs.maps, runner, years=settings.years)
     imagery = open_imagery(inputs.features) if inputs.features else None
-    images = imagery and [image.identity for image in imagery.images.values()]
-    fingerprint = fingerprint_of(
-        LAYOUT,
-        maps.identity,
-        images,
-        table_stamps(inputs),
-        table_caveats(inputs),
-        inputs.title,
-        inputs.note,
-        inputs.language,
-    )
+    fingerprint = report_fingerprint(inputs, maps, imagery)
     with open_output(settings, "report") as output:
         if output.is_current(PAGE, fingerprint):
             inform(f"{settings.out / PAGE} is up to date.")
             return settings.out
         output.check_free([PAGE])
-        page = report_page(inputs, maps, imagery, runner).encode(errors="replace")
+        translator = Translator(inputs.language, PixelAreas.of(maps.grid).known)
+        page = render(report_content(inputs, maps, imagery, runner, translator), maps, translator).encode(
+            errors="replace"
+        )
         with output.file(PAGE, fingerprint) as staged:
             staged.write_bytes(page)
     inform(f"Wrote {settings.out / PAGE} ({len(page) / 1e6:.1f} MB). It opens in any browser, offline.")
     return settings.out
+
+
+def report_fingerprint(inputs: ReportSettings, maps: Maps, imagery: Imagery | None) -> str:
+    images = imagery and [image.identity for image in imagery.images.values()]
+    tables = table_stamps(inputs), table_caveats(inputs)
+    return fingerprint_of(LAYOUT, maps.identity, images, *tables, inputs.title, inputs.note, inputs.language)
 
 
 def _area_mismatch(assessed: dict[str, Any] | None, totals: Totals, translator: Translator) -> list[str]:
@@ -76,8 +76,11 @@ def _area_mismatch(assessed: dict[str, Any] | None, totals: Totals, translator: 
     return [translator("other_total", assessed=translator.area(assessed["total_ha"]), mapped=translator.area(mapped))]
 
 
-def report_page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: Runner) -> str:
-    translator, legend = Translator(inputs.language, PixelAreas.of(maps.grid).known), maps.legend
+def report_content(
+    inputs: ReportSettings, maps: Maps, imagery: Imagery | None, runner: Runner, translator: Translator
+) -> dict[str, Any]:
+    """What `render` takes."""
+    legend = maps.legend
     # The tables come first: a fault in one should not wait for the rasters.
     assessed = accuracy(inputs.accuracy, maps, translator)
     chains = filters(inputs.changes, maps, translator)
@@ -97,7 +100,7 @@ def report_page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, run
         losses = counted_losses(maps, preview, runner, translator.in_hectares)
     views = view_imagery(imagery, maps, preview, runner) if imagery else None
     pictures = viewer(maps, preview, views, translator)
-    content: dict[str, Any] = {
+    return {
         "title": inputs.title or translator("title"),
         "note": inputs.note,
         "caveats": [*warnings, *(f"{chain['name']}: {text}" for chain in chains for text in chain["caveats"])],
@@ -107,8 +110,8 @@ def report_page(inputs: ReportSettings, maps: Maps, imagery: Imagery | None, run
         "transitions": land_cover.transitions(totals, legend, translator),
         "deforestation": deforestation(losses, maps, totals.areas, preview, translator),
         "zones": zones(coverage, maps, land_cover.swatches_of(totals, legend, translator), translator),
+        "burned": burned(inputs.burned, maps, preview, runner, translator),
         "filters": chains,
         "quality": quality(views, preview, pictures["is_reduced"], translator),
         "accuracy": assessed,
     }
-    return render(content, maps, translator)

@@ -23,6 +23,7 @@ class ReportSettings(SeriesSettings):
         None,
     )
     accuracy: Location | None = key("A folder that 'assess' wrote, or its accuracy.csv.", None)
+    burned: Location | None = key("A folder that 'burned' wrote.", None, stored_if_set=True)
     title: str | None = key("The page's heading.", None)
     note: str | None = key("A short text to show prominently under the heading.", None)
     language: Language = key("en or id, for the class names and the page's own words.", "en")

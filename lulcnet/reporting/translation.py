@@ -26,7 +26,10 @@ class Translator:
     """Maps without a CRS are measured in pixels."""
 
     def __call__(self, phrase: str, /, **values: Any) -> str:
-        return phrases()[phrase][get_args(Language).index(self.language)].format(**values)
+        return self.template(phrase).format(**values)
+
+    def template(self, phrase: str) -> str:
+        return phrases()[phrase][get_args(Language).index(self.language)]
 
     def number(self, value: float, decimals: int = 0, signed: bool = False) -> str:
         text = f"{abs(value):,.{decimals}f}"

@@ -203,3 +203,100 @@ not_assessed: ["This report includes no assessment of the maps' accuracy.", "Lap
 made_with:
   - "Made with lulcnet {version}. Grid: {width} × {height} pixels{crs}. Legend: {legend}."
   - "Dibuat dengan lulcnet {version}. Grid: {width} × {height} piksel{crs}. Legenda: {legend}."
+
+burned: ["Burned area", "Area terbakar"]
+burned_summary: ["In {years}, {area} burned.", "Pada {years}, {area} terbakar."]
+burned_once:
+  - "That counts land in each year in which it burned; {area} burned at least once."
+  - "Angka itu menghitung lahan pada setiap tahun terbakarnya; {area} terbakar sedikitnya satu kali."
+burned_peak: ["The most burned in {year}: {area}.", "Kebakaran terluas terjadi pada {year}: {area}."]
+burned_by_year: ["Burned area by year ({unit})", "Luas terbakar per tahun ({unit})"]
+burned_by_month: ["By month, all years together ({unit})", "Per bulan, gabungan semua tahun ({unit})"]
+burned_by_class: ["By land cover, all years together", "Per tutupan lahan, gabungan semua tahun"]
+burned_times: ["Number of years with a burn", "Jumlah tahun terbakar"]
+burned_never: ["None seen", "Tidak terlihat"]
+burned_unseen: ["Never observed", "Tidak pernah teramati"]
+burned_seen: ["Observed", "Teramati"]
+burned_check:
+  - "Check against {source}: {share} of {count} hotspots on observed land lie in a scar."
+  - "Pemeriksaan terhadap {source}: {share} dari {count} titik panas di lahan yang teramati berada di bekas terbakar."
+burned_about:
+  - "Burned area is mapped apart from the land cover. Land that was not observed in a year is neither burned nor unburned, so a cloudy year may understate the area."
+  - "Area terbakar dipetakan terpisah dari tutupan lahan. Lahan yang tidak teramati pada suatu tahun tidak dihitung terbakar maupun tidak terbakar, sehingga luas pada tahun yang berawan dapat terlalu rendah."
+burned_in_zones:
+  - "The figures by month and by land cover are sums over zones that overlap or leave land out. They add up to {area}."
+  - "Angka per bulan dan per tutupan lahan merupakan jumlah dari wilayah yang tumpang tindih atau tidak mencakup semua lahan. Jumlahnya {area}."
+month_names: ["Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec", "Jan Feb Mar Apr Mei Jun Jul Agu Sep Okt Nov Des"]
+
+# The site of 'publish'.
+east_west: ["E W", "BT BB"]
+north_south: ["N S", "LU LS"]
+north: ["N", "U"]
+site_kicker: ["Land cover collection", "Koleksi tutupan lahan"]
+site_charts: ["Charts", "Grafik"]
+site_report: ["Full report", "Laporan lengkap"]
+site_downloads: ["Downloads", "Unduhan"]
+site_about: ["Credit and licence", "Sumber dan lisensi"]
+site_credit: ["Credit", "Sumber"]
+site_licence: ["Licence", "Lisensi"]
+site_not_stated: ["Not stated", "Tidak disebutkan"]
+site_whole: ["The whole map", "Seluruh peta"]
+site_boundaries: ["Boundaries", "Batas wilayah"]
+site_only_change: ["Only what differs from {year}", "Hanya yang berbeda dari {year}"]
+site_fit: ["Show all", "Tampilkan semua"]
+site_map_help:
+  - "Map. Drag or use the arrow keys to move, and + and − to zoom. Click, or press Enter, for a pixel's history."
+  - "Peta. Seret atau gunakan tombol panah untuk menggeser, serta + dan − untuk memperbesar. Klik, atau tekan Enter, untuk riwayat piksel."
+site_history: ["History of a pixel", "Riwayat piksel"]
+site_history_hint: ["Click the map to see a pixel's class in every year.", "Klik peta untuk melihat kelas sebuah piksel pada setiap tahun."]
+site_legend_hint: ["Click a class to show it alone.", "Klik sebuah kelas untuk menampilkannya sendiri."]
+site_lost: ["Vegetation lost, {first}–{last}", "Vegetasi yang hilang, {first}–{last}"]
+site_loss_by_year: ["Loss of vegetation by year ({unit})", "Kehilangan vegetasi per tahun ({unit})"]
+site_loss_by_period: ["Loss of vegetation in each period ({unit} a year)", "Kehilangan vegetasi pada setiap periode ({unit} per tahun)"]
+site_a_year: ["{area} a year", "{area} per tahun"]
+site_since: ["{area} since {year}", "{area} sejak {year}"]
+site_changes: ["Largest changes, {first} to {last}", "Perubahan terbesar, {first} hingga {last}"]
+site_unchanged: ["No land changed class.", "Tidak ada lahan yang berubah kelas."]
+site_vegetation: ["Vegetation here is: {names}.", "Vegetasi di sini mencakup: {names}."]
+site_hatched: ["Hatched years are provisional.", "Tahun yang diarsir bersifat sementara."]
+site_failed: ["Part of the site did not load. Reload the page.", "Sebagian situs gagal dimuat. Muat ulang halaman ini."]
+site_no_script:
+  - "The map and the charts need JavaScript. The report and the downloads do not."
+  - "Peta dan grafik memerlukan JavaScript. Laporan dan unduhan tidak memerlukannya."
+site_accuracy_link: ["By class, with its caveats", "Per kelas, beserta catatannya"]
+site_maps: ["Maps", "Peta"]
+site_maps_about:
+  - "Cloud-Optimised GeoTIFFs at full resolution, with their colours. They open in QGIS and ArcGIS."
+  - "Cloud-Optimized GeoTIFF beresolusi penuh, lengkap dengan warnanya. Dapat dibuka di QGIS dan ArcGIS."
+site_tables: ["Tables", "Tabel"]
+site_print: ["For print", "Untuk dicetak"]
+site_catalogue: ["Catalogue", "Katalog"]
+site_stac: ["STAC catalogue", "Katalog STAC"]
+site_checksums: ["SHA-256 checksums", "Checksum SHA-256"]
+site_description: ["Maps of land cover and land use, {first} to {last}.", "Peta tutupan dan penggunaan lahan, {first} hingga {last}."]
+site_projection: ["Projection: {name}. Coordinates: WGS 84.", "Proyeksi: {name}. Koordinat: WGS 84."]
+site_as_mapped:
+  - "Areas are as mapped, and not corrected for errors in the maps."
+  - "Luas sesuai peta, tanpa koreksi terhadap kesalahan peta."
+
+# The site's downloads, by their paths without the suffix.
+file_print/map: ["Map of {year}", "Peta {year}"]
+file_print/areas: ["Chart of area by class", "Grafik luas per kelas"]
+file_print/loss: ["Chart of the loss of vegetation", "Grafik kehilangan vegetasi"]
+file_tables/legend: ["Classes and their colours", "Kelas dan warnanya"]
+file_tables/areas: ["Areas, as in the chart", "Luas, seperti pada grafik"]
+file_tables/vegetation_loss: ["Loss of vegetation, as in the chart", "Kehilangan vegetasi, seperti pada grafik"]
+file_tables/stats/statistics: ["Statistics", "Statistik"]
+file_tables/stats/coverage: ["Coverage by class", "Tutupan per kelas"]
+file_tables/stats/transitions: ["Transitions between classes", "Transisi antarkelas"]
+file_tables/deforestation/deforestation: ["Deforestation", "Deforestasi"]
+file_tables/deforestation/loss: ["What replaced the vegetation", "Pengganti vegetasi"]
+file_tables/deforestation/rates: ["Rates of loss", "Laju kehilangan"]
+file_tables/deforestation/zones: ["Deforestation by zone", "Deforestasi per wilayah"]
+file_tables/deforestation/loss_by_zone: ["What replaced the vegetation, by zone", "Pengganti vegetasi per wilayah"]
+file_tables/deforestation/rates_by_zone: ["Rates of loss by zone", "Laju kehilangan per wilayah"]
+file_tables/accuracy/accuracy: ["Accuracy and estimated areas", "Akurasi dan estimasi luas"]
+file_tables/accuracy/matrix: ["Error matrix", "Matriks kesalahan"]
+file_tables/burned/burned: ["Burned area", "Area terbakar"]
+file_tables/burned/months: ["Burned area by month", "Area terbakar per bulan"]
+file_tables/burned/frequency: ["Frequency of burns", "Frekuensi kebakaran"]

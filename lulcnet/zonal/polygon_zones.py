@@ -62,6 +62,13 @@ class PolygonZones(Zones):
         part, starts, ends = polygon_runs(self._shapes.pixels[near], tile.window)
         return _united(self._zone_of_part[near[part]], starts, ends, tile.window.height * tile.window.width)
 
+    def outlines(self) -> dict[int, Any]:
+        """Each zone's polygons, in the grid's pixels."""
+        parts, origins = single_polygons(self._shapes.pixels)
+        zones, places = np.unique(self._zone_of_part[origins], return_inverse=True)
+        order = np.argsort(places, kind="stable")
+        return dict(zip(zones.tolist(), shapely.multipolygons(parts[order], indices=places[order]), strict=True))
+
     def name(self, zone: int) -> str:
         return self._names[zone]
 

@@ -58,6 +58,10 @@ class ZoneSettings(SeriesSettings):
     def zone_files(self) -> tuple[Location, ...]:
         return _as_tuple(self.zones)
 
+    @property
+    def zone_name_files(self) -> tuple[Location, ...]:
+        return _as_tuple(self.zone_names)
+
 
 def _as_tuple(value: tuple[Location, ...] | Location | None) -> tuple[Location, ...]:
     return value if isinstance(value, tuple) else () if value is None else (value,)
@@ -93,7 +97,7 @@ def open_layers(settings: ZoneSettings, grid: Grid) -> list[Zones]:
             "zone_field= is a column of polygons. Give them as zones=, or name a raster's with zone_names=."
         )
     fields = _for_each_file("zone_field", _zone_fields(settings), [not raster for raster in are_rasters])
-    tables: list[Location | None] = _for_each_file("zone_names", _as_tuple(settings.zone_names), are_rasters)
+    tables: list[Location | None] = _for_each_file("zone_names", settings.zone_name_files, are_rasters)
     layers: list[Zones] = []
     for path, raster, zone_field, zone_names in zip(paths, are_rasters, fields, tables, strict=True):
         if raster:

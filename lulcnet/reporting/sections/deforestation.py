@@ -149,6 +149,11 @@ def _loss_map(losses: Losses, preview: Preview, translator: Translator) -> tuple
     return data_urls([picture], 1, STILL_BUDGET)[0], [*key[2:], key[1], key[0]]
 
 
+def loss_series(translator: Translator) -> list[Swatch]:
+    primary, secondary = (translator.class_name(ANNUAL, code) for code in CHANGES[:2])
+    return [Swatch(primary, "#9e2a35"), Swatch(secondary, "#dfa3a0")]
+
+
 def _rules(losses: Losses, maps: Maps, found: Collection[int], translator: Translator) -> str:
     vegetation, secondary = (
         "; ".join(translator.class_name(maps.legend, code) for code in codes if code in found)
@@ -188,7 +193,7 @@ def deforestation(
     for at in unsure:
         phrase = "loss_provisional" if years[at + 1] == max(losses.provisional) else "loss_provisional_early"
         summary.append(translator(phrase, year=labels[at], area=translator.area(lost[at])))
-    series = [Swatch(names[0], "#9e2a35"), Swatch(names[1], "#dfa3a0")]
+    series = loss_series(translator)
     picture, key = _loss_map(losses, preview, translator)
     figures = changes if is_annual else np.column_stack([changes, lost])
     return {

@@ -1,0 +1,1 @@
+"""The ``publish`` command: a static site with the maps, their figures, downloads and a STAC catalogue."""
