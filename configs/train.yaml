@@ -4,3 +4,11 @@ defaults:
   - model: forest
   - trainer: default
   - logger: wandb
+  - network: null
+  - loss: null
+  - optimizer: null
+  - lr_scheduler: null
+  - augmentation: null
+  - callbacks: null
+  - datamodule: null
+  - dataset: null

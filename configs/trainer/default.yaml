@@ -8,6 +8,7 @@ patience: 10
 precision: auto
 accelerator: auto
 devices: 1
+num_nodes: 1
 strategy: auto
 num_workers: null
 deterministic: true

@@ -1,57 +1,85 @@
-"""``train --multirun``: one run for each combination of the values that are separated by commas."""
+"""``--multirun``: by default, one run for each combination of the values that are separated by commas."""
 
+import os
 import re
 from collections.abc import Mapping
 from itertools import product
 from math import prod
 from pathlib import Path
+from typing import Any
 
-from lulcnet.commands.call import call, layers_of, resolve
+from lulcnet.commands.call import layers_of, resolve
+from lulcnet.commands.config_groups import composed
+from lulcnet.commands.hydra_session import OPTIONS_KEY, HydraOptions, compose_groups, quoted
+from lulcnet.commands.hydra_sweep import SweepRun, is_grid, launch_sweep, prepare_sweep
+from lulcnet.commands.sweep_table import SUMMARY, SweepTable
 from lulcnet.errors import InputError
-from lulcnet.io.tables import write_csv
-from lulcnet.messages import inform, show_table
-from lulcnet.models.folder import read_model
+from lulcnet.messages import inform
 from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
+from lulcnet.settings.trust import TRUST_KEY, trust_in, trusting_code
 from lulcnet.settings.values import split_list
 
 MAX_RUNS = 1000
-SUMMARY = "sweep.csv"
-SCORES = [(split, name) for split in ("validation", "test") for name in ("overall_accuracy", "macro_f1")]
+_WHOLE_RANGE = re.compile(r"range\((-?\d+(?:,\s*-?\d+){0,1}(?:,\s*[1-9]\d*)?)\)")
+_HYDRAS_OWN = re.compile(r"(range|interval|tag|int|float|sort|shuffle|glob)\(.*\)")
 
 
 def choices_of(name: str, value: str) -> list[str]:
     """``a,b``, ``[1,2],[3]``, ``choice(a,b)`` or ``range(0,3)``. A path that exists is one value."""
-    if name == "out" or Path(value).exists():
+    if name in ("out", TRUST_KEY) or os.path.lexists(value):
         return [value]
-    span = re.fullmatch(r"range\((-?\d+(?:,\s*-?\d+){0,1}(?:,\s*[1-9]\d*)?)\)", value)
+    span = _WHOLE_RANGE.fullmatch(value)
     if span:
         return [str(number) for number in range(*map(int, span[1].split(",")))[: MAX_RUNS + 1]]
     listed = re.fullmatch(r"choice\((.*)\)", value)
     return split_list(f"[{listed[1] if listed else value}]") or [value]
 
 
-def sweep(keys: Mapping[str, str]) -> None:
-    """Run number N goes into ``out/N``. Every run's keys are checked before the first starts."""
-    choices = {name: choices_of(name, value) for name, value in keys.items()}
-    if not 0 < prod(map(len, choices.values())) <= MAX_RUNS:
-        raise InputError(f"A sweep has 1 to {MAX_RUNS} runs. Give fewer values.")
-    runs = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
-    settings = [resolve("train", layers_of(run)) for run in runs]
-    out = settings[0].out
-    swept, rows = [name for name, values in choices.items() if len(values) > 1], []
-    with open_output(Settings(out=out), "train --multirun") as output:
-        for number, run in enumerate(runs):
-            inform(f"Run {number}: {' '.join(f'{name}={run[name]}' for name in swept)}")
-            found = read_model(call("train", run | {"out": str(out / str(number))})).metrics
-            rows.append([number, *(run[name] for name in swept), *(found.get(a, {}).get(b) for a, b in SCORES)])
-        columns = ["run", *swept, *map("_".join, SCORES)]
-        with output.file(SUMMARY) as staged:
-            write_csv(staged, columns, rows)
-        filled = [column for column in zip(columns, *rows, strict=True) if any(cell is not None for cell in column[1:])]
-        header, *shown = zip(*([_shown(cell) for cell in column] for column in filled), strict=True)
-        show_table(f"Wrote {out / SUMMARY}", header, shown)
+def sweep(keys: Mapping[str, str], command: str = "train", options: HydraOptions | None = None) -> None:
+    """Run number N goes into ``out/N``. Every run of a grid is checked before the first starts."""
+    options = options or HydraOptions()
+    arguments = {name: value for name, value in keys.items() if _HYDRAS_OWN.fullmatch(value) and name != "out"}
+    listed = [name for name, value in keys.items() if name not in arguments or _WHOLE_RANGE.fullmatch(value)]
+    choices = {name: choices_of(name, keys[name]) for name in listed}
+    for name, values in choices.items():
+        if len(values) > 1 and name not in arguments:
+            arguments[name] = f"choice({','.join(map(quoted, values))})"
+    if not all(choices.values()):
+        raise InputError(f"A sweep has 1 to {MAX_RUNS} runs. Give each key a value.")
+    first: dict[str, Any] = {name: values[0] for name, values in choices.items()} | {OPTIONS_KEY: options}
+    with trusting_code(trust_in(first)):
+        config = compose_groups(command, options, composed(command, layers_of(first)).choices)
+        if is_grid(config) and prod(map(len, choices.values())) > MAX_RUNS:
+            raise InputError(f"A sweep has 1 to {MAX_RUNS} runs. Give fewer values.")
+        grid = product(*choices.values()) if is_grid(config) else ()
+        for values in grid:
+            resolve(command, layers_of(first | dict(zip(choices, values, strict=True))))
+        settings = resolve(command, layers_of(first))
+        if not isinstance(settings.out, Path):
+            raise InputError("The runs of a sweep share a folder on a disk. Give a local out=.")
+        fixed = {name: value for name, value in first.items() if name not in arguments}
+        objective = None if is_grid(config) else _objective(settings)
+        run = SweepRun(command, fixed, settings.out, _shared_split_seed(settings), objective)
+        prepare_sweep(config, run, any("direction=minimize" in override for override in options.overrides))
+        table = SweepTable(run.out)
+        with open_output(Settings(out=run.out), f"{command} --multirun") as output:
+            output.claim([SUMMARY])
+            swept = [f"{name}={arguments[name]}" for name in keys if name in arguments]
+            length = launch_sweep(config, options, run, swept)
+            if length is not None:
+                table.keep_first(length)
+            output.record([SUMMARY], "")
+    table.show()
+    if objective:
+        inform(f"The best {objective} is that of {run.out / str(table.best(objective))}.")
 
 
-def _shown(cell: object) -> str:
-    return "-" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+def _objective(settings: Any) -> str:
+    monitor = settings.trainer.monitor if hasattr(settings, "trainer") else None
+    return "validation_macro_f1" if monitor == "macro_f1" else "validation_overall_accuracy"
+
+
+def _shared_split_seed(first: Any) -> int | None:
+    """Scores on different splits cannot be compared, so every run takes the split of the first."""
+    return first.seed if getattr(first, "split_seed", 0) is None else None

@@ -3,15 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import shapely
 import torch
 from numpy.typing import NDArray
 from rasterio.windows import Window
-from torchgeo.datasets import GeoDataset, NonGeoDataset
-from torchgeo.datasets.utils import GeoSlice
+from torchgeo.datasets import NonGeoDataset
 
 from lulcnet.datasets.chip_reader import IGNORED, ChipReader, round_up_to_chip_multiple
 from lulcnet.geo.grid import overlap, window_slices
@@ -20,33 +16,6 @@ from lulcnet.sampling.split import BalancedSampler
 
 def _sample(image: NDArray[np.float32], mask: NDArray[Any]) -> dict[str, Any]:
     return {"image": torch.from_numpy(np.ascontiguousarray(image)), "mask": torch.from_numpy(mask.astype(np.int64))}
-
-
-class LabelledSeries(GeoDataset):
-    """A feature series with its labels, for torchgeo's samplers. No year is ever filled from another."""
-
-    def __init__(self, reader: ChipReader) -> None:
-        self.reader, images = reader, reader.subset.images
-        self._grid = grid = images[0].image.grid
-        spans = [
-            (f"{image_index.year or 1900}-01-01", f"{image_index.year or 2199}-12-31 23:59:59")
-            for image_index in images
-        ]
-        times = pd.IntervalIndex.from_tuples([tuple(map(pd.Timestamp, span)) for span in spans], "both", "datetime")
-        boxes = [shapely.box(*grid.bounds())] * len(images)
-        self.index = gpd.GeoDataFrame(index=times, geometry=boxes, crs=grid.crs.to_wkt() if grid.crs else None)
-        self._res = abs(grid.transform.a), abs(grid.transform.e)
-
-    def __getitem__(self, query: GeoSlice) -> dict[str, Any]:
-        """The chip in a box, of the first year that the query's time span touches."""
-        x, y, time = self._disambiguate_slice(query)
-        images = np.flatnonzero(self.index.index.overlaps(pd.Interval(time.start, time.stop, "both")))
-        cols, rows = zip(*(~self._grid.transform @ at for at in ((x.start, y.start), (x.stop, y.stop))), strict=True)
-        size = round(abs(cols[1] - cols[0])), round(abs(rows[1] - rows[0]))
-        window = Window(round(min(cols)), round(min(rows)), *size)
-        if not len(images) or overlap(window, self._grid.whole) is None:
-            raise IndexError(f"query: {query} not found in index with bounds: {self.bounds}")
-        return _sample(*self.reader.cut(int(images[0]), window))
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,46 @@
-"""The Lightning data module."""
+"""Loaders that give every rank and every epoch chips of their own."""
 
 import sys
 from collections.abc import Callable, Iterator
+from itertools import count
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any
 
 import torch
 from lightning.pytorch import LightningDataModule
-from torch.utils.data import DataLoader, Sampler
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 
-class RankSampler(Sampler[int]):
-    """One rank's indices in the epoch that `epoch` gives. Every rank gets as many, and none the same."""
+class RankSampler(DistributedSampler[int]):
+    """One rank's indices in the epoch that `epoch` gives. Every rank gets as many, and none the same.
+
+    Lightning leaves a ``DistributedSampler`` as it is, and would share any other out a second time.
+    """
 
     def __init__(self, length: int, rank: int, ranks: int, epoch: Callable[[], int] = int) -> None:
-        self._each, self._rank, self._ranks, self._epoch = -(-length // ranks), rank, ranks, epoch
-
-    def __len__(self) -> int:
-        return self._each
+        super().__init__(range(length), ranks, rank, shuffle=False)  # type: ignore[arg-type]
+        self._current_epoch = epoch
 
     def __iter__(self) -> Iterator[int]:
-        length = self._each * self._ranks
-        first = self._epoch() * length
-        return iter(range(first + self._rank, first + length, self._ranks))
+        first = self._current_epoch() * self.total_size
+        return iter(range(first + self.rank, first + self.total_size, self.num_replicas))
+
+
+class FreshEachTime(Dataset[dict[str, Any]]):
+    """For a user's own loader, which counts from 0 in every epoch and would get the same chips each time."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._dataset = dataset
+
+    def __len__(self) -> int:
+        return len(self._dataset)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        if index >= len(self):
+            raise IndexError(index)
+        item: dict[str, Any] = self._dataset[index + len(self) * int(torch.randint(2**31, ()))]
+        return item
 
 
 class _LoaderProcess(SpawnProcess):
@@ -44,31 +61,38 @@ class FreshProcesses(SpawnContext):
 
 
 class DataModule(LightningDataModule):
-    """Loaders for a training and a validation dataset; `batch` is None if their items are batches."""
+    """Loaders for a training and a validation dataset. `batch_size` is None if their items are batches."""
 
-    def __init__(self, training: Any, validation: Any, batch: int | None, num_workers: int) -> None:
+    def __init__(self, train_dataset: Any, val_dataset: Any, batch_size: int | None, num_workers: int) -> None:
         super().__init__()
-        self.training, self.validation, self._batch, self._num_workers = training, validation, batch, num_workers
+        self.train_dataset, self.val_dataset = train_dataset, val_dataset
+        self.batch_size, self.num_workers = batch_size, num_workers
+        self._passes = count()
 
     def _loader(self, dataset: Any, epoch: Callable[[], int]) -> DataLoader[Any]:
-        assert self.trainer is not None
-        on_gpu = self.trainer.strategy.root_device.type == "cuda"
+        trainer = self.trainer
+        on_gpu = trainer is not None and trainer.strategy.root_device.type == "cuda"
+        rank, ranks = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
         return DataLoader(
             dataset,
-            self._batch,
-            sampler=RankSampler(len(dataset), self.trainer.global_rank, self.trainer.world_size, epoch),
-            num_workers=self._num_workers,
-            persistent_workers=self._num_workers > 0,
-            multiprocessing_context=FreshProcesses() if on_gpu and self._num_workers else None,
+            self.batch_size,
+            sampler=RankSampler(len(dataset), rank, ranks, epoch),
+            num_workers=self.num_workers,
+            persistent_workers=self.num_workers > 0,
+            multiprocessing_context=FreshProcesses() if on_gpu and self.num_workers else None,
             pin_memory=on_gpu,
             generator=torch.Generator(),  # or making a loader would move the random numbers of dropout
         )
 
+    def _epoch(self) -> int:
+        if self.trainer is None:
+            return next(self._passes)
+        # After a resume, Lightning starts the loader before it has moved on to the next epoch.
+        history = getattr(self.trainer.lightning_module, "history", None)
+        return len(history) if isinstance(history, list) else self.trainer.current_epoch
+
     def train_dataloader(self) -> DataLoader[Any]:
-        assert self.trainer is not None
-        # After a resume, Lightning starts the loader before it tells the sampler the epoch.
-        task: Any = self.trainer.lightning_module
-        return self._loader(self.training, lambda: len(task.history))
+        return self._loader(self.train_dataset, self._epoch)
 
     def val_dataloader(self) -> Any:
-        return [] if self.validation is None else self._loader(self.validation, int)
+        return [] if self.val_dataset is None else self._loader(self.val_dataset, int)

@@ -165,8 +165,7 @@ class Target(Mapping[str, Any]):
         positional = [*first, *self._built(self.get(ARGS, []))]
         filled = list(parameters)[: len(positional)]
         arguments = {name: value for name, value in offered.items() if name not in filled and self.takes(name)}
-        for name, value in self.arguments.items():
-            arguments[name] = _as_annotated(self._built(value), parameters.get(name))
+        arguments |= self.built_arguments()
         if self.get(PARTIAL) and not first:
             return partial(function, *positional, **arguments)
         try:
@@ -177,6 +176,11 @@ class Target(Mapping[str, Any]):
             raise self.error(
                 f"cannot be built: {type(error).__name__}: {first_line(error)} Check its arguments."
             ) from error
+
+    def built_arguments(self) -> dict[str, Any]:
+        """Its own arguments, with the targets among them built."""
+        parameters = self.parameters() or {}
+        return {name: _as_annotated(self._built(value), parameters.get(name)) for name, value in self.arguments.items()}
 
     def _built(self, value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -195,3 +199,17 @@ def _as_annotated(value: Any, parameter: inspect.Parameter | None) -> Any:
     if wants_tensor and isinstance(value, list) and all(isinstance(item, int | float) for item in value):
         return sys.modules["torch"].tensor(value, dtype=sys.modules["torch"].float32)
     return value
+
+
+class GivenObject(Target):
+    """An object that a Python caller has built, in the place of a target."""
+
+    def __init__(self, given: object, key: str) -> None:
+        super().__init__({TARGET: _name_of(type(given))}, key)
+        self._given = given
+
+    def parameters(self) -> None:
+        return None
+
+    def build(self, *first: Any, **offered: Any) -> Any:
+        return self._given

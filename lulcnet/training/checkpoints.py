@@ -7,13 +7,10 @@ from typing import Any
 
 import torch
 from lightning.pytorch import Trainer
-from lightning.pytorch.callbacks import Checkpoint as CheckpointCallback
+from lightning.pytorch.callbacks import ModelCheckpoint
 
 from lulcnet.outputs.atomic import atomic
-from lulcnet.training.task import Epoch
-
-CHECKPOINT_KEY = "lulcnet"
-"""Where lulcnet's own state lies in a Lightning checkpoint."""
+from lulcnet.training.task import CHECKPOINT_KEY, Epoch
 
 
 @dataclass(frozen=True)
@@ -35,33 +32,36 @@ class Checkpoint:
             return None
 
 
-class SaveEachEpoch(CheckpointCallback):
-    """Writes the checkpoint atomically, and then reports the epoch. Lightning calls it after early stopping."""
+class LastEpoch(ModelCheckpoint):
+    """Lightning's checkpoint after each epoch, under the output folder's rules. The epoch is then reported."""
 
     def __init__(self, checkpoint: Checkpoint, report: Callable[[Epoch], None]) -> None:
+        path = checkpoint.path
+        super().__init__(path.parent, path.stem, save_on_train_epoch_end=True, enable_version_counter=False)
         self._checkpoint, self._report = checkpoint, report
 
-    def on_train_epoch_end(self, trainer: Trainer, task: Any) -> None:
-        if trainer.is_global_zero:
-            with atomic(self._checkpoint.folder, self._checkpoint.name) as staged:
-                trainer.save_checkpoint(staged, weights_only=False)
-            self._report(task.history[-1])
-        else:  # every rank must call it, and only the first writes
-            trainer.save_checkpoint(self._checkpoint.path, weights_only=False)
+    def _save_checkpoint(self, trainer: Trainer, filepath: str) -> None:
+        if not trainer.is_global_zero:  # every rank must call it, and only the first writes
+            trainer.save_checkpoint(filepath, weights_only=False)
+            return
+        # Lightning would stage the file in the system's folder, and a copy from there is not atomic.
+        with atomic(self._checkpoint.folder, self._checkpoint.name) as staged:
+            trainer.save_checkpoint(staged, weights_only=False)
+        task: Any = trainer.lightning_module
+        self._report(task.history[-1])
+
+    def state_dict(self) -> dict[str, Any]:
+        """It has no state, since its paths would not hold in a copy of the folder."""
+        return {}
 
     def on_save_checkpoint(self, trainer: Trainer, task: Any, checkpoint: dict[str, Any]) -> None:
-        checkpoint[CHECKPOINT_KEY] = {
-            "mark": self._checkpoint.fingerprint,
-            "history": task.history,
-            "best": task.best_weights,
-            "best_epoch": task.best_epoch,
-            "done": trainer.should_stop or len(task.history) == trainer.max_epochs,
-        }
+        epochs = len(task.history)
+        may_stop = epochs >= (trainer.min_epochs or 0) and trainer.global_step >= (trainer.min_steps or 0)
+        is_done = (trainer.should_stop and may_stop) or epochs == trainer.max_epochs
+        checkpoint.setdefault(CHECKPOINT_KEY, {}).update(mark=self._checkpoint.fingerprint, done=is_done)
 
     def on_load_checkpoint(self, trainer: Trainer, task: Any, checkpoint: dict[str, Any]) -> None:
-        state = checkpoint[CHECKPOINT_KEY]
-        task.history, task.best_weights, task.best_epoch = state["history"], state["best"], state["best_epoch"]
-        # Checkpoints of the first release have no state for the callback, and the history implies it.
+        # Checkpoints of the first release have no state for early stopping, and the history implies it.
         early_stopping: Any = trainer.early_stopping_callback
         early_stopping.best_score = torch.tensor(float(task.best_epoch))
         early_stopping.wait_count = len(task.history) - task.best_epoch

@@ -14,46 +14,73 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cuda_filters.cpu import core_count
 from lulcnet.errors import InputError
 
-Report = Callable[[dict[str, Any]], None]
+Send = Callable[[dict[str, Any]], None]
+LOOPBACK = "127.0.0.1"
 
 
-def _environment(rank: int, ranks: int, port: int) -> dict[str, str]:
-    variables = {
-        "MASTER_ADDR": "127.0.0.1",
-        "MASTER_PORT": port,
-        "WORLD_SIZE": ranks,
-        "NODE_RANK": 0,
-        "LOCAL_RANK": rank,
-    }
-    variables |= {"RANK": rank, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    defaults = {"OMP_NUM_THREADS": str(max(1, core_count() // ranks))}
-    if sys.platform == "linux":
-        defaults["GLOO_SOCKET_IFNAME"] = "lo"
-    return defaults | dict(os.environ) | {name: str(value) for name, value in variables.items()}
+@dataclass(frozen=True)
+class ProcessGroup:
+    """Where the ranks of one machine find the others."""
+
+    ranks: int
+    """On each machine."""
+    port: int
+    address: str = LOOPBACK
+    nodes: int = 1
+    node: int = 0
+
+    def environment(self, rank: int) -> dict[str, str]:
+        variables = {
+            "MASTER_ADDR": self.address,
+            "MASTER_PORT": self.port,
+            "WORLD_SIZE": self.ranks * self.nodes,
+            "NODE_RANK": self.node,
+            "GROUP_RANK": self.node,
+            "LOCAL_RANK": rank,
+            "RANK": self.node * self.ranks + rank,
+            "PYTHONPATH": os.pathsep.join(folder or str(Path.cwd()) for folder in sys.path),
+        }
+        defaults = {"OMP_NUM_THREADS": str(max(1, core_count() // self.ranks))}
+        if sys.platform == "linux" and is_loopback(self.address):
+            defaults["GLOO_SOCKET_IFNAME"] = "lo"
+        return defaults | dict(os.environ) | {name: str(value) for name, value in variables.items()}
 
 
-def run_ranks(work: Callable[[Report], None], ranks: int, report: Report) -> None:
-    """Call ``work`` on each rank. If one fails, or this process ends, they all end."""
+def is_loopback(address: str) -> bool:
+    return address == "localhost" or address.startswith("127.")
+
+
+def free_port() -> int:
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def run_ranks(work: bytes, group: ProcessGroup, receive: Send, check_other_nodes: Callable[[], None]) -> None:
+    """Call the pickled ``work`` on each rank of this machine. If one fails, or this process ends, they all end."""
     command, pipes = [sys.executable, "-P", "-m", __name__], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     processes: list[Any] = [
-        subprocess.Popen(command, env=_environment(rank, ranks, port), start_new_session=True, **pipes)  # type: ignore[call-overload]
-        for rank in range(ranks)
+        subprocess.Popen(command, env=group.environment(rank), start_new_session=True, **pipes)  # type: ignore[call-overload]
+        for rank in range(group.ranks)
     ]
     messages: queue.Queue[dict[str, Any]] = queue.Queue()
     try:
         for process in processes:
-            threading.Thread(target=_relay_messages, args=(process, pickle.dumps(work), messages), daemon=True).start()
-        running = ranks
+            threading.Thread(target=_relay_messages, args=(process, work, messages), daemon=True).start()
+        running = group.ranks
         while running:
-            message = messages.get()
+            try:
+                message = messages.get(timeout=0.5)
+            except queue.Empty:
+                check_other_nodes()
+                continue
             if "error" in message:
                 raise InputError(message["error"])
             if message.get("exit"):
@@ -61,9 +88,10 @@ def run_ranks(work: Callable[[Report], None], ranks: int, report: Report) -> Non
                     f"A training process ended with code {message['exit']}; any cause that it gave is above. "
                     "Run the same command again to go on from the last epoch."
                 )
-            running -= "exit" in message
-            if "epoch" in message:
-                report(message)
+            if "exit" in message:
+                running -= 1
+            else:
+                receive(message)
     finally:
         for process in processes:
             process.kill()
@@ -93,7 +121,7 @@ def _run_rank() -> None:
     work = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
-        work(lambda epoch: print(json.dumps(epoch), file=back))
+        work(lambda message: print(json.dumps(message), file=back))
     except InputError as error:
         print(json.dumps({"error": str(error)}), file=back)
         sys.exit(2)

@@ -19,19 +19,25 @@ from lulcnet.training.toolkit_settings import TrainerSettings
 class Hardware:
     gpus: tuple[int, ...]
     ranks: int
-    """The number of training processes."""
+    """The number of training processes on each machine."""
     precision: Any
     """As Lightning spells it."""
+    nodes: int = 1
+
+    @property
+    def world_size(self) -> int:
+        return self.ranks * self.nodes
 
     @property
     def identity(self) -> Any:
         """The values that identify it in fingerprints."""
-        return bool(self.gpus), self.ranks, self.precision
+        return bool(self.gpus), self.world_size, self.precision
 
     def __str__(self) -> str:
         where = ", ".join(f"cuda:{index}" for index in self.gpus) or "the CPU"
         ranks = f" with {self.ranks} ranks" if self.ranks > 1 else ""
-        return f"{where}{ranks}, precision {self.precision}"
+        nodes = f" on each of {self.nodes} machines" if self.nodes > 1 else ""
+        return f"{where}{ranks}{nodes}, precision {self.precision}"
 
 
 def choose_hardware(model: NetworkKind, trainer: TrainerSettings, device: str) -> Hardware:
@@ -47,10 +53,10 @@ def choose_hardware(model: NetworkKind, trainer: TrainerSettings, device: str) -
         )
     gpus = tuple(range(first, first + ranks)) if count else ()
     if trainer.precision != "auto":
-        return Hardware(gpus, ranks, "32-true" if trainer.precision == "32" else trainer.precision)
+        return Hardware(gpus, ranks, "32-true" if trainer.precision == "32" else trainer.precision, trainer.num_nodes)
     dtype = reduced_type(torch.device(f"cuda:{first}" if gpus else "cpu"))
     mixed = {torch.bfloat16: "bf16-mixed", torch.float16: "16-mixed"}.get(dtype, "32-true")
-    return Hardware(gpus, ranks, mixed if model.gains_from_mixed_precision else "32-true")
+    return Hardware(gpus, ranks, mixed if model.gains_from_mixed_precision else "32-true", trainer.num_nodes)
 
 
 @contextmanager

@@ -1,11 +1,20 @@
-"""The keys of ``train`` that set up Lightning and the loggers."""
+"""The keys of ``train`` that set up Lightning, the loggers and the user's own parts."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 from lulcnet.errors import InputError
+from lulcnet.models.chip_network import ChipNetwork
 from lulcnet.settings.keys import key
+from lulcnet.settings.targets import Target
+from lulcnet.storage.locations import Location
+
+TARGET_GROUPS = ("network", "loss", "optimizer", "lr_scheduler", "augmentation", "callbacks", "datamodule", "dataset")
+"""The config groups that take a ``_target_``, beside ``logger``."""
+LIGHTNING_TRAINER = "lightning.pytorch.Trainer"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +39,16 @@ class TrainerSettings:
     devices: Literal["auto"] | int = key(
         "The number of GPUs, or of processes on the CPU. auto uses every GPU.", 1, low=1, high=64
     )
-    strategy: Literal["auto", "ddp"] = key("Lightning's strategy. Several devices always use DDP.", "auto")
+    num_nodes: int = key(
+        "The number of machines. Run the same command on each, with NODE_RANK, MASTER_ADDR and MASTER_PORT set.",
+        1,
+        low=1,
+        high=1024,
+        stored_if_set=True,
+    )
+    strategy: Target | str = key(
+        "Lightning's strategy, by name or as a _target_. auto is DDP for several devices.", "auto"
+    )
     num_workers: int | None = key(
         "Processes that load chips; by default none on the CPU, and up to 8 on a GPU.",
         None,
@@ -43,6 +61,11 @@ class TrainerSettings:
     accumulate_grad_batches: int = key(
         "The number of batches that are accumulated for one step of the optimiser.", 1, low=1
     )
+    others: Target | None = key(
+        "Stands for every other argument of Lightning's Trainer. Give each under its own name, as trainer.min_epochs=5.",
+        None,
+        stored_if_set=True,
+    )
 
     def __post_init__(self) -> None:
         if self.max_time and not re.fullmatch(r"\d+(:\d+){3}", self.max_time):
@@ -52,10 +75,11 @@ class TrainerSettings:
 @dataclass(frozen=True, kw_only=True)
 class WandbSettings:
     kind: Literal["wandb"] = "wandb"
-    mode: Literal["offline", "online"] = key(
-        "The W&B mode. offline writes the run under out=, to upload later with 'wandb sync'.", "offline"
+    mode: Literal["offline", "online", "disabled"] = key(
+        "The W&B mode, unless WANDB_MODE gives it. offline writes the run under out=, to upload with 'wandb sync'.",
+        "offline",
     )
-    project: str = key("The Weights & Biases project.", "lulcnet")
+    project: str = key("The Weights & Biases project, unless WANDB_PROJECT gives it.", "lulcnet")
     entity: str | None = key("The W&B team or user; by default your own.", None)
     name: str | None = key("The run's name; by default that of out=.", None)
     group: str | None = key("Runs of one group are shown together.", None)
@@ -68,10 +92,52 @@ class CsvSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TensorBoardSettings:
+    kind: Literal["tensorboard"] = "tensorboard"
+    save_dir: Path | None = key("The folder for TensorBoard's logs; by default tensorboard/ under out=.", None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LightningLoggers:
+    kind: Literal["lightning"] = "lightning"
+    loggers: tuple[Target, ...] = key("Lightning loggers. Give one as logger._target_=, with its arguments.", ())
+
+
+def _target_key(help: str, default: Any = None) -> Any:
+    return key(help, default, stored_if_set=True)
+
+
+@dataclass(frozen=True, kw_only=True)
 class ToolkitSettings:
     trainer: TrainerSettings = key(
         "The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim.", TrainerSettings()
     )
-    logger: WandbSettings | CsvSettings = key(
-        "Where metrics go: wandb, or csv for the CSV files alone.", WandbSettings()
+    logger: WandbSettings | CsvSettings | TensorBoardSettings | LightningLoggers = key(
+        "Where metrics go: wandb, tensorboard, a Lightning logger's _target_, or csv for the CSV files alone.",
+        WandbSettings(),
     )
+    network: Target | None = _target_key(
+        "Your own torch module, as a _target_ with its arguments. It sets model=custom."
+    )
+    loss: Target | None = _target_key("A network's loss instead of model.loss: lovasz, or a _target_.")
+    optimizer: Target | None = _target_key("A network's optimiser: adamw, adam, sgd, or a _target_. By default, AdamW.")
+    lr_scheduler: Target | None = _target_key(
+        "The schedule of the learning rate: one_cycle, plateau, or a _target_. By default, a warm-up and then a cosine."
+    )
+    augmentation: Target | None = _target_key(
+        "More augmentation of each training batch: blur, or a _target_ of kornia, torchvision or your own."
+    )
+    callbacks: tuple[Target, ...] = _target_key(
+        "More Lightning callbacks: lr_monitor, or a _target_ under each name.", ()
+    )
+    datamodule: Target | None = _target_key(
+        "A Lightning data module's _target_. One that takes train_dataset loads lulcnet's chips. Any other supplies "
+        "the data, instead of features= and labels=."
+    )
+    dataset: Target | None = _target_key(
+        "A torchgeo dataset of images and masks, instead of features= and labels=: a _target_ or, from Python, the object."
+    )
+
+    def nested_inputs(self) -> Iterator[tuple[str, Location]]:
+        model = getattr(self, "model", None)
+        return (("model.weights", file) for file in (model.weight_files() if isinstance(model, ChipNetwork) else ()))

@@ -1,157 +1,139 @@
-"""Logs a training run to Weights & Biases. Trouble with it never costs the model."""
+"""Tells the dashboards of a training run. Trouble with one never costs the model."""
 
-import netrc
-import os
-import shutil
-from collections.abc import Iterator, Mapping, Sequence
+import re
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from lulcnet.messages import inform, notice
+from lulcnet.messages import notice
 from lulcnet.models.base import NetworkKind
-from lulcnet.models.folder import DESCRIPTION, Model
+from lulcnet.models.folder import DESCRIPTION
 from lulcnet.models.member import WEIGHTS
+from lulcnet.models.model import Model
+from lulcnet.models.predictor import Predictor
+from lulcnet.outputs.atomic import WORK_FOLDER
+from lulcnet.sampling.subsets import Subset
 from lulcnet.settings.keys import to_json
-from lulcnet.training import metrics
+from lulcnet.storage.locations import Location
+from lulcnet.training.dashboards.base import Dashboard, Results, RunDescription
+from lulcnet.training.dashboards.examples import Examples, find_examples
+from lulcnet.training.dashboards.weights_and_biases import WandbDashboard
 from lulcnet.training.settings import TrainSettings
-from lulcnet.training.toolkit_settings import WandbSettings
-
-CAPTION = "imagery | labels | prediction"
+from lulcnet.training.toolkit_settings import CsvSettings, TensorBoardSettings, WandbSettings
 
 
 class Tracker:
-    """With no run, it does nothing."""
+    """With no dashboard, it does nothing."""
 
-    def __init__(self, run: Any = None) -> None:
-        self._run = run
-        self._members: set[str] = set()
+    def __init__(self, dashboards: Sequence[Dashboard] = ()) -> None:
+        self._dashboards = dashboards
+        self._for_next_point: dict[str, float] = {}
+        self._examples: Examples | None = None
 
     @property
     def is_on(self) -> bool:
-        return self._run is not None
+        return bool(self._dashboards)
+
+    @property
+    def experiment(self) -> Any:
+        return self._dashboards[0].experiment if self._dashboards else None
+
+    def _tell(self, message: Callable[[Dashboard], None]) -> None:
+        for dashboard in self._dashboards:
+            with _guarded(dashboard.name):
+                message(dashboard)
 
     def point(self, member: str, values: Mapping[str, float]) -> None:
         """A point on a member's curves. Its first value is what they are drawn against."""
-        if not self.is_on:
-            return
-        prefix = f"{member.replace('*', '')}/" if member else ""
-        names = [prefix + name.replace("train_", "train/").replace("validation_", "validation/") for name in values]
-        with _guarded():
-            for name in set(names[1:]) - self._members:
-                self._run.define_metric(name, step_metric=names[0])
-            self._members.update(names)
-            self._run.log(dict(zip(names, values.values(), strict=True)))
+        step = int(values.get("step", next(iter(values.values()))))
+        named = {re.sub(r"^(train|validation)_", r"\1/", name): value for name, value in values.items()}
+        named, self._for_next_point = named | self._for_next_point, {}
+        self._tell(lambda dashboard: dashboard.curves(_prefixed(member, named), step))
 
-    def results(
-        self, model: Model, folder: Path, importance: Sequence[Sequence[Any]], pictures: Sequence[NDArray[np.uint8]]
-    ) -> None:
-        if not self.is_on:
-            return
-        with _guarded():
-            import wandb
+    def add_to_next_point(self, values: Mapping[str, float]) -> None:
+        """For measurements that differ from run to run, and so stay out of ``history.csv``."""
+        self._for_next_point |= values
 
-            table = wandb.Table(["band", "importance"], [list(row) for row in importance])
-            logged: dict[str, Any] = {"importance": wandb.plot.bar(table, "band", "importance", "Band importance")}
-            for split, found in model.metrics.items():
-                logged |= _split_results(split, found)
-            if pictures:
-                from PIL import Image
+    def step(self, member: str, step: int, values: Mapping[str, float]) -> None:
+        """What a callback logs within an epoch."""
+        self._tell(lambda dashboard: dashboard.curves(_prefixed(member, {"step": step, **values}), step))
 
-                logged["examples"] = [wandb.Image(Image.fromarray(picture), caption=CAPTION) for picture in pictures]
-            self._run.log(logged)
-            self._run.log_artifact(self._artifact(model, folder))
+    def examples(self, predictor: Predictor, subset: Subset, seed: int) -> None:
+        """Keep pictures of this predictor on this subset, for `results`."""
+        self._examples = find_examples(predictor, subset, seed) if self.is_on else None
 
-    def _artifact(self, model: Model, folder: Path) -> Any:
-        import wandb
+    def results(self, model: Model, folder: Location, importance: Sequence[Sequence[Any]], *_: object) -> None:
+        results = Results(model, [folder / DESCRIPTION, folder / WEIGHTS], importance, self._examples)
+        self._tell(lambda dashboard: dashboard.results(results))
 
-        artifact = wandb.Artifact(f"{model.settings.kind}-{self._run.id}", "model")
-        # The run keeps a copy, since it may be synced after out= has been trained again.
-        copies = Path(self._run.dir).parent / "model"
-        copies.mkdir()
-        for name in (DESCRIPTION, WEIGHTS):
-            artifact.add_file(shutil.copy(folder / name, str(copies)), name, skip_cache=True, policy="immutable")
-        return artifact
+    def close(self, has_succeeded: bool) -> None:
+        self._tell(lambda dashboard: dashboard.close(has_succeeded))
 
 
-def _split_results(split: str, found: Mapping[str, Any]) -> dict[str, Any]:
-    import wandb
+def _prefixed(member: str, values: Mapping[str, float]) -> dict[str, float]:
+    return {f"{member}/{name}" if member else name: value for name, value in values.items()}
 
-    names = [f"{scores['class']} {scores['class_name']}" for scores in found["classes"]]
-    cells = [[a, b, n] for a, row in zip(names, found["matrix"], strict=True) for b, n in zip(names, row, strict=True)]
-    fields = {name: name for name in ("Actual", "Predicted", "nPredictions")}
-    matrix = wandb.Table(list(fields), cells[: wandb.Table.MAX_ROWS])
-    return {
-        f"{split}/overall_accuracy": found["overall_accuracy"],
-        f"{split}/macro_f1": found["macro_f1"],
-        **{f"{split}/f1/{scores['class']}": scores["f1"] for scores in found["classes"]},
-        f"{split}/classes": wandb.Table(list(metrics.COLUMNS), metrics.rows({split: found})),
-        f"{split}/confusion_matrix": wandb.plot_table(
-            "wandb/confusion_matrix/v1", matrix, fields, {"title": f"Confusion matrix, {split}"}
-        ),
-    }
+
+_current: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
+
+
+def current_tracker() -> Tracker:
+    return _current.get() or Tracker()
 
 
 @contextmanager
-def _guarded() -> Iterator[None]:
+def _guarded(name: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        notice(f"Weights & Biases failed ({error}). Training goes on, and the CSV files have every metric.")
+        notice(f"{name} failed ({error}). Training goes on, and the CSV files have every metric.")
 
 
-def _has_key() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = os.environ.get("WANDB_BASE_URL", "api.wandb.ai").split("://")[-1].strip("/")
-    with suppress(OSError, netrc.NetrcParseError):
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts
-    return False
+def _run_id(note: Path, fingerprint: str) -> str:
+    """The id of the stopped run that this one goes on with, or else a new one."""
+    with suppress(OSError, ValueError):
+        stopped_fingerprint, _, run_id = note.read_text("ascii").partition(" ")
+        if stopped_fingerprint == fingerprint and re.fullmatch("[0-9a-f]{8}", run_id):
+            return run_id
+    run_id = secrets.token_hex(4)
+    with suppress(OSError):
+        note.write_text(f"{fingerprint} {run_id}", "ascii")
+    return run_id
 
 
-def _start(settings: TrainSettings, logger: WandbSettings) -> Any:
-    mode = logger.mode
-    if mode == "online" and not _has_key():
-        notice("logger.mode=online needs 'wandb login' or WANDB_API_KEY. This run is logged offline.")
-        mode = "offline"
-    if mode == "offline":
-        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    import wandb
+def _dashboards(settings: TrainSettings, run: RunDescription) -> list[Dashboard]:
+    logger = settings.logger
+    if isinstance(logger, CsvSettings):
+        return []
+    if isinstance(logger, WandbSettings):
+        with _guarded(WandbDashboard.name):
+            is_brief = not isinstance(settings.model, NetworkKind)
+            return [] if logger.mode == "disabled" else [WandbDashboard(logger, run, is_brief)]
+        return []
+    from lulcnet.training.dashboards.lightning_loggers import LightningDashboard, own_logger, tensorboard_logger
 
-    # The machine's own figures matter on a long run; a short one would only wait for them.
-    brief = not isinstance(settings.model, NetworkKind)
-    quiet = wandb.Settings(silent=True, console="off", x_disable_stats=brief, x_disable_meta=brief, disable_git=brief)
-    return wandb.init(
-        project=logger.project,
-        entity=logger.entity,
-        name=logger.name or settings.out.resolve().name,
-        group=logger.group,
-        tags=logger.tags,
-        job_type="train",
-        config=to_json(settings),
-        dir=settings.out,
-        mode=mode,
-        reinit="create_new",
-        settings=quiet,
-    )
+    if isinstance(logger, TensorBoardSettings):
+        return [LightningDashboard(tensorboard_logger(logger, run), run)]
+    return [LightningDashboard(own_logger(target, run), run) for target in logger.loggers]
 
 
 @contextmanager
-def tracking(settings: TrainSettings) -> Iterator[Tracker]:
-    run, exit_code = None, 1
-    if isinstance(settings.logger, WandbSettings) and os.environ.get("WANDB_MODE") != "disabled":
-        with _guarded():
-            run = _start(settings, settings.logger)
+def tracking(settings: TrainSettings, fingerprint: str = "", data_fingerprint: str = "") -> Iterator[Tracker]:
+    """`fingerprint` is that of the whole run, and `data_fingerprint` that of its features and labels."""
+    # Dashboards write local files.
+    folder = settings.out if isinstance(settings.out, Path) else Path.cwd()
+    note = folder / WORK_FOLDER / "dashboard_run"
+    config = to_json(settings) | {"data_fingerprint": data_fingerprint}
+    run = RunDescription(_run_id(note, fingerprint), settings.out.resolve().name, folder, config)
+    tracker, has_succeeded = Tracker(_dashboards(settings, run)), False
+    token = _current.set(tracker)
     try:
-        yield Tracker(run)
-        exit_code = 0
+        yield tracker
+        has_succeeded = True
+        note.unlink(missing_ok=True)
     finally:
-        if run is not None:
-            with _guarded():
-                where = f"offline; to upload it: wandb sync {Path(run.dir).parent}" if run.offline else f"at {run.url}"
-                run.finish(exit_code)
-                if not exit_code:
-                    inform(f"Logged to Weights & Biases {where}")
+        _current.reset(token)
+        tracker.close(has_succeeded)

@@ -5,10 +5,9 @@ import pytest
 import torch
 from rasterio.windows import Window
 from torch.utils.data import DataLoader
-from torchgeo.samplers import GridGeoSampler
 
 from lulcnet.datasets.chip_reader import IGNORED, ChipReader
-from lulcnet.datasets.chips import Augmentation, LabelledSeries, TrainingChips, ValidationChips
+from lulcnet.datasets.chips import Augmentation, TrainingChips, ValidationChips
 from lulcnet.datasets.data_module import RankSampler
 from lulcnet.datasets.scaling import Scaling
 from lulcnet.execution.runner import Runner
@@ -92,11 +91,3 @@ def test_validation_chips_overlap_but_label_each_pixel_once_on_any_number_of_ran
     for ranks in (1, 4, 7):
         masks = [chips[index]["mask"] for rank in range(ranks) for index in RankSampler(len(chips), rank, ranks)]
         assert masks[0].shape == (64, 64) and sum(int((mask >= 0).sum()) for mask in masks) == len(part)
-
-
-def test_torchgeo_s_samplers_work_on_a_series(world, part):
-    dataset = LabelledSeries(cutter_of(part))
-    masks = [dataset[query]["mask"].numpy() for query in GridGeoSampler(dataset, 18, 18)]
-    assert len(masks) == 2 * 4 * 5
-    counts = np.bincount(np.ravel(masks) + 1)[1:]
-    assert counts.tolist() == [(world.truth[:, world.inside] == code).sum() for code in CLASSES]

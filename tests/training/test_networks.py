@@ -1,11 +1,16 @@
 """Training networks: seeds, checkpoints, stopping, ranks and fine-tuning."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import torch
 
 from lulcnet.commands.call import call
 from lulcnet.datasets.block_cache import BlockFile
+from lulcnet.training.ddp import free_port
 from lulcnet.training.tracking import Tracker
 from tests.making import read_series, run, write_raster
 from tests.worlds import about, rows, same_weights, weights
@@ -82,6 +87,30 @@ def test_fine_tuning_starts_from_the_folder_and_may_change_the_classes(world, tr
     np.testing.assert_array_equal(weights(out)["0/mean"], weights(trained(kind))["0/mean"])
     maps = read_series(run("infer", checkpoint=out, features=world.features, years=2001, out=tmp_path / "maps"))
     assert (maps[0] == world.truth[1])[world.inside].mean() > 0.9
+
+
+def test_two_nodes_on_loopback_train_one_model(world, trained, monkeypatch, tmp_path):
+    keys = world.keys("mlp", **{"trainer.num_nodes": 2, "trainer.strategy": "ddp"}, out=tmp_path / "model")
+    monkeypatch.setenv("MASTER_ADDR", "127.0.0.1")
+    monkeypatch.setenv("MASTER_PORT", str(free_port()))
+    monkeypatch.setenv("NODE_RANK", "0")
+    command = [sys.executable, "-m", "lulcnet", "train", *(f"{name}={value}" for name, value in keys.items())]
+    second = subprocess.Popen(command, env=os.environ | {"NODE_RANK": "1"})
+    try:
+        monkeypatch.setattr("lulcnet.training.nodes.PATIENCE_SECONDS", 300)
+        out = run("train", **keys)
+        assert second.wait(300) == 0
+    finally:
+        second.kill()
+    both, alone = rows(out / "history.csv"), rows(trained("mlp") / "history.csv")
+    assert [row["validation_pixels"] for row in both] == [row["validation_pixels"] for row in alone]
+    assert about(out)["metrics"]["validation"]["overall_accuracy"] > 0.9 and not same_weights(out, trained("mlp"))
+
+
+def test_a_node_must_know_its_number(world, refused, monkeypatch, tmp_path):
+    for name in ("NODE_RANK", "GROUP_RANK", "SLURM_NODEID"):
+        monkeypatch.delenv(name, raising=False)
+    assert "NODE_RANK" in refused("train", **world.keys("mlp", **{"trainer.num_nodes": 2}), out=tmp_path)
 
 
 def test_fine_tuning_needs_the_same_kind(world, trained, refused, tmp_path):

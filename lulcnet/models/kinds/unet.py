@@ -2,21 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
-from lulcnet.datasets.chip_reader import CHIP_MULTIPLE, ChipReader, round_up_to_chip_multiple
 from lulcnet.errors import InputError, first_line
-from lulcnet.execution.devices import GpuLibrary
-from lulcnet.models.base import MAX_CHIP, DatasetPlan, Datasets, InferenceOptions, Loss, NetworkKind, register_model
-from lulcnet.models.chip_layout import ChipLayout
-from lulcnet.models.classifier import Classifier
+from lulcnet.models.base import register_model
+from lulcnet.models.chip_network import ChipNetwork, Reach
 from lulcnet.models.member import Member
-from lulcnet.sampling.subsets import Subset
 from lulcnet.settings.keys import key
+from lulcnet.storage.locations import Location
 
 if TYPE_CHECKING:
     from torch import nn
 
+    from lulcnet.models.networks.pretrained import PretrainedEncoder
+
+DEFAULT_ENCODER = "tu-resnet18"
 U_NETS = ("unet", "unetplusplus", "manet", "linknet")
 Architecture: TypeAlias = Literal[
     "unet", "unetplusplus", "manet", "linknet", "fpn", "pspnet", "deeplabv3", "deeplabv3plus", "pan", "upernet",
@@ -24,47 +24,50 @@ Architecture: TypeAlias = Literal[
 ]  # fmt: skip
 
 
+class WeightsName(str):
+    """The name of an entry in torchgeo, as opposed to a path."""
+
+    @classmethod
+    def parse(cls, value: object) -> Self:
+        if not isinstance(value, str) or not re.fullmatch(r"\w+_Weights\.[A-Z0-9_]+", value.strip()):
+            raise ValueError("a name such as ResNet18_Weights.LANDSAT_ETM_SR_MOCO")
+        return cls(value.strip())
+
+
 @register_model
 @dataclass(frozen=True, kw_only=True)
-class Unet(NetworkKind):
+class Unet(ChipNetwork):
     kind: Literal["unet"] = "unet"
     architecture: Architecture = key("Any architecture of segmentation-models-pytorch, in lower case.", "unet")
-    encoder: str = key("Any encoder of segmentation-models-pytorch. tu-NAME is an encoder from timm.", "tu-resnet18")
+    encoder: str = key("Any encoder of segmentation-models-pytorch. tu-NAME is an encoder from timm.", DEFAULT_ENCODER)
     depth: int | None = key(
         "How many times the encoder halves the image; by default 3 for U-Nets.", None, low=1, high=5
     )
     pretrained: bool = key("Start the encoder from ImageNet weights, which are downloaded once.", False)
-    chip: int = key(f"Side of a training chip, a multiple of {CHIP_MULTIPLE}.", 64, low=CHIP_MULTIPLE, high=MAX_CHIP)
-    loss: tuple[Loss, ...] = key(
-        "The loss: cross_entropy, dice, focal, or a list of these to add up.", ("cross_entropy",)
+    weights: WeightsName | Location | None = key(
+        "Start the encoder from torchgeo's weights of this name, such as ResNet18_Weights.LANDSAT_ETM_SR_MOCO, or "
+        "from a file.",
+        None,
+        stored_if_set=True,
     )
-    learning_rate: float = key("The peak learning rate of the AdamW optimiser.", 0.002, low=0)
-    weight_decay: float = key("The weight decay of the AdamW optimiser.", 0.01, low=0)
-    batch_size: int = key("The number of chips in a batch, on each device.", 16, low=2, high=1 << 14)
-    balance: float = key(
-        "Class balancing: 0 centres chips on the classes as often as they occur, and 1 equally often.",
-        0.0,
-        low=0,
-        high=1,
-    )
-    augment: bool = key("Flip and rotate the training chips at random.", True, stored_as="turns")
-    jitter: float = key(
-        "Augmentation: the random change of each chip's gain and offset, in standard deviations of a band.",
-        0.1,
-        low=0,
-        high=1,
+    weights_file: Location | None = key(
+        "A local copy of the weights that model.weights= names, so that nothing is downloaded.",
+        None,
+        stored_if_set=True,
     )
 
-    needs_images = True
-    min_steps = 20  # trained longer on a small area, it learns the places by heart, and maps their neighbours worse
-    gains_from_mixed_precision = True
     structure_keys = ("architecture", "encoder", "depth")
 
     def __post_init__(self) -> None:
-        if self.chip % CHIP_MULTIPLE:
-            raise InputError(f"model.chip={self.chip} is no multiple of {CHIP_MULTIPLE}. Try {self.chip // 32 * 32}.")
-        if not self.loss:
-            raise InputError("model.loss= takes at least one of cross_entropy, dice and focal.")
+        super().__post_init__()
+        if self.weights and self.pretrained:
+            raise InputError("Give either model.weights= or model.pretrained=true, not both.")
+        if self.weights_file and not isinstance(self.weights, WeightsName):
+            raise InputError("model.weights_file= goes with a name in model.weights=. A file alone is model.weights=.")
+        # torchgeo's names and files start with their network.
+        resnet = re.match(r"resnet\d+(?=_)", str(getattr(self.weights, "name", self.weights)).lower())
+        if resnet and self.encoder == DEFAULT_ENCODER:
+            object.__setattr__(self, "encoder", f"tu-{resnet[0]}")
         # timm reads a name with a colon or a slash as a hub or a folder to load from.
         if not re.fullmatch(r"[a-z0-9_-]+(\.[a-z0-9_-]+)?", self.encoder):
             raise InputError(f"model.encoder= takes a name such as tu-resnet18, not {self.encoder!r}.")
@@ -89,6 +92,24 @@ class Unet(NetworkKind):
         if not self.is_local:
             return self.chip // 8
         return 64 if self.encoder_depth == 5 else 32
+
+    @property
+    def validation_margin(self) -> int:
+        return self.margin // 2 if self.is_local else 0
+
+    def reach(self, member: Member, bands: int) -> Reach:
+        return Reach(self.margin, self.is_local)
+
+    def weight_files(self) -> tuple[Location, ...]:
+        return tuple(file for file in (self.weights, self.weights_file) if isinstance(file, Location))
+
+    def pretrained_encoder(self) -> "PretrainedEncoder | None":
+        if self.weights is None:
+            return None
+        from lulcnet.models.networks.pretrained import PretrainedEncoder
+
+        name = self.weights if isinstance(self.weights, WeightsName) else None
+        return PretrainedEncoder.find(name, next(iter(self.weight_files()), None))
 
     def build_network(self, bands: int, classes: int, from_scratch: bool = False) -> "nn.Module":
         from lulcnet.models.networks.segmentation import build_segmenter
@@ -115,41 +136,3 @@ class Unet(NetworkKind):
                 f"The weights of model.encoder={self.encoder} cannot be downloaded: {first_line(error)} "
                 "Check the network and HF_HOME, try an encoder named tu-..., or set model.pretrained=false."
             ) from None
-
-    def gpu_library(self) -> GpuLibrary:
-        from lulcnet.models.networks.torch_devices import TorchGpus
-
-        return TorchGpus()
-
-    def items_in(self, subset: Subset) -> int:
-        return len(subset.cells(self.chip))
-
-    def datasets(self, plan: DatasetPlan) -> Datasets:
-        from lulcnet.datasets.chips import Augmentation, TrainingChips, ValidationChips
-
-        reader = ChipReader(plan.training, plan.classes, plan.scaling).keep(self.chip, *plan.cache)
-        augmentation, length = Augmentation(self.augment, self.jitter), plan.batches * self.batch_size
-        training = TrainingChips(reader, self.chip, length, plan.seed, self.balance, augmentation)
-        if not plan.validation:
-            return Datasets(training, None, self.batch_size)
-        margin = self.margin // 2 if self.is_local else 0
-        reader = ChipReader(plan.validation, plan.classes, plan.scaling).keep(self.chip + 2 * margin, *plan.cache)
-        validation = ValidationChips(reader, self.chip, margin, plan.validation_batches * self.batch_size, plan.seed)
-        return Datasets(training, validation, self.batch_size)
-
-    def load(self, member: Member, bands: int, options: InferenceOptions) -> Classifier:
-        from lulcnet.models.networks.chip_classifier import ChipClassifier
-
-        layout = self._chip_layout(options)
-        return ChipClassifier(member, member.scaling(bands), self, layout, self.chip, options.precision)
-
-    def _chip_layout(self, options: InferenceOptions) -> ChipLayout:
-        """By default the chips' middles are a power of two, so they fill the tiles and no chip is computed twice."""
-        margin = self.margin if options.margin is None else options.margin
-        default_chip = round_up_to_chip_multiple(max(256, 8 * margin) + 2 * margin) if self.is_local else self.chip
-        chip = options.chip or default_chip
-        if options.margin is None:
-            margin = min(margin, chip // 4)
-        if chip % CHIP_MULTIPLE or 2 * margin >= chip:
-            raise InputError(f"chip={chip} must be a multiple of {CHIP_MULTIPLE}, and more than twice margin={margin}.")
-        return ChipLayout(chip, margin, self.is_local, 640 if self.is_local and not options.chip else 0)

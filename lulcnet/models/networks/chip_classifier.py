@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import torch
@@ -22,15 +22,18 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.geo.grid import overlap, window_slices
 from lulcnet.io.band import NODATA
 from lulcnet.messages import notice
-from lulcnet.models.base import NetworkKind, Precision
+from lulcnet.models.base import Precision
 from lulcnet.models.chip_layout import ChipLayout
 from lulcnet.models.classifier import Classifier, Winners
 from lulcnet.models.member import Member
 from lulcnet.models.networks import torch_devices
 from lulcnet.models.networks.batch_norm import fold_batch_norms
-from lulcnet.models.networks.segmentation import channels_last, logits_of
-from lulcnet.models.networks.weights import check_weights, restore_network
+from lulcnet.models.networks.segmentation import IS_CHANNELS_LAST, channels_last, logits_of
+from lulcnet.models.networks.weights import restore_network
 from lulcnet.series.imagery import Block
+
+if TYPE_CHECKING:
+    from lulcnet.models.chip_network import ChipNetwork
 
 GPU_BATCH_PIXELS = 1 << 20
 ACTIVATION_BYTES = 500
@@ -47,15 +50,13 @@ class ChipClassifier(Classifier):
         self,
         member: Member,
         scaling: Scaling,
-        kind: NetworkKind,
+        kind: "ChipNetwork",
         layout: ChipLayout,
-        training_chip: int,
         precision: Precision,
     ) -> None:
         self._bands = len(scaling.fill)
-        check_weights(kind, member, self._bands)
         self._member, self._scaling, self._kind, self._layout = member, scaling, kind, layout
-        self._training_chip, self._dtype = training_chip, _TYPES.get(precision)
+        self._training_chip, self._dtype = kind.chip, _TYPES.get(precision)
         self._networks: dict[str, nn.Module] = {}
         self._batch_pixels = GPU_BATCH_PIXELS
         self.halo = layout.margin
@@ -77,17 +78,20 @@ class ChipClassifier(Classifier):
         is_here = device.type != "cuda" or torch.cuda.is_available()
         self._dtype = self._type(device) if is_here else self._dtype or torch.float16
         self._budget_for(0 if device_name == "cpu" else self._batch_pixels)
-        return device.type, str(self._dtype), self._layout
+        code = self._kind.code_identity()
+        return device.type, str(self._dtype), self._layout, *([code] if code else [])
 
     def _network(self, device: torch.device) -> nn.Module:
         with _loading:
             if str(device) not in self._networks:
                 network = restore_network(self._kind, self._member, self._bands)
-                network = fold_batch_norms(network, (1, self._bands, self._training_chip, self._training_chip))
+                if hasattr(network, IS_CHANNELS_LAST):  # a user's network may refer to its layers in any way
+                    shape = 1, self._bands, self._training_chip, self._training_chip
+                    network = channels_last(fold_batch_norms(network, shape))
                 for layer in network.modules():
                     if isinstance(layer, nn.Conv2d):  # or autocast would convert them again for each chip
                         layer.to(self._type(device))
-                self._networks[str(device)] = channels_last(network).to(device)
+                self._networks[str(device)] = network.to(device)
             return self._networks[str(device)]
 
     def input_window(self, tile: Tile) -> Window:

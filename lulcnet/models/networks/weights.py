@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from lulcnet.errors import first_line
+from lulcnet.errors import InputError, first_line
 from lulcnet.models.base import NetworkKind
 from lulcnet.models.member import Member
 
@@ -43,24 +43,32 @@ def check_weights(kind: NetworkKind, member: Member, bands: int) -> None:
         try:
             with torch.device("meta"):
                 expected = kind.build_network(bands, len(member.classes)).state_dict()
-        except (RuntimeError, NotImplementedError):  # a few encoders compute their own sizes with tensors
+        except (RuntimeError, NotImplementedError, InputError):  # a few networks compute their own sizes with tensors
             expected = kind.build_network(bands, len(member.classes)).state_dict()
+    except InputError:
+        raise
     except Exception as error:
         raise ValueError(f"its network cannot be built: {first_line(error)}") from None
     for name, tensor in expected.items():
-        member.array(PREFIX + name, *tensor.shape, kind="f" if tensor.is_floating_point() else "i")
+        member.array(PREFIX + name, *tensor.shape, kind=torch.empty(0, dtype=tensor.dtype).numpy().dtype.kind)
     if len(expected) != sum(name.startswith(PREFIX) for name in member.weights):
         raise ValueError("it has weights that its network lacks")
 
 
 def start_from(network: nn.Module, member: Member, classes: tuple[int, ...]) -> None:
     """Load a member's weights. The head keeps those of the classes that both have."""
-    state, fresh = state_of(member), network.state_dict()
-    head = [name for name, module in network.named_modules() if isinstance(module, nn.Conv2d | nn.Linear)][-1]
-    for name in (f"{head}.weight", f"{head}.bias"):
+    stored, fresh = state_of(member), network.state_dict()
+    heads = [
+        name
+        for name, module in network.named_modules()
+        if isinstance(module, nn.Conv2d | nn.Linear) and len(module.weight) == len(classes)
+    ]
+    # Any other layer whose shape follows the classes, such as an auxiliary head, starts afresh.
+    state = {name: stored[name] if stored[name].shape == fresh[name].shape else fresh[name] for name in fresh}
+    for name in {f"{head}.{part}".lstrip(".") for head in heads[-1:] for part in ("weight", "bias")} & set(fresh):
         rows = fresh[name].clone()
         for index, code in enumerate(classes):
             if code in member.classes:
-                rows[index] = state[name][member.classes.index(code)]
+                rows[index] = stored[name][member.classes.index(code)]
         state[name] = rows
     network.load_state_dict(state)

@@ -1,0 +1,2 @@
+kind: tensorboard
+save_dir: null

@@ -1,0 +1,2 @@
+_target_: segmentation_models_pytorch.losses.LovaszLoss
+mode: multiclass

@@ -1,0 +1,1 @@
+"""Where a run is logged: Weights & Biases, TensorBoard, or any logger of Lightning's."""
