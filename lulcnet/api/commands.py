@@ -486,6 +486,14 @@ def train(
     screen: Literal["none"] | float = DEFAULT,
     trainer: PathLike | Mapping[str, Any] = DEFAULT,
     logger: PathLike | Mapping[str, Any] = DEFAULT,
+    network: Any = DEFAULT,
+    loss: Any = DEFAULT,
+    optimizer: Any = DEFAULT,
+    lr_scheduler: Any = DEFAULT,
+    augmentation: Any = DEFAULT,
+    callbacks: Any = DEFAULT,
+    datamodule: Any = DEFAULT,
+    dataset: Any = DEFAULT,
     model: PathLike | Mapping[str, Any] = DEFAULT,
     samples: PathLike | None = DEFAULT,
     target: int | str | None = DEFAULT,
@@ -542,8 +550,19 @@ def train(
             none keeps them all. Default: 3.0.
         trainer: The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its
             keys.
-        logger: Where metrics go: wandb, or csv for the CSV files alone. Default: wandb. 'lulcnet train --help' lists
-            its keys.
+        logger: Where metrics go: wandb, tensorboard, a Lightning logger's _target_, or csv for the CSV files alone.
+            Default: wandb. 'lulcnet train --help' lists its keys.
+        network: Your own torch module, as a _target_ with its arguments. It sets model=custom.
+        loss: A network's loss instead of model.loss: lovasz, or a _target_.
+        optimizer: A network's optimiser: adamw, adam, sgd, or a _target_. By default, AdamW.
+        lr_scheduler: The schedule of the learning rate: one_cycle, plateau, or a _target_. By default, a warm-up and
+            then a cosine.
+        augmentation: More augmentation of each training batch: blur, or a _target_ of kornia, torchvision or your own.
+        callbacks: More Lightning callbacks: lr_monitor, or a _target_ under each name.
+        datamodule: A Lightning data module's _target_. One that takes train_dataset loads lulcnet's chips. Any other
+            supplies the data, instead of features= and labels=.
+        dataset: A torchgeo dataset of images and masks, instead of features= and labels=: a _target_, or the object
+            itself.
         model: The kind of model: forest, mlp, unet, tempcnn, svm or likelihood. Default: forest. 'lulcnet train --help'
             lists its keys.
         samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and

@@ -53,8 +53,8 @@ def sweep(keys: Mapping[str, str], command: str = "train", options: HydraOptions
         if is_grid(config) and prod(map(len, choices.values())) > MAX_RUNS:
             raise InputError(f"A sweep has 1 to {MAX_RUNS} runs. Give fewer values.")
         grid = product(*choices.values()) if is_grid(config) else ()
-        for values in grid:
-            resolve(command, layers_of(first | dict(zip(choices, values, strict=True))))
+        for combination in grid:
+            resolve(command, layers_of(first | dict(zip(choices, combination, strict=True))))
         settings = resolve(command, layers_of(first))
         if not isinstance(settings.out, Path):
             raise InputError("The runs of a sweep share a folder on a disk. Give a local out=.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
@@ -56,7 +57,7 @@ def hydra_session(command: str, options: HydraOptions) -> Iterator[None]:
     """Hydra keeps its state in singletons, so the caller's are put aside meanwhile."""
     with _lock:
         instances = Singleton._instances
-        callers = {cls: instances.pop(cls) for cls in (GlobalHydra, JobRuntime, VersionBase) if cls in instances}
+        callers: Any = {cls: instances.pop(cls) for cls in (GlobalHydra, JobRuntime, VersionBase) if cls in instances}
         try:
             initialize_config_dir(str(options.config_path or CONFIGS), job_name=command, version_base="1.3")
             yield

@@ -32,7 +32,12 @@ from lulcnet.models.folder import DESCRIPTION
 from lulcnet.settings.targets import targets_in
 from lulcnet.settings.trust import is_code_trusted, require_trust
 
-SCORES = [(split, name) for split in ("validation", "test") for name in ("overall_accuracy", "macro_f1")]
+SCORES = [
+    (split, name + ending)
+    for ending in ("", "_spread")
+    for split in ("validation", "test")
+    for name in ("overall_accuracy", "macro_f1")
+]
 _GRID_SWEEPER = "hydra._internal.core_plugins.basic_sweeper.BasicSweeper"
 _NO_LOGGING = {"version": 1, "root": None, "disable_existing_loggers": False}
 
@@ -95,7 +100,7 @@ def is_grid(config: DictConfig) -> bool:
 
 
 def prepare_sweep(config: DictConfig, run: SweepRun, minimises: bool) -> None:
-    """Point Hydra at ``out=``, and refuse code that its own config names. `minimises` is for the sweeper's direction."""
+    """Point Hydra at ``out=``, and refuse code that its own config names. `minimises` is the user's wish."""
     node = config.hydra
     try:
         with open_dict(node):

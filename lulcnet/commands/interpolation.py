@@ -40,7 +40,7 @@ def interpolated(layers: Sequence[ConfigValue], cls: Any) -> list[ConfigValue]:
                 return OmegaConf.to_container(found, resolve=True) if OmegaConf.is_config(found) else found
             except OmegaConfBaseException as error:
                 raise layer.error(
-                    f"{'.'.join(path)}={value} cannot be resolved: {first_line(error)} For the text itself, write \\${{."
+                    f"{'.'.join(path)}={value} cannot be resolved: {first_line(error)} For plain text, write \\${{."
                 ) from None
 
         return resolve

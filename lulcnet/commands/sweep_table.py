@@ -69,6 +69,11 @@ class SweepTable:
 
     def show(self) -> None:
         columns, rows = _table(self._read())
+        for spread in [name for name in columns if name.endswith("_spread")]:
+            index, score = columns.index(spread), columns.index(spread.removesuffix("_spread"))
+            for row in rows:
+                if row[index] is not None:
+                    row[score], row[index] = f"{row[score]:.3f} ± {row[index]:.3f}", None
         filled = [column for column in zip(columns, *rows, strict=True) if any(cell is not None for cell in column[1:])]
         header, *shown = zip(*([_shown(cell) for cell in column] for column in filled), strict=True)
         show_table(f"Wrote {self.folder / SUMMARY}", header, shown)

@@ -1,4 +1,4 @@
-"""torchgeo datasets of features and labels, and a Lightning data module over them. ``docs/networks.md`` has examples."""
+"""torchgeo datasets of features and labels, and a Lightning data module over them."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

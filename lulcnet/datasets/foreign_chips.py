@@ -142,7 +142,7 @@ class ForeignImage(Image):
     def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
         values = self._source.read(self._number)[0][:, *window.toslices()]
         picked = np.ascontiguousarray(values[[self._source.band_names.index(name) for name in names]])
-        return Block(picked, tuple(self.bands[name] for name in names), ~np.isnan(picked).all(axis=0))
+        return Block(picked, tuple(self.bands[name] for name in names), np.asarray(~np.isnan(picked).all(axis=0)))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Reach:
+class FieldOfView:
     """How far a network looks."""
 
     margin: int
@@ -63,7 +63,7 @@ class ChipNetwork(NetworkKind):
             raise InputError("model.loss= takes at least one of cross_entropy, dice and focal.")
 
     @abstractmethod
-    def reach(self, member: Member, bands: int) -> Reach: ...
+    def field_of_view(self, member: Member, bands: int) -> FieldOfView: ...
 
     @property
     def validation_margin(self) -> int:
@@ -91,6 +91,10 @@ class ChipNetwork(NetworkKind):
         validation = ValidationChips(reader, self.chip, margin, plan.validation_batches * self.batch_size, plan.seed)
         return Datasets(training, validation, self.batch_size)
 
+    def check_output(self, bands: int, classes: int) -> None:
+        """Raise `InputError` if the network does not give logits of so many classes."""
+        return
+
     def weight_files(self) -> tuple[Location, ...]:
         """The files that a new network starts from."""
         return ()
@@ -109,16 +113,16 @@ class ChipNetwork(NetworkKind):
 
         scaling = member.scaling(bands)
         check_weights(self, member, bands)
-        layout = self._chip_layout(self.reach(member, bands), options)
+        layout = self._chip_layout(self.field_of_view(member, bands), options)
         return ChipClassifier(member, scaling, self, layout, options.precision)
 
-    def _chip_layout(self, reach: Reach, options: InferenceOptions) -> ChipLayout:
+    def _chip_layout(self, view: FieldOfView, options: InferenceOptions) -> ChipLayout:
         """By default the chips' middles are a power of two, so they fill the tiles and no chip is computed twice."""
-        margin = reach.margin if options.margin is None else options.margin
-        default_chip = round_up_to_chip_multiple(max(256, 8 * margin) + 2 * margin) if reach.is_local else self.chip
+        margin = view.margin if options.margin is None else options.margin
+        default_chip = round_up_to_chip_multiple(max(256, 8 * margin) + 2 * margin) if view.is_local else self.chip
         chip = options.chip or default_chip
         if options.margin is None:
             margin = min(margin, chip // 4)
         if chip % CHIP_MULTIPLE or 2 * margin >= chip:
             raise InputError(f"chip={chip} must be a multiple of {CHIP_MULTIPLE}, and more than twice margin={margin}.")
-        return ChipLayout(chip, margin, reach.is_local, 640 if reach.is_local and not options.chip else 0)
+        return ChipLayout(chip, margin, view.is_local, 640 if view.is_local and not options.chip else 0)

@@ -94,7 +94,7 @@ class OwnAugmentation(nn.Module):
                 image, mask = self.transform(image, mask[:, None].float(), data_keys=["input", "mask"])
                 mask = mask[:, 0].round().long()
             else:
-                from torchvision import tv_tensors
+                from torchvision import tv_tensors  # type: ignore[import-untyped, unused-ignore]
 
                 image, mask = self.transform(tv_tensors.Image(image), tv_tensors.Mask(mask))
         return {"image": image.as_subclass(Tensor), "mask": mask.as_subclass(Tensor) + IGNORED}

@@ -20,11 +20,11 @@ from lulcnet.datasets.chip_reader import CacheLimits
 from lulcnet.datasets.data_module import DataModule, FreshEachTime
 from lulcnet.datasets.scaling import Scaling
 from lulcnet.errors import InputError
+from lulcnet.legends.themes import REST
 from lulcnet.messages import inform, progress
 from lulcnet.models.base import DatasetPlan, NetworkKind
 from lulcnet.models.chip_network import ChipNetwork
 from lulcnet.models.member import Member
-from lulcnet.models.networks.custom import try_custom_network
 from lulcnet.models.networks.pretrained import PretrainedEncoder
 from lulcnet.models.networks.weights import start_from, weights_of
 from lulcnet.outputs.atomic import scratch_folder
@@ -71,7 +71,9 @@ class NetworkTraining:
     @property
     def class_names(self) -> list[str]:
         target, legend = self.training.target, self.training.samples.legend
-        names = [legend.name_of(code) if target in (None, code) else "Other" for code in self.classes]
+        names = [legend.name_of(code) for code in self.classes]
+        if target is not None:
+            names = [REST.name if code == REST.code else legend.name_of(target) for code in self.classes]
         counts = Counter(names)
         return [f"{code} {name}" if counts[name] > 1 else name for code, name in zip(self.classes, names, strict=True)]
 
@@ -131,8 +133,8 @@ class NetworkTraining:
     def check(self) -> None:
         """Try what depends on the bands and the classes, once, before a rank starts."""
         toolkit, bands = self.toolkit, len(self.training.samples.bands)
-        if toolkit.network and isinstance(self.model, ChipNetwork) and not self.start:
-            try_custom_network(toolkit.network, bands, len(self.classes), self.model.chip)
+        if isinstance(self.model, ChipNetwork):
+            self.model.check_output(bands, len(self.classes))
         if toolkit.loss:
             adapters.OwnLoss(toolkit.loss).check(len(self.classes))
         if self._pretrained() and not self.resumes:
@@ -222,7 +224,7 @@ def _train(training_run: NetworkTraining, done: int, report: Callable[[Epoch], N
             if "speed" in message:
                 tracker.add_to_next_point(message["speed"])
             elif "logged" in message:
-                tracker.step("" if member == "0" else f"network {member}", message["step"], message["logged"])
+                tracker.step("" if member == "0" else member, message["step"], message["logged"])
             else:
                 report(message["epoch"])
                 advance()

@@ -19,7 +19,8 @@ def loads_our_chips(datamodule: Target | None) -> bool:
 
 
 def check_own_parts(settings: TrainSettings) -> None:
-    model, trainer = settings.model, settings.trainer
+    trainer = settings.trainer
+    model = next((kind for kind in settings.kinds if isinstance(kind, NetworkKind)), settings.model)
     loggers = settings.logger.loggers if isinstance(settings.logger, LightningLoggers) else ()
     for target in filter(None, (settings.dataset, settings.datamodule, *loggers)):
         target.check_names()

@@ -98,7 +98,7 @@ class SegmentationTask(LightningModule):
         self._optimizer, self._lr_scheduler, self._monitor, self._seed = optimizer, lr_scheduler, monitor, seed
         self._validated: Epoch = {}
         shared: Any = {"num_classes": len(self.class_names), "ignore_index": IGNORED, "validate_args": False}
-        by_class = {
+        by_class: Any = {
             "counts": MulticlassStatScores(**shared, average=None),
             "f1": MulticlassF1Score(**shared, average=None),
             "iou": MulticlassJaccardIndex(**shared, average=None),

@@ -62,7 +62,7 @@ class TrainerSettings:
         "The number of batches that are accumulated for one step of the optimiser.", 1, low=1
     )
     others: Target | None = key(
-        "Stands for every other argument of Lightning's Trainer. Give each under its own name, as trainer.min_epochs=5.",
+        "Stands for every other argument of Lightning's Trainer. Give each by its name, as trainer.min_epochs=5.",
         None,
         stored_if_set=True,
     )
@@ -135,7 +135,7 @@ class ToolkitSettings:
         "the data, instead of features= and labels=."
     )
     dataset: Target | None = _target_key(
-        "A torchgeo dataset of images and masks, instead of features= and labels=: a _target_ or, from Python, the object."
+        "A torchgeo dataset of images and masks, instead of features= and labels=: a _target_, or the object itself."
     )
 
     def nested_inputs(self) -> Iterator[tuple[str, Location]]:

@@ -79,7 +79,7 @@ class _DatasetChips(TrainingData):
                 digest.update(values.tobytes() + mask.tobytes())
                 is_observed = ~np.isnan(values).all(axis=0)
                 found.update(dict(np.column_stack(np.unique(mask[is_observed], return_counts=True)).tolist()))
-                pixels, unobserved = pixels + mask.size, unobserved + np.count_nonzero(~is_observed)
+                pixels, unobserved = pixels + mask.size, unobserved + int(np.count_nonzero(~is_observed))
                 advance()
         images[0].require(self._bands)
         left_out = {"unlabelled": found.pop(UNLABELLED, 0), "nodata": unobserved}
@@ -104,22 +104,25 @@ class _DatasetChips(TrainingData):
 
         counts, settings = self._counts, self._settings
         quotas = settings.per_class or np.maximum(CLASS_FLOOR, MAX_SAMPLES * counts / counts.sum())
-        chances, seed = quotas / np.maximum(counts, 1), getattr(settings, "split_seed", None)
-        random, tables, places = np.random.default_rng(settings.seed if seed is None else seed), [], []
+        chances, random = quotas / np.maximum(counts, 1), np.random.default_rng(settings.data_seed)
+        tables, places = [], []
         for number, labelled in enumerate(self._images):
             grid = labelled.image.grid
             labels, block = labelled.labels.rasterize(grid.whole, None), labelled.image.read(grid.whole, self._bands)
             rows, cols = np.nonzero((labels.codes >= 0) & block.observed)
             kept = random.random(len(rows)) < chances[labels.codes[rows, cols]]
             rows, cols = rows[kept], cols[kept]
-            x, y = grid.transform @ (cols + 0.5, rows + 0.5)
+            centres: Any = cols + 0.5, rows + 0.5
+            x, y = grid.transform @ centres
             facts = labels.codes[rows, cols], np.nan, x, y, labels.groups[rows, cols]
             values = dict(zip(self._bands, block.stored[:, rows, cols], strict=True))
             tables.append(pd.DataFrame(dict(zip(COLUMNS, facts, strict=True)) | values))
             places.append(np.column_stack([np.full(len(rows), number), rows, cols]))
         first = self._images[0].image
         bands, crs = tuple(first.bands[name] for name in self._bands), first.grid.crs
-        samples = Samples(pd.concat(tables, ignore_index=True), bands, self.legend, None, crs.to_wkt() if crs else None)
+        population = tuple((None, 0, code, int(count)) for code, count in enumerate(counts) if count)
+        table, wkt = pd.concat(tables, ignore_index=True), crs.to_wkt() if crs else None
+        samples = Samples(table, bands, self.legend, crs=wkt, population=population, covers_ground=True)
         return Subset(samples, self._images, np.concatenate(places))
 
     def beside(self, labels: Sources, key: str) -> TrainingData:

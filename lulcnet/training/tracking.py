@@ -110,7 +110,7 @@ def _dashboards(settings: TrainSettings, run: RunDescription) -> list[Dashboard]
         return []
     if isinstance(logger, WandbSettings):
         with _guarded(WandbDashboard.name):
-            is_brief = not isinstance(settings.model, NetworkKind)
+            is_brief = not any(isinstance(kind, NetworkKind) for kind in settings.kinds)
             return [] if logger.mode == "disabled" else [WandbDashboard(logger, run, is_brief)]
         return []
     from lulcnet.training.dashboards.lightning_loggers import LightningDashboard, own_logger, tensorboard_logger

@@ -36,9 +36,8 @@ def _on_earth(samples: Samples) -> NDArray[np.float64]:
         return np.full((len(samples.table), 3), np.nan)
     with np.errstate(invalid="ignore"):
         east, north = np.radians(to_degrees.transform(*(samples.table[name].to_numpy(float) for name in "xy")))
-        return EARTH_RADIUS * np.column_stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        )
+        axes = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.asarray(EARTH_RADIUS * np.column_stack(axes))
 
 
 def _hashes(subset: Subset, names: list[str]) -> NDArray[np.uint64]:

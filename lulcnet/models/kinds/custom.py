@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from lulcnet.errors import InputError
 from lulcnet.messages import notice
 from lulcnet.models.base import register_model
-from lulcnet.models.chip_network import ChipNetwork, Reach
+from lulcnet.models.chip_network import ChipNetwork, FieldOfView
 from lulcnet.models.member import Member
 from lulcnet.settings.keys import key
 from lulcnet.settings.targets import DIGEST, Target
@@ -41,14 +41,19 @@ class CustomNetwork(ChipNetwork):
 
         try_custom_network(self._target, bands, None, self.chip)
 
+    def check_output(self, bands: int, classes: int) -> None:
+        from lulcnet.models.networks.custom import try_custom_network
+
+        try_custom_network(self._target, bands, classes, self.chip)
+
     def code_identity(self) -> str | None:
         return self._target.source_digest()
 
-    def reach(self, member: Member, bands: int) -> Reach:
+    def field_of_view(self, member: Member, bands: int) -> FieldOfView:
         from lulcnet.models.networks.custom import measure_reach
         from lulcnet.models.networks.weights import restore_network
 
         if self._target.get(DIGEST) not in (None, self.code_identity()):
             notice(f"The file that defines {self._target.name} has changed since the model was trained.")
         margin = measure_reach(restore_network(self, member, bands), bands)
-        return Reach(self.chip // 4, is_local=False) if margin is None else Reach(margin, is_local=True)
+        return FieldOfView(self.chip // 4, is_local=False) if margin is None else FieldOfView(margin, is_local=True)

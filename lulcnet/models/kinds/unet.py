@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
 from lulcnet.errors import InputError, first_line
 from lulcnet.models.base import register_model
-from lulcnet.models.chip_network import ChipNetwork, Reach
+from lulcnet.models.chip_network import ChipNetwork, FieldOfView
 from lulcnet.models.member import Member
 from lulcnet.settings.keys import key
 from lulcnet.storage.locations import Location
@@ -97,8 +97,8 @@ class Unet(ChipNetwork):
     def validation_margin(self) -> int:
         return self.margin // 2 if self.is_local else 0
 
-    def reach(self, member: Member, bands: int) -> Reach:
-        return Reach(self.margin, self.is_local)
+    def field_of_view(self, member: Member, bands: int) -> FieldOfView:
+        return FieldOfView(self.margin, self.is_local)
 
     def weight_files(self) -> tuple[Location, ...]:
         return tuple(file for file in (self.weights, self.weights_file) if isinstance(file, Location))
