@@ -572,7 +572,7 @@ def train(
         validation: The share of each class's places that is held out and scored, or separate labels for validation.
             Default: 0.25.
         test: Labels that are scored once, at the end.
-        checkpoint: A network's model folder to fine-tune.
+        checkpoint: A network's model folder to fine-tune. It sets the kind of model.
         folds: Spatial cross-validation: hold out each of this many folds of places in turn, and score them all.
         buffer: Training samples within this many pixels of a held-out one are left out. By default, it follows from how
             far the model sees. The pixels of a table count as 30 m.

@@ -8,11 +8,9 @@ from dataclasses import MISSING, Field, fields, is_dataclass
 from itertools import groupby
 from typing import Any, NamedTuple, get_type_hints
 
-from lulcnet.commands.table import COMMANDS, command_function, settings_class
+from lulcnet.commands.table import COMMANDS, COMMANDS_WITH_CODE, command_function, settings_class
 
 CONFIG_HELP = "A YAML file with any of these keys; its paths are relative to it."
-COMMANDS_WITH_CODE = ("run", "train", "infer", "evaluate", "export")
-"""Those that read a _target_, and so list trust_code=."""
 
 
 class KeyHelp(NamedTuple):

@@ -6,13 +6,12 @@ import sys
 from collections.abc import Sequence
 
 from lulcnet.cli.help import command_help, overview
-from lulcnet.commands.table import command_function
+from lulcnet.commands.table import COMMANDS_WITH_HYDRA, command_function
 from lulcnet.errors import InputError
 from lulcnet.messages import reporting_to
 from lulcnet.version import __version__
 
 BAD_INPUT, INTERRUPTED = 2, 130
-MULTIRUN = {"-m", "--multirun"}
 
 
 def keys_of(arguments: Sequence[str]) -> dict[str, str]:
@@ -45,10 +44,10 @@ def _run(command: str, arguments: Sequence[str]) -> None:
 
     command_function(command)  # an unknown command is named before its arguments are looked at
     with reporting_to(Console()):
-        if command == "train" and MULTIRUN & set(arguments):
-            from lulcnet.cli.sweep import sweep
+        if command in COMMANDS_WITH_HYDRA:
+            from lulcnet.cli.hydra_flags import run_with_hydra
 
-            sweep(keys_of([argument for argument in arguments if argument not in MULTIRUN]))
+            run_with_hydra(command, arguments, keys_of)
         else:
             call(command, keys_of(arguments))
 

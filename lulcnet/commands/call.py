@@ -6,33 +6,36 @@ from pathlib import Path
 from typing import Any
 
 from lulcnet.accounting import keeping_accounts
-from lulcnet.commands.table import command_function, settings_class
+from lulcnet.commands.table import COMMANDS_WITH_CODE, COMMANDS_WITH_HYDRA, command_function, settings_class
 from lulcnet.errors import InputError
 from lulcnet.execution.devices import reporting_device_errors
 from lulcnet.messages import reporting_once, reporting_to
 from lulcnet.settings.parsing import ConfigValue, convert, parse, read_config
+from lulcnet.settings.trust import TRUST_KEY, refuse_trust_in, trust_in, trusting_code
 from lulcnet.storage.locations import Location
 
 
 def resolve(command: str, layers: Sequence[ConfigValue]) -> Any:
     """A command's settings from mappings of keys, of which later ones override earlier ones."""
-    if command == "train":
-        from lulcnet.commands.config_groups import with_groups
+    if command in COMMANDS_WITH_CODE:
+        refuse_trust_in(layers)
+    if command in COMMANDS_WITH_HYDRA:
+        from lulcnet.commands.config_groups import resolve_with_groups
 
-        layers = with_groups(layers)
+        return resolve_with_groups(command, layers)
     return parse(settings_class(command), layers)
 
 
 def layers_of(keys: Mapping[str, Any]) -> list[ConfigValue]:
-    """The keys in the file that ``config=`` names, and then the others."""
-    others = dict(keys)
+    """The keys in the file that ``config=`` names, and then the others. ``trust_code=`` is no setting."""
+    others = {name: value for name, value in keys.items() if name != TRUST_KEY}
     config = convert(Location | None, ConfigValue(others.pop("config", None)), "config")
     return [read_config(config), ConfigValue(others)] if config else [ConfigValue(others)]
 
 
 def call(command: str, keys: Mapping[str, Any]) -> Any:
     function, layers = command_function(command), layers_of(keys)
-    with reporting_once(), keeping_accounts(), reporting_device_errors():
+    with trusting_code(trust_in(keys)), reporting_once(), keeping_accounts(), reporting_device_errors():
         if command == "run":
             return _run_project(layers)
         settings = resolve(command, layers)

@@ -71,10 +71,6 @@ def resolve_with_groups(command: str, layers: Sequence[ConfigValue]) -> Any:
     return settings
 
 
-def with_groups(layers: Sequence[ConfigValue]) -> list[ConfigValue]:
-    return composed("train", layers).layers
-
-
 def composed(command: str, layers: Sequence[ConfigValue]) -> Composition:
     options = next((layer.value[OPTIONS_KEY] for layer in layers if _has_options(layer)), HydraOptions())
     layers = [replace(layer, value=given_in(plain(without(layer.value, OPTIONS_KEY)))) for layer in layers]

@@ -40,6 +40,10 @@ COMMANDS = {
     "report": Command("reporting.report", "write one HTML page about a collection"),
     "publish": Command("reporting.publishing.publish", "write a static web site about a collection"),
 }
+COMMANDS_WITH_CODE = ("run", "train", "infer", "evaluate", "export")
+"""Those that read a _target_, and so list trust_code=."""
+COMMANDS_WITH_HYDRA = ("train", "infer")
+"""Those that take Hydra's flags, config groups and interpolation."""
 
 
 def command_function(command: str) -> Callable[..., Any]:

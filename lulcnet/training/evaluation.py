@@ -1,4 +1,4 @@
-"""Evaluates a fitted model on a subset of the labels: its errors, the importance of its bands, and pictures."""
+"""Evaluates a fitted model on a subset of the labels: its errors, and the importance of its bands."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,6 @@ from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.predictor import Predictor
 from lulcnet.sampling.subsets import Subset
 from lulcnet.series.imagery import Block, Image
-from lulcnet.series.rgba import classes_rgba, imagery_rgba, picture_bands
 from lulcnet.training.held_out import held_out_probabilities
 from lulcnet.training.metrics import Errors, tally
 
@@ -46,16 +45,6 @@ def _patch_errors(predictor: Predictor, subset: Subset, patch: _Patch) -> tuple[
 
 def errors_on_samples(predictor: Predictor, subset: Subset) -> Tally:
     return tally(subset.samples.codes, predictor.predict(subset.samples))
-
-
-def errors_on_labels(predictor: Predictor, subset: Subset, runner: Runner) -> Tally:
-    """`find_errors` as rows of label, prediction and count."""
-    return find_errors(predictor, subset, runner).counts
-
-
-def errors_by_place(predictor: Predictor, subset: Subset, runner: Runner) -> Tally:
-    """`find_errors` as rows of place, label, prediction and count."""
-    return find_errors(predictor, subset, runner).by_place
 
 
 def find_errors(predictor: Predictor, subset: Subset, runner: Runner, name: str = "the labels") -> Errors:
@@ -97,25 +86,6 @@ def _some_patches(subset: Subset, count: int, seed: int) -> list[_Patch]:
             _Patch(Tile(grid, overlap(Window(left, top, PICTURE_SIDE, PICTURE_SIDE), grid.whole)), image_index)
         )
     return patches
-
-
-def pictures(predictor: Predictor, subset: Subset, seed: int) -> list[NDArray[np.uint8]]:
-    """For a few places, the imagery, the labels and the prediction side by side, as RGBA."""
-    found, legend = [], predictor.model.legend
-    for patch in _some_patches(subset, PICTURES, seed) if subset.images else ():
-        image_index, window = subset.images[patch.image_index], patch.tile.window
-        names = picture_bands(list(image_index.image.bands))
-        mapped = predictor.classify(image_index.image, image_index.year, patch.tile, subset.regions)
-        predicted = np.where(mapped.classified, mapped.codes.astype(np.int32), -1)
-        panels = [imagery_rgba(image_index.image.read(window, names).physical(), names)]
-        panels += [classes_rgba(codes, legend, [-1]) for codes in (subset.codes(patch.image_index, window), predicted)]
-        gap = np.zeros((window.height, 4, 4), np.uint8)
-        found.append(np.hstack([panels[0], gap, panels[1], gap, panels[2]]))
-    # Weights & Biases wants them all of one size.
-    height, width, _ = np.max([picture.shape for picture in found] or [(0, 0, 0)], axis=0)
-    return [
-        np.pad(picture, ((0, height - picture.shape[0]), (0, width - picture.shape[1]), (0, 0))) for picture in found
-    ]
 
 
 def importance(predictor: Predictor, subset: Subset, seed: int) -> NDArray[np.float64]:

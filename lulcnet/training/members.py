@@ -121,6 +121,7 @@ class MemberTrainer:
             fit.seed,
             self.runner.memory,
             Checkpoint(self.output.folder.absolute(), name, self.fingerprint),
+            settings,
         )
         return fit_network(training_run, partial(self.report, label))
 

@@ -39,7 +39,7 @@ class TrainSettings(ToolkitSettings, SampleSettings):
         high=0.9,
     )
     test: Sources = key("Labels that are scored once, at the end.", ())
-    checkpoint: Location | None = key("A network's model folder to fine-tune.", None)
+    checkpoint: Location | None = key("A network's model folder to fine-tune. It sets the kind of model.", None)
 
     folds: int | None = key(
         "Spatial cross-validation: hold out each of this many folds of places in turn, and score them all.",

@@ -65,7 +65,7 @@ class Tracker:
         """Keep pictures of this predictor on this subset, for `results`."""
         self._examples = find_examples(predictor, subset, seed) if self.is_on else None
 
-    def results(self, model: Model, folder: Location, importance: Sequence[Sequence[Any]], *_: object) -> None:
+    def results(self, model: Model, folder: Location, importance: Sequence[Sequence[Any]]) -> None:
         results = Results(model, [folder / DESCRIPTION, folder / WEIGHTS], importance, self._examples)
         self._tell(lambda dashboard: dashboard.results(results))
 
@@ -121,7 +121,7 @@ def _dashboards(settings: TrainSettings, run: RunDescription) -> list[Dashboard]
 
 
 @contextmanager
-def tracking(settings: TrainSettings, fingerprint: str = "", data_fingerprint: str = "") -> Iterator[Tracker]:
+def tracking(settings: TrainSettings, fingerprint: str, data_fingerprint: str) -> Iterator[Tracker]:
     """`fingerprint` is that of the whole run, and `data_fingerprint` that of its features and labels."""
     # Dashboards write local files.
     folder = settings.out if isinstance(settings.out, Path) else Path.cwd()

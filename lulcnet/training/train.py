@@ -27,16 +27,20 @@ from lulcnet.training.candidates import Candidate, choose_candidates
 from lulcnet.training.fine_tuning import inherit_settings, inherited_legend
 from lulcnet.training.fitting import FOLD_COLUMNS, ModelFitter
 from lulcnet.training.members import MemberTrainer
+from lulcnet.training.nodes import on_several_nodes
 from lulcnet.training.priors import class_shares
 from lulcnet.training.sample_patches import with_context_columns
 from lulcnet.training.settings import TrainSettings
 from lulcnet.training.splits import Splits, draw_splits
+from lulcnet.training.torchgeo_data import open_torchgeo_data
 from lulcnet.training.tracking import Tracker, tracking
+from lulcnet.training.training_places import PLACES, write_training_places
 
 METRICS, MATRIX, IMPORTANCE, HISTORY, FOLDS = "metrics.csv", "matrix.csv", "importance.csv", "history.csv", "folds.csv"
 JOB, EARLIER = "model", "earlier"
 
 
+@on_several_nodes
 def train(settings: TrainSettings) -> Path:
     """Fit a model, and score it on places that were held out.
 
@@ -64,21 +68,23 @@ def train(settings: TrainSettings) -> Path:
             model = read_model(settings.out)
         else:
             output.check_free(
-                [DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY, *[FOLDS] * bool(settings.folds)]
+                [DESCRIPTION, WEIGHTS, METRICS, MATRIX, IMPORTANCE, HISTORY, PLACES, *[FOLDS] * bool(settings.folds)]
             )
             splits = draw_splits(sources, settings, parent, partial(_prepared, settings, runner))
             splits, ranking = _with_best_bands(splits, settings, runner.workers)
             candidates = choose_candidates(settings, [band.name for band in splits.training.samples.bands], start)
-            with tracking(settings) as tracker:
+            record = {"identity": fingerprint_of(identities), "fit": fit_fingerprint}
+            with tracking(settings, fingerprint, record["identity"]) as tracker:
                 run = _Run(settings, runner, output, fingerprint, tracker)
                 trainer = MemberTrainer(settings, runner, output, fit_fingerprint, run.point, splits.regions)
-                record = {"identity": fingerprint_of(identities), "fit": fit_fingerprint}
                 model = run.complete(trainer, splits, candidates, ranking, start, record)
     metrics.show(model.metrics)
     return settings.out
 
 
 def _open_sources(settings: TrainSettings, parent: Model | None, runner: Runner) -> dict[str, TrainingData]:
+    if from_torchgeo := open_torchgeo_data(settings, runner):
+        return from_torchgeo
     drawing = replace(settings, seed=settings.data_seed)
     sources = {"labels": open_training_data(drawing, settings.samples, runner, inherited_legend(parent))}
     for name, labels in (("validation", settings.validation), ("test", settings.test)):
@@ -168,9 +174,11 @@ class _Run:
             Predictor(fitter.validated) if fitter.validated else predictor,
         )
         ranking = ranking or _ranked(model.band_names, evaluation.importance(unseen, shown, settings.seed))
-        pictures = evaluation.pictures(unseen, shown, settings.seed) if self._tracker.is_on else []
+        self._tracker.examples(unseen, shown, settings.seed)
+        seen = [fitter.fitted, splits.validation]
+        self._files.add(write_training_places(self._output, self._fingerprint, seen, settings.checkpoint))
         self._save(model, ranking, fitter)
-        self._tracker.results(model, settings.out, ranking, pictures)
+        self._tracker.results(model, settings.out, ranking)
         predictor.note_fallbacks(sorted({int(year) for year in fitter.fitted.samples.years if year}) or [None])
         count, kind = len(model.members), model.settings.kind
         what = f"{count} {kind} models" if count > 1 else f"one {kind} model"

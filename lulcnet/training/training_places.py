@@ -3,6 +3,7 @@
 A pixel is known by its place, whatever file labels it again. Where there are no coordinates, it is known by its values.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.subsets import Subset
 from lulcnet.storage.locations import Location
 
-FILE = "training_places.safetensors"
+PLACES = "training_places.safetensors"
 FORMAT = 1
 EARTH_RADIUS = 6_371_000
 SAME_PLACE_METRES = 1.0
@@ -61,7 +62,7 @@ class TrainingPlaces:
     def read(cls, checkpoint: Location) -> Self | None:
         """None for a model of the first release, or one that was shared without this file."""
         try:
-            arrays = safetensors.numpy.load((folder_of(checkpoint) / FILE).read_bytes())
+            arrays = safetensors.numpy.load((folder_of(checkpoint) / PLACES).read_bytes())
             is_known = arrays["format"].tolist() == [FORMAT]
             return cls(arrays["places"].reshape(-1, 3), arrays["hashes"].ravel()) if is_known else None
         except (OSError, KeyError, ValueError, SafetensorError):
@@ -81,10 +82,11 @@ class TrainingPlaces:
 
 
 def write_training_places(
-    output: OutputFolder, fingerprint: str, fitted: Subset, validation: Subset | None, parent: Location | None
+    output: OutputFolder, fingerprint: str, seen: Sequence[Subset | None], parent: Location | None
 ) -> str:
-    """The validation part counts too, since it chose the epoch, the calibration or the weights of an ensemble."""
-    subsets, names = list(filter(None, (fitted, validation))), [band.name for band in fitted.samples.bands]
+    """`seen` has the validation part too, since it chose the epoch, the calibration or the weights of an ensemble."""
+    subsets = list(filter(None, seen))
+    names = [band.name for band in subsets[0].samples.bands]
     points = np.concatenate([_on_earth(subset.samples) for subset in subsets])
     places: list[Any] = [np.rint(10 * points[np.isfinite(points).all(axis=1)]).astype(np.int32)]
     hashes = [_hashes(subset, names) for subset in subsets]
@@ -93,6 +95,6 @@ def write_training_places(
         places.append(inherited.places)
         hashes.append(inherited.hashes)
     arrays = {"places": np.unique(np.concatenate(places), axis=0), "hashes": np.unique(np.concatenate(hashes))}
-    with output.file(FILE, fingerprint, "model") as staged:
+    with output.file(PLACES, fingerprint, "model") as staged:
         staged.write_bytes(safetensors.numpy.save(arrays | {"format": np.array([FORMAT])}))
-    return FILE
+    return PLACES

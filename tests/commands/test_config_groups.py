@@ -26,7 +26,7 @@ def test_the_files_and_the_settings_have_the_same_defaults(kind):
 
 @pytest.mark.parametrize("group", ["trainer", "logger", "experiment", "debug"])
 def test_every_choice_composes_to_settings_of_its_own(group):
-    assert len({composed(**{group: name}) for name in preset_names(group)}) == len(preset_names(group)) > 0
+    assert len({repr(composed(**{group: name})) for name in preset_names(group)}) == len(preset_names(group)) > 0
 
 
 def test_the_command_line_beats_debug_which_beats_the_file_which_beats_the_experiment(tmp_path):
