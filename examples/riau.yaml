@@ -11,7 +11,7 @@
 # The scenes are downloaded. Begin with a few years (years=2020-2024): the rest can be added later, and
 # the years that are done are neither fetched nor mosaicked again.
 
-version: 1
+version: 2
 out: siak
 
 # West, south, east, north: a rough box round the district. Its outline (area: siak.gpkg) saves work.
@@ -41,22 +41,29 @@ themes:
       per_class: 2000
       # labels: corrections.gpkg would add your own points and polygons.
     infer: {confidence: true} # 'lulcnet sample uncertain=siak/themes/basic/raw' then proposes some
+    filter: &balanced {chain: balanced} # it makes no trend of its own; chain: theme gives MapBiomas's filters
 
   # Cross-cut themes are one class against the rest. Cover that lasts can be learnt from stable pixels.
   mangrove:
     train: {model: forest, target: 5, stable: collection4}
+    filter: *balanced
   peat_swamp_forest:
     train: {model: forest, target: 76, stable: collection4}
+    filter: *balanced
 
   # Cover that is young or small has few stable pixels, so each published year labels that year's mosaic.
   rice:
     train: {model: forest, target: 40, labels: collection4, per_class: 300}
+    filter: *balanced
   mining:
     train: {model: forest, target: 30, labels: collection4, per_class: 300}
+    filter: *balanced
   urban:
     train: {model: forest, target: 24, labels: collection4, per_class: 300}
+    filter: *balanced
   aquaculture: # Remove a theme that your area lacks: it has nothing to learn from.
     train: {model: forest, target: 31, labels: collection4, per_class: 300}
+    filter: *balanced
 
   # Plantations show in their pattern of blocks and roads, so U-Nets map them. A GPU helps here.
   oil_palm:
@@ -65,12 +72,14 @@ themes:
       target: 35
       labels: collection4
       bands: [red_median, nir_median, swir1_median]
+    filter: *balanced
   pulpwood:
     train:
       model: unet
       target: 9
       labels: collection4
       bands: [red_median, nir_median, swir1_median]
+    filter: *balanced
 
 # Where themes meet, the earlier class wins; all of them beat the basic theme. This is the default order.
 integrate:
@@ -79,6 +88,7 @@ integrate:
 filter:
   chain: [integrated, collection41]
   # canopy_height: canopy_height.tif   # in metres; without it, the canopy step is skipped
+  # canopy_year: 2020                  # the year in which the heights were measured
 
 # transitions, deforestation and stats run with their defaults. For figures by subdistrict:
 # stats: {zones: subdistricts.gpkg, zone_field: name}
