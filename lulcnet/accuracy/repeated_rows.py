@@ -59,6 +59,12 @@ def join_repeated_rows(records: list[Record], table: pd.DataFrame, path: Locatio
     for record in records:
         samples.setdefault((keys[record.row], record.year), []).append(record)
     if len(samples) == len(records):
+        given_ids = sample_ids(table, path, fields)
+        if all(given_ids) and all(isinstance(key, int) for key in keys) and _repeats(given_ids, records):
+            notice(
+                f"{path} has several rows with one ID, and each counts as a sample. If they are one sample's "
+                "interpreters, name their column with interpreter_field=."
+            )
         return records
     if len(set(who)) < 2:
         notice(f"{path} has several rows at one place. They count as one sample, and their labels as votes.")

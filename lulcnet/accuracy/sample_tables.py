@@ -9,9 +9,10 @@ import pandas as pd
 
 from lulcnet.accuracy.crosswalks import label_in, label_key
 from lulcnet.accuracy.groupings import Label
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, join_names
 from lulcnet.io.tables import find_column, to_identifiers, to_numbers
 from lulcnet.messages import notice
+from lulcnet.sampling.label_columns import has_fractions
 from lulcnet.series.years import Year
 from lulcnet.settings.values import FIRST_YEAR, LAST_YEAR
 from lulcnet.storage.locations import Location
@@ -21,6 +22,8 @@ REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed
 ID = ("id", "point", "plot_id", "plotid")
 STRATUM = ("stratum", "strata")
 MARGIN_NAMES = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
+_ABOUT_TIME = r"(.+_)?(date|tanggal)|(start|end|first|last)_year|year_(start|end)"
+_ABOUT_WEIGHT = r"(.+_)?weights?|(inclusion|selection|sampling)_prob\w*|bobot|flagged|excluded?"
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,14 @@ class ColumnNames:
         """The spellings of the columns that must be read as text."""
         return [*filter(None, [self.region, self.stratum, self.id]), "region", *STRATUM, *ID]
 
+    def dotted_classes(self, table: pd.DataFrame) -> list[str]:
+        """The columns of classes such as 2.1 and 2.10, which were read as one number. Shares are at most 1."""
+        named = filter(None, [self.mapped, self.reference, *self.interpreters, *self.fallbacks])
+        spellings = "|".join(re.escape(str(label_key(name))) for name in (*named, *MAP, *REFERENCE))
+        pattern = rf"({spellings}|supervisor|interpreter)(_?\d+)*"
+        classes = [name for name in table.columns if re.fullmatch(pattern, str(label_key(str(name))))]
+        return classes if any(has_fractions(table[name]) and table[name].max() > 1 for name in classes) else []
+
 
 def read_records(table: pd.DataFrame, path: Location, fields: ColumnNames) -> list[Record]:
     """A record for each row and year, whether the years are in one column or in the names of many."""
@@ -143,3 +154,20 @@ def read_records(table: pd.DataFrame, path: Location, fields: ColumnNames) -> li
             where = strata[row], regions[row]
             records.append(Record(row, years[row], mapped, tuple(votes), verdict, *where, counts[row], tuple(team)))
     return records
+
+
+def notice_unused_columns(table: pd.DataFrame, records: Sequence[Record], path: Location) -> None:
+    """Name the columns that seem to say when or how much a sample counts, since they are not applied."""
+
+    def varying(pattern: str) -> list[str]:
+        named = (name for name in table.columns if re.fullmatch(pattern, str(label_key(str(name)))))
+        return [name for name in named if table[name].nunique(dropna=False) > 1]
+
+    dates, weights = varying(_ABOUT_TIME), varying(_ABOUT_WEIGHT)
+    if dates and all(record.year is None for record in records):
+        notice(f"The column {join_names(dates)} of {path} is not used. To date the samples, give a column year.")
+    if weights:
+        notice(
+            f"The column {join_names(weights)} of {path} is not used, so all samples of a stratum count alike. "
+            "Weights come from stratum_field= and areas=. Remove the rows that should not count."
+        )

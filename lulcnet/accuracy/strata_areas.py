@@ -16,12 +16,15 @@ from lulcnet.series.years import Year
 from lulcnet.settings.keys import key
 from lulcnet.storage.locations import Location
 
+_STRATUM_COLUMNS = (*STRATUM, "class", *MAP, "value")
+"""QGIS and ArcGIS name the class in a raster's table of counts value."""
 AREA_UNITS = {
     "area": "",
     "area_ha": "ha",
     "area_(ha)": "ha",
     "area_km2": "km2",
     "area_m2": "m2",
+    "m2": "m2",
     "luas": "",
     "map_area": "",
 }
@@ -62,12 +65,12 @@ class AreaColumns:
 
 
 def read_areas(path: Location, columns: AreaColumns) -> Areas:
-    return areas_from_table(read_table(path, text=[columns.stratum or "stratum", *STRATUM]), path, columns)
+    return areas_from_table(read_table(path, text=[columns.stratum or "stratum", *_STRATUM_COLUMNS]), path, columns)
 
 
 def areas_from_table(table: pd.DataFrame, path: Location, columns: AreaColumns | None = None) -> Areas:
     columns = columns or AreaColumns()
-    name = optional_column(table, columns.stratum, (*STRATUM, "class", *MAP), path)
+    name = optional_column(table, columns.stratum, _STRATUM_COLUMNS, path)
     counted = optional_column(table, columns.pixels, ("pixels", "count"), path)
     measured = optional_column(table, columns.area, tuple(AREA_UNITS), path)
     for kind, found in (("stratum", name), ("area", measured or counted)):

@@ -19,6 +19,7 @@ from lulcnet.accuracy.sample_units import SampleUnits
 from lulcnet.accuracy.strata_areas import Areas, Stratum, read_areas
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.pixel_areas import PixelAreas
+from lulcnet.geo.spellings import wrap_longitudes
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.regions import read_regions
 from lulcnet.io.tables import to_numbers
@@ -99,8 +100,12 @@ def _in_years(every: list[Record], years: Years | None, path: Location) -> list[
 def _in_regions(records: list[Record], table: Any, path: Location, field: str | None) -> list[Record]:
     regions = read_regions(path, field)
     points = table.geometry.representative_point()
-    points = (points.to_crs(regions.crs) if points.crs and regions.crs else points).to_numpy()
+    points = points.to_crs(regions.crs) if points.crs and regions.crs else points
+    is_in_degrees, points = points.crs and points.crs.is_geographic, points.to_numpy()
     shapes, names = shapely.from_wkb(regions.shapes), np.full(len(points), "", object)
+    if is_in_degrees:
+        x, y = shapely.get_coordinates(points).T
+        points = shapely.points(wrap_longitudes(x, shapely.total_bounds(shapes)[0]), y)
     shapely.prepare(shapes)
     for index in np.argsort(-shapely.area(shapes), kind="stable"):
         names[shapely.intersects(shapes[index], points)] = regions.names[index]

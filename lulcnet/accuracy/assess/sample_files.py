@@ -15,12 +15,21 @@ from lulcnet.accuracy.design.folder import design_folder, with_hidden_columns
 from lulcnet.accuracy.design.qgis_forms import SAMPLE
 from lulcnet.accuracy.groupings import Label
 from lulcnet.accuracy.repeated_rows import INTERPRETER, SUPERVISOR, join_repeated_rows, places_of, sample_ids
-from lulcnet.accuracy.sample_tables import MAP, REFERENCE, Record, identifiers, optional_column, read_records
+from lulcnet.accuracy.sample_tables import (
+    MAP,
+    REFERENCE,
+    Record,
+    identifiers,
+    notice_unused_columns,
+    optional_column,
+    read_records,
+)
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.raster_files import expand_paths
 from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
 from lulcnet.io.vectors import LONGITUDES, read_vectors
+from lulcnet.sampling.label_columns import has_fractions
 from lulcnet.series.years import Year
 from lulcnet.storage.locations import Location, store_of
 
@@ -53,6 +62,7 @@ def read_samples(settings: AssessSettings) -> SampleTable:
     if settings.matrix or _looks_like_matrix(table, path, settings):
         return SampleTable(path, table, matrix_records(table, path, settings.matrix_rows), folder, is_matrix=True)
     every = read_records(table, path, settings.columns)
+    notice_unused_columns(table, every, path)
     records = join_repeated_rows(every, table, path, settings.columns)
     repeats = {"joined with another row of their sample": len(table) - len({record.row for record in records})}
     account_for(f"rows of {path.name}, as samples", len(table), repeats, expected=repeats)
@@ -60,7 +70,14 @@ def read_samples(settings: AssessSettings) -> SampleTable:
 
 
 def _read(settings: AssessSettings, path: Location) -> pd.DataFrame:
-    text = settings.columns.identifiers
+    table = _read_with_text(settings, path, settings.columns.identifiers)
+    dotted = settings.columns.dotted_classes(table)
+    if settings.matrix and has_fractions(table.iloc[:, 0]):
+        dotted = [table.columns[0]]
+    return _read_with_text(settings, path, [*settings.columns.identifiers, *dotted]) if dotted else table
+
+
+def _read_with_text(settings: AssessSettings, path: Location, text: Sequence[str]) -> pd.DataFrame:
     if path.suffix.lower() in TABLE_SUFFIXES:
         matrix = read_otb_matrix(path)
         table = read_table(path, text) if matrix is None else matrix
@@ -102,6 +119,7 @@ def _join_files(paths: Sequence[Location], tables: Sequence[pd.DataFrame], setti
         keys = _keys(part, path, settings, by_place)
         who = identifiers(part, optional_column(part, settings.interpreter_field, INTERPRETER, path))
         given = read_records(part, path, settings.columns)
+        notice_unused_columns(part, given, path)
         if all(label is None for record in given for label in (record.verdict, *record.votes)):
             raise InputError(f"{path} has no labels. Fill in its column reference, or name it with reference_field=.")
         is_supervisors = "supervisor" in str(label_key(path.stem)) or set(who) == {SUPERVISOR}
@@ -167,7 +185,10 @@ def _keys(table: pd.DataFrame, path: Location, settings: AssessSettings, by_plac
             f"{path} has rows with no ID, so they cannot be matched with the other files of samples=. "
             "Give each file a column id, or name that column with id_field=."
         )
-    return [label_key(key) if isinstance(key, str) and not key.isdecimal() else key for key in keys]
+    keys = [label_key(key) if isinstance(key, str) and not key.isdecimal() else key for key in keys]
+    # Excel saves the ID 007 as 7.
+    without_zeros = [str(int(key)) if isinstance(key, str) and key.isdecimal() else key for key in keys]
+    return without_zeros if len(set(without_zeros)) == len(set(keys)) else keys
 
 
 def _stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -11,7 +11,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from lulcnet.accounting import account_for
 from lulcnet.accuracy.change_classes import CHANGE_CLASSES, ChangeClasses, recognise_klhk
 from lulcnet.accuracy.design import qgis_forms
 from lulcnet.accuracy.design.chips import Chips, chip_name
@@ -126,8 +125,7 @@ def _draw_and_write(
     for name, html in interpreter_pages(frame, maps, settings.interpreters, chips is not None).items():
         with files.new(name) as staged:
             staged.write_text(html, "utf-8")
-    unmapped = {"nodata, or outside the regions": maps.grid.width * maps.grid.height - int(population.pixels.sum())}
-    account_for("pixels that could be drawn", maps.grid.width * maps.grid.height, unmapped, expected=unmapped)
+    population.account(runner)
     inform(f"Wrote {len(points):,} points to {settings.out / qgis_forms.SAMPLE}")
     inform(f"Give the interpreters the folder {settings.out / FOLDER}, which has a page for each.")
 

@@ -113,4 +113,4 @@ def form_style(columns: Sequence[str], classes: Mapping[Label, str]) -> str:
             continue
         widget = SubElement(SubElement(fields, "field", name=column), "editWidget", type=kind)
         _option(SubElement(widget, "config"), config)
-    return tostring(root, encoding="unicode")
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", tostring(root, encoding="unicode"))  # XML cannot hold these

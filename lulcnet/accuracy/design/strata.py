@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.accounting import account_for
 from lulcnet.accuracy.change_classes import EXPECTED_ACCURACY, ChangeClasses
 from lulcnet.accuracy.crosswalks import change_class, label_in, label_key
 from lulcnet.accuracy.design.sample_size import Counts, Floats, allocate, bonferroni, cochran
@@ -121,6 +122,14 @@ class Population:
     @property
     def areas(self) -> Floats:
         return np.asarray(in_unit(self.measure, self.units)[0])
+
+    def account(self, runner: Runner) -> None:
+        """Say which of the maps' pixels no point can fall on."""
+        maps, inside = self.strata.maps, int(self.pixels.sum())
+        everywhere = Population.of(Strata(maps, None, None, "all"), runner) if self.strata.regions else self
+        total, mapped = maps.grid.width * maps.grid.height, int(everywhere.pixels.sum())
+        left_out = {"nodata": total - mapped, "outside the regions": mapped - inside}
+        account_for("pixels of the maps", total, left_out, expected=["nodata"], remedy="No point is drawn there.")
 
 
 def _accuracies(population: Population, settings: DesignSettings) -> Floats:

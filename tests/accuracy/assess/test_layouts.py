@@ -2,8 +2,10 @@
 
 import json
 
+import geopandas as gpd
 import pandas as pd
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -104,3 +106,52 @@ def test_the_order_of_the_rows_does_not_matter_and_areas_add_up(tmp_path_factory
     areas = save(folder / "areas.csv", stratum=[3, 5], area=[80, 20])
     found = assess(folder, table.to_csv(index=False), "samples", areas=areas)
     assert (found["area", "3"].estimate, found["area", "5"].estimate) == approx((40, 60))
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("samples", "map,reference\n2.1,2.10\n2.1,2.1\n2.10,2.10\n2.10,2.1\n"),
+        ("matrix", "map,2.1,2.10\n2.1,1,1\n2.10,1,1\n"),
+    ],
+)
+def test_classes_with_dots_are_names(tmp_path, key, text):
+    (tmp_path / "areas.csv").write_text("class,area\n2.1,90\n2.10,10\n")
+    found = assess(tmp_path, text, key, areas=tmp_path / "areas.csv")
+    assert found["overall", ""]["estimate"] == approx(0.5) and found["area", "2.10"]["estimate"] == approx(50)
+
+
+def test_areas_may_be_qgiss_report_of_unique_values(tmp_path):
+    (tmp_path / "areas.csv").write_text("value,count,m2\n3.00000000,90,81000\n35.00000000,10,9000\n")
+    found = assess(tmp_path, "map,reference\n3,3\n3,3\n35,3\n35,35\n", "samples", areas=tmp_path / "areas.csv")
+    assert (found["area", "3"]["estimate"], found["area", "3"]["unit"]) == (approx(85_500), "m2")
+
+
+def test_ids_that_excel_has_stripped_of_zeros_still_match(tmp_path):
+    files = [
+        save(tmp_path / f"{name}.csv", id=ids, map=[3, 3, 35], reference=[3, 35, 35])
+        for name, ids in (("ani", ["001", "002", "003"]), ("budi", [1, 2, 3]))
+    ]
+    assert (
+        figures(run("assess", samples=f"[{files[0]},{files[1]}]", out=tmp_path / "out"))["overall", ""]["samples"] == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [("weight", "count alike"), ("start_date", "column year"), ("plotid", "several rows with one ID")],
+)
+def test_a_column_that_changes_the_meaning_gets_a_notice(tmp_path, column, said):
+    assess(tmp_path, f"{column},map,reference\n2001,3,3\n2001,3,35\n2006,35,35\n2006,35,35\n", "samples")
+    assert any(said in caveat for caveat in manifest(tmp_path)["caveats"])
+
+
+def test_a_sample_beyond_180_degrees_lies_in_its_region(tmp_path):
+    halves = shapely.MultiPolygon([shapely.box(179, 0, 180, 1), shapely.box(-180, 0, -179, 1)])
+    gpd.GeoDataFrame({"name": ["Fiji"]}, geometry=[halves], crs=4326).to_file(tmp_path / "regions.gpkg")
+    where = shapely.points([179.5, 179.6, 180.05, 180.1], 0.5)
+    gpd.GeoDataFrame({"map": [3] * 4, "reference": [3, 3, 3, 35]}, geometry=where, crs=4326).to_file(
+        tmp_path / "s.gpkg"
+    )
+    out = run("assess", samples=tmp_path / "s.gpkg", regions=tmp_path / "regions.gpkg", out=tmp_path / "out")
+    assert figures(out, region="Fiji")["overall", ""]["samples"] == 4
