@@ -82,3 +82,8 @@ assess:
 report:
   title: A simulated stretch of Sumatra's east coast
   note: The scenes, labels and reference points are simulated. These figures say nothing about any real place, or about accuracy on real imagery.
+
+# A static website in site/, with the report's title and note.
+publish:
+  credit: The lulcnet demo
+  licence: CC0-1.0
