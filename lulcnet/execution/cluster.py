@@ -1,4 +1,4 @@
-"""A Dask cluster as a pool of workers. It shares a file system with the command.
+"""A Dask cluster as a pool of workers. They and the command see the same folders or buckets.
 
 The scheduler sees only the few tasks that are under way, whatever the number of tiles. A task names its
 work but does not carry it: a worker that lacks the work says so, and is sent it once. As a dependency,
@@ -12,7 +12,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,9 +29,11 @@ from lulcnet.execution.memory import MemoryBudget, gdal_cache, release_freed, us
 from lulcnet.execution.pools import QUEUED_PER_WORKER, DeviceAssigner, Pool, Resubmit, Session, default_memory
 from lulcnet.messages import collected_notices, notice
 from lulcnet.settings.keys import Settings, input_paths
+from lulcnet.storage.locations import Location, refresh_stores
 from lulcnet.version import __version__
 
 CONNECT_SECONDS = 10
+UPLOADS_AT_ONCE = 8
 WORKER_SHARE = 0.7
 """The share of a worker's ``--memory-limit`` that is used. Dask pauses a worker at 0.8."""
 _RESUME_HINT = "Run the same command again to go on from here."
@@ -72,14 +74,22 @@ class _Worker:
     threads: int
     memory: int
     used: int
-    unseen: list[Path]
+    unseen: list[Location]
 
 
-def _describe(paths: list[Path], dask_worker: Any) -> _Worker:
+def _is_seen(location: Location) -> bool:
+    try:
+        return location.exists()
+    except OSError:  # such as for want of credentials
+        return False
+
+
+def _describe(paths: list[Location], dask_worker: Any) -> _Worker:
     release_freed()
+    refresh_stores()
     limit = dask_worker.memory_manager.memory_limit
     memory = int(limit * WORKER_SHARE) if limit else default_memory()
-    unseen = [path for path in paths if not path.exists()]
+    unseen = [path for path in paths if not _is_seen(path)]
     return _Worker(__version__, dask_worker.state.nthreads, memory, used_memory(), unseen)
 
 
@@ -106,12 +116,21 @@ class PickledWork:
         packed, device, library, at_once, memory = self._parts
         with self._unpacking, collected_notices():
             if self._ready is None:
+                refresh_stores()
                 set_gdal_config("GDAL_CACHEMAX", gdal_cache(at_once, memory))
                 threads = max(1, get_worker().state.nthreads // at_once)
                 self._ready = DeviceAssigner(choose_devices(device, library), threads), pickle.loads(packed)
         assigner, work = self._ready
         with self._gate, collected_notices() as notices:
-            return pickle.dumps(assigner.run(work, pickle.loads(item))), notices
+            return pickle.dumps(_for_another_machine(assigner.run(work, pickle.loads(item)))), notices
+
+
+def _for_another_machine(result: Any) -> Any:
+    """A result, or the lists in one, may hold things that exist only on this worker's disk."""
+    if type(result) is list and result and (type(result[0]) is list or hasattr(result[0], "for_another_machine")):
+        with ThreadPoolExecutor(UPLOADS_AT_ONCE) as pool:
+            return list(pool.map(_for_another_machine, result))
+    return result.for_another_machine() if hasattr(result, "for_another_machine") else result
 
 
 def _deliver(token: str, *parts: Any) -> None:
@@ -186,7 +205,10 @@ class DaskPool(Pool):
             if worker.version != __version__:
                 raise InputError(f"The worker {address} has lulcnet {worker.version}. Install {__version__} there.")
             if worker.unseen:
-                raise InputError(f"The worker {address} does not see {join_names(worker.unseen)}. Use a shared folder.")
+                raise InputError(
+                    f"The worker {address} does not see {join_names(worker.unseen)}. "
+                    "Use a shared folder, or a bucket for which the workers have credentials."
+                )
         return list(workers.values())
 
     @cached_property

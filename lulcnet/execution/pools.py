@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import rasterio
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from cuda_filters.cpu import core_count
 from lulcnet.execution.devices import GpuLibrary, choose_devices, device_named, gpu_bytes
 from lulcnet.execution.memory import MemoryBudget, free_memory, gdal_cache, used_memory
 from lulcnet.execution.scratch import ScratchPool
+from lulcnet.io.gdal_datasets import gdal_environment
 from lulcnet.settings.keys import Settings
 
 QUEUED_PER_WORKER = 3
@@ -73,7 +73,7 @@ class DeviceAssigner:
         # On a GPU each thread has a stream, so that one tile computes while others are read and written.
         # GDAL would list a folder of thousands of tiles each time that it opens one.
         with (
-            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
+            gdal_environment(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"),
             device_named(name).session(self._threads),
             self._scratch_pool.lend(),
         ):

@@ -11,6 +11,8 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lulcnet.storage.locations import Location
+
 Tally: TypeAlias = NDArray[np.int64]
 """Rows of keys, each followed by one or more counts."""
 
@@ -50,8 +52,9 @@ def save_tally(path: Path, tally: Tally) -> None:
     path.write_bytes(buffer.getvalue())
 
 
-def load_tally(path: Path) -> Tally:
+def load_tally(file: Location) -> Tally:
     """A long one stays in its file, and is best read by `tally_chunks`."""
+    path = Path(file)
     tally: Tally = np.load(path, "r" if path.stat().st_size > 32 * ROWS_AT_ONCE else None)
     return tally
 

@@ -9,7 +9,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -17,13 +16,14 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, check_size
 from lulcnet.io.embeddings import ALPHAEARTH_BANDS, Embedding, embedding_in, is_mirror_vrt, north_up
+from lulcnet.io.gdal_datasets import gdal_environment, open_dataset
 from lulcnet.io.netcdf import netcdf_crs, netcdf_years
 from lulcnet.io.raster_masks import Masking, masking_of
 from lulcnet.io.unfinished import check_parts_finished
 from lulcnet.io.vrt_reading import TileIndex, split_vrt
 from lulcnet.provenance.identity import SOURCE_FINDERS, Stamp, input_identity, stamp
 from lulcnet.settings.limits import MAX_BANDS, check_limit
-from lulcnet.storage.locations import Location, gdal_name, store_of
+from lulcnet.storage.locations import Location, store_of
 
 _USUAL_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".jp2", ".png", ".jpg", ".jpeg")
 _OTHER_SUFFIXES = (
@@ -122,7 +122,7 @@ def _rasters_among(paths: list[Location]) -> list[Location]:
 def open_raster(path: Location | str, text: str | None = None, **options: str) -> Iterator[Any]:
     """A rasterio dataset, or the VRT `text` in its place. A file that cannot be opened or read raises `InputError`."""
     try:
-        with rasterio.open(text or (path if isinstance(path, str) else gdal_name(path)), **options) as dataset:
+        with open_dataset(text or path, **options) as dataset:
             yield dataset
     except (RasterioError, CPLE_BaseError) as error:
         cause = str(error.__cause__ or error).rstrip(".")
@@ -182,7 +182,7 @@ def _first_seen(crs: CRS) -> CRS:
 def read_header(path: Location) -> RasterFile:
     header, tiles = _split_own_vrt(path) or (None, None)
     # At each open GDAL lists the folder, which with thousands of tiles costs more than asking for each sidecar.
-    with rasterio.Env(GDAL_READDIR_LIMIT_ON_OPEN="100"), open_raster(path, header) as dataset:
+    with gdal_environment(GDAL_READDIR_LIMIT_ON_OPEN="100"), open_raster(path, header) as dataset:
         if not dataset.count:
             layers = join_names(name.rpartition(":")[2] for name in dataset.subdatasets)
             fault = f"several layers ({layers})" if layers else "no bands"

@@ -12,7 +12,7 @@ from lulcnet.io.raster_writing import Profile, georeferencing
 from lulcnet.io.vrt_reading import SOURCE
 
 
-def vrt_lines(grid: Grid, profile: Profile, tiles: Sequence[tuple[Path, Window]], first_band: int = 1) -> Iterator[str]:
+def vrt_lines(grid: Grid, profile: Profile, tiles: Sequence[tuple[Path, Window]]) -> Iterator[str]:
     """Line by line, since a nation's features take a hundred megabytes. Relative paths are relative to the VRT."""
     yield f'<VRTDataset rasterXSize="{grid.width}" rasterYSize="{grid.height}">\n'
     if grid.crs:
@@ -32,7 +32,7 @@ def vrt_lines(grid: Grid, profile: Profile, tiles: Sequence[tuple[Path, Window]]
             colours = (profile.colours.get(code, (0, 0, 0, 255)) for code in range(max(profile.colours) + 1))
             entries = "".join('<Entry c1="{}" c2="{}" c3="{}" c4="{}"/>'.format(*colour) for colour in colours)
             yield f"<ColorInterp>Palette</ColorInterp><ColorTable>{entries}</ColorTable>\n"
-        yield sources.replace("<SourceBand>1<", f"<SourceBand>{first_band + index}<") + "\n</VRTRasterBand>\n"
+        yield sources.replace("<SourceBand>1<", f"<SourceBand>{index + 1}<") + "\n</VRTRasterBand>\n"
     yield "</VRTDataset>\n"
 
 

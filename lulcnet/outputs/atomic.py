@@ -1,16 +1,22 @@
-"""Atomic writes: a file is staged in a hidden folder, and gets its final name only when it is complete."""
+"""Atomic writes: a file is staged on a local disk, and gets its final name only when it is complete."""
 
-import hashlib
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
-from lulcnet.errors import InputError
-from lulcnet.storage.locations import store_of
+from lulcnet.errors import InputError, first_line
+from lulcnet.provenance.digests import digest_of
+from lulcnet.storage.local_copies import temporary_folder
+from lulcnet.storage.locations import Location, Url, store_of
+from lulcnet.storage.objects import object_store_of
+
+__all__ = ["WORK_FOLDER", "StagedFile", "atomic", "digest_of", "scratch_folder", "staging"]
 
 WORK_FOLDER = ".lulcnet"
 """The hidden folder with the lock, the journal, the staged files, and tiles that wait to be merged."""
@@ -18,6 +24,10 @@ STAGING_FOLDER = f"{WORK_FOLDER}/drafts"
 """Emptied whenever a run starts or ends, so that a killed one leaves nothing for long."""
 SYNC_BYTES = 1 << 20
 """Larger files are flushed before they are named, since a network drive may only then say that it is full."""
+_FULL_DISK = re.compile(r"disk is full|No space left|disk I/O error|File too large|quota exceeded", re.IGNORECASE)
+
+_remote_folders: dict[Path, Url] = {}
+"""The local folders in which files are staged for remote ones."""
 
 
 @dataclass(frozen=True)
@@ -25,39 +35,79 @@ class StagedFile:
     """A file that is complete, but has not been moved to its final name."""
 
     name: str
-    path: Path
+    path: Location
     digest: str
     classes: tuple[int, ...] = ()
     """For a class map: the codes in it that the legend lacks."""
     left_out: Mapping[str, int] | None = None
     """For a tile's first file: the pixels of the tile that were left out, by reason."""
 
-
-def digest_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+    def for_another_machine(self) -> Self:
+        """A cluster's worker uploads what it staged for a remote folder, since the command cannot see its disk."""
+        folder = _remote_folders.get(self.path.parent.parent) if isinstance(self.path, Path) else None
+        if folder is None:
+            return self
+        draft = folder / STAGING_FOLDER / f"{self.path.parent.name}_{self.path.name}"
+        commit_file(self.path, draft)
+        return replace(self, path=draft)
 
 
 @contextmanager
-def reporting_write_errors(final: Path) -> Iterator[None]:
-    """Turns a failure to write into the message for it."""
+def reporting_write_errors(final: Location, staged: Path | None = None) -> Iterator[None]:
+    """Turns a failure to write into the message for it. Libraries have errors of their own for a full disk."""
     try:
         yield
-    except OSError as error:
+    except InputError:
+        raise
+    except Exception as error:
+        cause = error if isinstance(error, OSError) else _why_not_writable(staged)
+        if cause is None and not _FULL_DISK.search(str(error)):
+            raise
+        text = (cause.strerror if cause else None) or first_line(error).rstrip(".")
+        where = f" (in {temporary_folder()}, which TMPDIR sets)" if staged and isinstance(final, Url) else ""
         raise InputError(
-            f"{final} cannot be written: {error.strerror or error}. Mend that and run again; what is done is kept."
+            f"{final} cannot be written{where}: {text}. Mend that and run again; what is done is kept."
         ) from None
 
 
-@contextmanager
-def staging(folder: Path, name: str) -> Iterator[Path]:
-    """Yield a temporary path at which to stage ``folder/name``. If the block fails, the file is removed."""
-    path = folder / STAGING_FOLDER / uuid.uuid4().hex / Path(name).name
+def _why_not_writable(staged: Path | None) -> OSError | None:
+    """The error that making a staged file a little longer gives, if any."""
     try:
-        with reporting_write_errors(folder / name):
+        if staged:
+            with staged.open("ab") as file:
+                file.write(bytes(SYNC_BYTES))
+    except IsADirectoryError:
+        return None
+    except OSError as error:
+        return error
+    return None
+
+
+def staging_folder(folder: Location) -> Path:
+    """Where files are staged for an output folder: on its own disk or, for a remote one, under ``TMPDIR``."""
+    if isinstance(folder, Path):
+        return folder / STAGING_FOLDER
+    local = temporary_folder() / uuid.uuid5(uuid.NAMESPACE_URL, str(folder)).hex
+    _remote_folders[local] = folder
+    return local
+
+
+def clear_staging(folder: Location) -> None:
+    shutil.rmtree(staging_folder(folder), ignore_errors=True)
+    if isinstance(folder, Url):
+        store = object_store_of(folder)
+        store.remove(store.files_under(folder / STAGING_FOLDER))
+
+
+@contextmanager
+def staging(folder: Location, name: str) -> Iterator[Path]:
+    """Yield a temporary path at which to stage ``folder/name``. If the block fails, the file is removed."""
+    path = staging_folder(folder) / uuid.uuid4().hex / Path(name).name
+    try:
+        with reporting_write_errors(folder / name, path):
             path.parent.mkdir(parents=True)
             yield path
-            if path.stat().st_size >= SYNC_BYTES:
+            if path.stat().st_size >= SYNC_BYTES and isinstance(folder, Path):
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
     except BaseException:
@@ -65,19 +115,42 @@ def staging(folder: Path, name: str) -> Iterator[Path]:
         raise
 
 
-def discard(staged: Path) -> None:
-    shutil.rmtree(staged.parent, ignore_errors=True)
+def discard(staged: Location) -> None:
+    if isinstance(staged, Path):  # a worker's upload goes with the other drafts when the run ends
+        shutil.rmtree(staged.parent, ignore_errors=True)
 
 
-def commit_file(staged: Path, final: Path) -> None:
-    with reporting_write_errors(final):
-        store_of(final).commit(staged, final)
-    with suppress(OSError):
-        staged.parent.rmdir()
+def commit_file(staged: Location, final: Location) -> None:
+    move_file(staged, final)
+    if isinstance(staged, Path):
+        with suppress(OSError):
+            staged.parent.rmdir()
+
+
+def move_file(source: Location, target: Location) -> None:
+    with reporting_write_errors(target):
+        if isinstance(source, Path):
+            store_of(target).commit(source, target)
+        else:
+            assert isinstance(target, Url)
+            object_store_of(target).move(source, target)
+
+
+def remove_files(folder: Location, names: list[str]) -> None:
+    """Delete files, and the subfolders that they leave empty."""
+    if isinstance(folder, Url):
+        object_store_of(folder).remove(folder / name for name in names)
+        return
+    for name in names:
+        with reporting_write_errors(folder / name):
+            (folder / name).unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in Path(name).parents[:-1]:
+                (folder / parent).rmdir()
 
 
 @contextmanager
-def atomic(folder: Path, name: str) -> Iterator[Path]:
+def atomic(folder: Location, name: str) -> Iterator[Path]:
     """A path to write to, which becomes ``folder/name`` when the block ends well. Workers may use it."""
     with staging(folder, name) as path:
         yield path
@@ -85,9 +158,9 @@ def atomic(folder: Path, name: str) -> Iterator[Path]:
 
 
 @contextmanager
-def scratch_folder(folder: Path) -> Iterator[Path]:
-    """An empty folder on the disk of an output folder, for the length of the block."""
-    path = folder / STAGING_FOLDER / uuid.uuid4().hex
+def scratch_folder(folder: Location) -> Iterator[Path]:
+    """An empty local folder beside an output folder's staged files, for the length of the block."""
+    path = staging_folder(folder) / uuid.uuid4().hex
     with reporting_write_errors(path):
         path.mkdir(parents=True)
     try:

@@ -3,93 +3,107 @@
 Its files appear atomically, it records what made each, and it replaces only lulcnet's own files.
 """
 
-import shutil
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from lulcnet.accounting import current_accounts
 from lulcnet.errors import InputError
-from lulcnet.io.raster_files import RASTER_SUFFIXES
-from lulcnet.outputs.atomic import (
-    STAGING_FOLDER,
-    WORK_FOLDER,
-    StagedFile,
-    commit_file,
-    digest_of,
-    discard,
-    staging,
-)
+from lulcnet.outputs.atomic import WORK_FOLDER, StagedFile, clear_staging, digest_of, discard, move_file, staging
+from lulcnet.outputs.families import are_other_sources, sources_of
+from lulcnet.outputs.input_checks import InputWatch, check_out_is_no_input
 from lulcnet.outputs.journal import Journal, Record, size_and_time
-from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.provenance.identity import MANIFEST
-from lulcnet.settings.keys import Settings, input_paths, to_json
-from lulcnet.storage.locations import is_within
+from lulcnet.outputs.locks import locked
+from lulcnet.provenance.fingerprints import fingerprint_of, is_same_fingerprint
+from lulcnet.settings.keys import Settings, to_json
+from lulcnet.storage.locations import Location, StoreError
 from lulcnet.version import __version__
+
+__all__ = ["OutputFolder", "check_out_is_no_input", "open_output"]
 
 
 class OutputFolder:
     """Use `open_output`. Only the thread that opened it may call its methods."""
 
-    def __init__(self, settings: Settings, command: str, family: str | None) -> None:
+    def __init__(self, settings: Settings, command: str, family: str | None, check_lock: Callable[[], None]) -> None:
         self.folder = settings.out
         self.details: dict[str, Any] = {}
         """More entries for ``lulcnet.json``."""
         self._settings, self._command, self._family = settings, command, family
-        self._journal = Journal(self.folder, command)
+        self._journal = Journal(self.folder, command, check_lock)
         self._files = self._journal.files
-        self.tiling: dict[str, Any] = dict(self._journal.manifest.get("tiling") or {})
+        self.tiling: dict[str, Any] = dict(self._journal.manifest.get("tiling", {}))
         """The tiling of each job, as this run or an earlier one chose it."""
         self._used: set[str] = set()
         self._jobs: set[str | None] = {None}
         self._started = False
-        self._check_inputs()
-
-    def _check_inputs(self) -> None:
-        out = self.folder.resolve()
-        for key, path in input_paths(self._settings):
-            if isinstance(path, Path) and is_within(path, out):
-                inner = path.resolve().relative_to(out).as_posix()
-                if inner in self._files or any(name.startswith(f"{inner}/") for name in self._files):
-                    raise InputError(f"{key}={path} is a result that out={self.folder} replaces. Choose another out=.")
+        self._inputs = InputWatch(settings, self._files)
+        self._unchecked: list[str] = []
+        """The files that were written since the inputs were last found unchanged."""
+        self._sources = sources_of(family, self.folder) if family else []
+        is_other = are_other_sources(self._journal.manifest.get("sources", ()), self._sources, self.folder)
+        for record in self._files.values():
+            if family and is_same_fingerprint(record.get("family"), family):
+                record["family"] = None if is_other else family
 
     def start(self) -> None:
         """Mark the folder as unfinished, and save its details so far."""
         self._started = True
         self._save(complete=False)
 
-    def _note(self, records: dict[str, Record]) -> None:
+    def _note(self, records: dict[str, Record], staged_files: Sequence[StagedFile] = (), wait: bool = True) -> None:
         if not self._started:
             self.start()
-        self._journal.note(records)
+        self._journal.note(records, staged_files)
+        if wait:
+            self.wait()
+
+    def wait(self) -> None:
+        """Until every file that was accepted has its name."""
+        self._journal.wait()
 
     def _save(self, complete: bool) -> None:
         fingerprints = sorted({record.get("fingerprint") or "" for record in self._files.values()})
         tiling = {job: sides for job, sides in self.tiling.items() if not complete or self._journal.by_job.get(job)}
         head = {"command": self._command, "complete": complete, "settings": to_json(self._settings), **self.details}
         tail = {"versions": _versions(), "fingerprint": fingerprint_of(fingerprints)}
-        optional = {"accounting": self._accounts(), "tiling": tiling}
+        optional = {"accounting": self._accounts(), "tiling": tiling, "sources": self._sources}
         self._journal.save(head | {name: entries for name, entries in optional.items() if entries} | tail)
 
     def _accounts(self) -> dict[str, Any]:
         """A run that has found everything up to date may have counted nothing, so the earlier accounts still hold."""
-        earlier = self._journal.manifest.get("accounting")
-        still_hold = (
-            earlier
-            if isinstance(earlier, dict) and not self._started and self._journal.manifest.get("complete")
-            else {}
-        )
-        return still_hold | current_accounts()
+        earlier = self._journal.manifest
+        still_hold: dict[str, Any] = earlier.get("accounting", {}) if earlier.get("complete") else {}
+        return ({} if self._started else still_hold) | current_accounts()
+
+    def check_inputs(self) -> None:
+        """Stop if an input has changed since the command first saw it, and drop what may have been made from both."""
+        changed = self._inputs.changed_input()
+        if changed is not None:
+            self._journal.remove(self._unchecked)
+            if self._started:
+                self._save(complete=False)
+            raise InputError(f"{changed} was changed while it was being read. Run again, once it is as it should be.")
+        self._unchecked.clear()
 
     def is_current(self, name: str, fingerprint: str) -> bool:
         """Whether the file is just as it was written under this fingerprint. If so, it is kept."""
-        current = self._files.get(name, {}).get("fingerprint") == fingerprint and self._journal.is_intact(name)
-        if current:
-            self._used.add(name)
-        return current
+        self._inputs.add(fingerprint)
+        record = self._files.get(name, {})
+        written = (record.get("stamp") or [None])[-1]
+        if not is_same_fingerprint(record.get("fingerprint"), fingerprint, written):
+            return False
+        if not (record.get("optional") or self._journal.is_intact(name)):
+            return False
+        record |= {"fingerprint": fingerprint, "family": self._family}
+        self._used.add(name)
+        return True
+
+    def is_in_family(self, name: str) -> bool:
+        """Whether a file was written by this run, or by an earlier one whose jobs may stay in the folder."""
+        return name in self._used or (name in self._files and self._files[name].get("family") == self._family)
 
     def classes(self, names: Iterable[str]) -> set[int]:
         """The `StagedFile.classes` of these files."""
@@ -106,6 +120,7 @@ class OutputFolder:
 
     def keep(self, job: str, fingerprint: str) -> bool:
         """Keep what a finished job wrote, if it is all still there as it was."""
+        self._inputs.add(fingerprint)
         self._jobs.add(job)
         names = self._results(job)
         finished = bool(names) and all(self.is_current(name, fingerprint) for name in names)
@@ -113,37 +128,55 @@ class OutputFolder:
             self._used.difference_update(names)
         return finished
 
-    def finish(self, job: str, names: Iterable[str]) -> None:
-        """These files are the whole of a job's result; whatever else it once wrote is removed."""
+    def finish(self, job: str, names: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """These files are the whole of a job's result; whatever else it once wrote is removed.
+
+        The `optional` ones among them may be changed or deleted without the job's being done again.
+        """
+        self.wait()
         wanted = set(names)
         others = self._journal.by_job[job] - wanted
-        dropped = {name: {k: v for k, v in self._files[name].items() if k != "of"} for name in others}
-        self._note(dropped | {name: self._files[name] | {"of": len(wanted)} for name in wanted})
+        records = {name: {k: v for k, v in self._files[name].items() if k != "of"} for name in others}
+        records |= {name: self._files[name] | {"of": len(wanted)} for name in wanted}
+        self._note(records | {name: records[name] | {"optional": True} for name in optional})
         self._journal.remove(others)
+
+    def set_aside(self, job: str, under: str) -> Location | None:
+        """Move a job's files to the next free ``<under>/<number>``, and return that. They become the user's."""
+        names = sorted(name for name in self._journal.by_job.get(job, ()) if (self.folder / name).is_file())
+        names = [name for name in names if not name.startswith(WORK_FOLDER)]
+        if not names:
+            return None
+        self.start()
+        folders = (self.folder / under / str(number) for number in itertools.count(1))
+        aside = next(folder for folder in folders if not folder.exists())
+        for name in names:
+            move_file(self.folder / name, aside / name)
+        self._journal.remove(self._journal.by_job[job])
+        self._save(complete=False)
+        return aside
+
+    def is_free(self, name: str) -> bool:
+        """Whether a file may be written under this name, since the user has none there."""
+        return self._journal.is_ours(name)
 
     def check_free(self, names: Iterable[str]) -> None:
         for name in names:
-            if not self._journal.is_ours(name):
+            if not self.is_free(name):
                 cause = "was changed after lulcnet wrote it" if name in self._files else "was not written by lulcnet"
                 raise InputError(f"{self.folder / name} {cause}. Move or delete it, or choose another out=.")
 
     def claim(self, names: Iterable[str], job: str | None = None) -> None:
-        """Record that these files are about to be written with `atomic`, so that they count as ours even after a
-        crash.
-        """
+        """Record that files are about to be written with `atomic`, so that they count as ours even after a crash."""
         names = list(names)
         self.check_free(names)
         if names:
             self._note({name: {"job": job} for name in names})
 
-    def _record(self, path: Path, digest: str, fingerprint: str, job: str | None) -> Record:
-        return {
-            "job": job,
-            "family": self._family,
-            "fingerprint": fingerprint,
-            "stamp": size_and_time(path),
-            "digest": digest,
-        }
+    def _record(self, path: Location, digest: str, fingerprint: str, job: str | None) -> Record:
+        self._inputs.add(fingerprint)
+        stamp = size_and_time(path)
+        return {"job": job, "family": self._family, "fingerprint": fingerprint, "stamp": stamp, "digest": digest}
 
     def record(self, names: Iterable[str], fingerprint: str, job: str | None = None) -> None:
         """Say that claimed files have been written."""
@@ -151,8 +184,10 @@ class OutputFolder:
         self._used.update(paths)
         self._note({name: self._record(path, digest_of(path), fingerprint, job) for name, path in paths.items()})
 
-    def accept(self, staged_files: Sequence[StagedFile], fingerprint: str, job: str | None = None) -> None:
-        """Move staged files to their final names.
+    def accept(
+        self, staged_files: Sequence[StagedFile], fingerprint: str, job: str | None = None, wait: bool = True
+    ) -> None:
+        """Move staged files to their final names. Without `wait`, uploads go on while the caller does.
 
         Only the run that holds the lock does so, never a worker that outlives it.
         """
@@ -160,25 +195,26 @@ class OutputFolder:
         records, changed = {}, []
         for staged in staged_files:
             final = self.folder / staged.name
-            if not staged.path.exists():
+            if isinstance(staged.path, Path) and not staged.path.exists():
                 raise InputError(f"{final} was written where this machine cannot see it. Put out= on a shared drive.")
             if self._files.get(staged.name, {}).get("digest") == staged.digest and self._journal.is_intact(staged.name):
-                discard(staged.path)  # the file keeps its time, so later stages need not run again
+                discard(staged.path)
                 record = self._record(final, staged.digest, fingerprint, job)
             else:
                 changed.append(staged)
                 record = self._record(staged.path, staged.digest, fingerprint, job)
-                was = size_and_time(final)
+                was = size_and_time(final) if staged.name in self._files else None
                 record |= {"was": was} if was else {}
             if staged.left_out is not None:
                 record["left_out"] = dict(staged.left_out)
             records[staged.name] = record | ({"classes": list(staged.classes)} if staged.classes else {})
         self._used.update(records)
         # Noted first: after a crash, the stamp tells whether the file has got its name.
-        if changed or any(not _matches(self._files[n], record) for n, record in records.items()):
-            self._note(records)
-        for staged in changed:
-            commit_file(staged.path, self.folder / staged.name)
+        if changed or any(not record.items() <= self._files[name].items() for name, record in records.items()):
+            self._note(records, changed, wait)
+            self._unchecked += records
+        if self._inputs.is_due:
+            self.check_inputs()
 
     @contextmanager
     def file(self, name: str, fingerprint: str = "", job: str | None = None) -> Iterator[Path]:
@@ -201,24 +237,11 @@ class OutputFolder:
         self._save(complete=True)
 
 
-def _matches(record: Record, fields: Record) -> bool:
-    return all(record.get(name) == value for name, value in fields.items())
-
-
 def _versions() -> dict[str, str]:
     import numpy as np
     import rasterio
 
     return {"lulcnet": __version__, "numpy": np.__version__, "gdal": rasterio.__gdal_version__}
-
-
-def check_out_is_no_input(settings: Settings) -> None:
-    """Refuse an ``out=`` that is also an input."""
-    out = settings.out.resolve()
-    for name, path in input_paths(settings):
-        is_raster = path.suffix.lower() in RASTER_SUFFIXES or (not path.exists() and set("*?[") & set(path.name))
-        if path.resolve() == out or (is_raster and path.resolve().parent == out):
-            raise InputError(f"out={settings.out} is also where {name}= is read from. Choose another out=.")
 
 
 @contextmanager
@@ -232,25 +255,20 @@ def open_output(settings: Settings, command: str, family: str | None = None) -> 
             other years of one mosaic, stay in the folder.
     """
     check_out_is_no_input(settings)
-    folder, existed = settings.out, settings.out.exists()
-    lock = FileLock(folder / WORK_FOLDER / "lock")
-    try:
-        (folder / WORK_FOLDER).mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"Another lulcnet is writing into {folder}. Wait for it, or choose another out=.") from None
-    except OSError as error:
-        raise InputError(f"out={folder} cannot be made: {error.strerror}. Choose another out=.") from None
-    try:
-        shutil.rmtree(folder / STAGING_FOLDER, ignore_errors=True)
-        output = OutputFolder(settings, command, family)
-        yield output
-        output._close()
-    finally:
-        shutil.rmtree(folder / STAGING_FOLDER, ignore_errors=True)
-        if not (folder / MANIFEST).exists():
-            shutil.rmtree(folder / WORK_FOLDER, ignore_errors=True)
-            if not existed:
-                with suppress(OSError):
-                    folder.rmdir()
-        lock.release()
+    with locked(settings.out) as check_lock:
+        clear_staging(settings.out)
+        output = OutputFolder(settings, command, family, check_lock)
+        try:
+            try:
+                yield output
+            except Exception as error:
+                if not isinstance(error, StoreError):  # an input that is being replaced may be why it failed
+                    output.check_inputs()
+                raise
+            output.check_inputs()
+            output._close()
+        finally:
+            with suppress(InputError):  # the first error is the one to report
+                output.wait()
+                check_lock()
+                clear_staging(settings.out)

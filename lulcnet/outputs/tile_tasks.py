@@ -1,8 +1,7 @@
 """Jobs, and what a worker does with one tile of a job: it computes the tile and stages its files."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,12 @@ from lulcnet.execution.memory import MIN_SIDE
 from lulcnet.execution.tallies import Tally, add_tallies, save_tally
 from lulcnet.execution.tiles import Tile, TileItem
 from lulcnet.geo.grid import Grid, window_slices
-from lulcnet.io.raster_writing import Profile, merge_into_cog, write_cog, write_part, write_tile
-from lulcnet.io.vrt_writing import vrt_lines
+from lulcnet.io.cog_parts import write_part
+from lulcnet.io.raster_writing import Cog, Profile, write_cog, write_tile
 from lulcnet.outputs.atomic import WORK_FOLDER, StagedFile, digest_of, staging
 from lulcnet.outputs.pixel_accounts import Pixels, add_counts, count_nodata
 from lulcnet.series.maps import LEGEND_TAG, with_classes
+from lulcnet.storage.locations import Location
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Product:
     names: tuple[str, ...]
     profile: Profile
     merge: bool = True
+    fill: float | None = field(default=None, metadata={"unstored_default": None})
+    """The value of the tiles that ``covers`` rules out, if that is not nodata."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Task(TileItem):
         if self.is_whole:
             return [f"{name}.tif" for name in product.names]
         if product.merge:
-            return [f"{WORK_FOLDER}/{self.job}/{self.tile.name}_{index}.tif"]
+            return [f"{WORK_FOLDER}/{self.job}/{self.tile.name}_{index}.part"]
         return [f"tiles/{name}/{self.tile.name}.tif" for name in product.names]
 
     @property
@@ -121,7 +123,7 @@ def _left_out(job: Job, result: Result) -> Mapping[str, int] | None:
     return count_nodata(result.arrays[0][:: len(profile.bands)], profile.nodata)
 
 
-def run_task(folder: Path, jobs: Mapping[str, Job], task: Task) -> list[StagedFile]:
+def run_task(folder: Location, jobs: Mapping[str, Job], task: Task) -> list[StagedFile]:
     job = jobs[task.job]
     task = replace(task, tile=replace(task.tile, grid=job.grid))  # grids compare faster with themselves
     result = _compute(job, task.tile)
@@ -138,42 +140,21 @@ def run_task(folder: Path, jobs: Mapping[str, Job], task: Task) -> list[StagedFi
     return staged_files
 
 
-def _write(folder: Path, task: Task, index: int, product: Product, array: NDArray[Any]) -> Iterator[StagedFile]:
+def _write(folder: Location, task: Task, index: int, product: Product, array: NDArray[Any]) -> Iterator[StagedFile]:
     unnamed: tuple[int, ...] = ()
     if LEGEND_TAG in product.profile.tags and array.dtype in (np.uint8, np.uint16):
         found = {code for plane in array for code in distinct(np.ascontiguousarray(plane)).tolist()}
         unnamed = tuple(sorted(found - {*product.profile.class_names, product.profile.nodata}))
-    names, grid = task.rasters(index, product), task.tile.grid.crop(task.tile.window)
-    profile = with_classes(product.profile, unnamed)
-    for name, bands in zip(names, np.split(array, len(names)), strict=True):
+    names, window = task.rasters(index, product), task.tile.window
+    rasters = np.split(array, len(product.names))
+    if product.merge and not task.is_whole:
+        cog = Cog(task.tile.grid, product.profile, product.fill)
+        with staging(folder, names[0]) as path:
+            write_part(path, [cog.pieces(bands, window) for bands in rasters])
+        yield StagedFile(names[0], path, digest_of(path), unnamed)
+        return
+    grid, profile = task.tile.grid.crop(window), with_classes(product.profile, unnamed)
+    for name, bands in zip(names, rasters, strict=True):
         with staging(folder, name) as path:
-            if name.startswith(WORK_FOLDER):
-                write_part(path, bands)
-            else:
-                (write_cog if task.is_whole else write_tile)(path, bands, grid, profile)
+            (write_cog if task.is_whole else write_tile)(path, bands, grid, profile)
         yield StagedFile(name, path, digest_of(path), unnamed)
-
-
-@dataclass(frozen=True)
-class MergeTask:
-    """One file to be made from the parts of a job's product."""
-
-    job: str
-    name: str
-    grid: Grid
-    profile: Profile
-    parts: Sequence[tuple[Path, Window]]
-    first_band: int
-
-    @property
-    def peak_bytes(self) -> int:
-        """GDAL holds a few rows of blocks, of the image and of its overviews."""
-        return 32_000_000 + 3 * 512 * self.grid.width * self.profile.bytes_per_pixel
-
-
-def merge_tiles(folder: Path, item: MergeTask) -> StagedFile:
-    vrt = "".join(vrt_lines(item.grid, item.profile, item.parts, item.first_band))
-    has_holes = sum(window.width * window.height for _, window in item.parts) < item.grid.width * item.grid.height
-    with staging(folder, item.name) as path:
-        merge_into_cog(path, vrt, item.profile, sparse=has_holes)
-    return StagedFile(item.name, path, digest_of(path))

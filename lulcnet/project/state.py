@@ -6,64 +6,70 @@ folder, such as the other years' mosaics.
 
 import datetime
 import json
-from collections.abc import Sequence
+import posixpath
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from lulcnet.errors import InputError
 from lulcnet.io.raster_files import expand_paths
 from lulcnet.messages import notice
-from lulcnet.outputs.atomic import WORK_FOLDER
+from lulcnet.outputs.atomic import WORK_FOLDER, move_file
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.project.plan import Stage
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.provenance.identity import MANIFEST, Stamp, input_identity
 from lulcnet.settings.keys import EXECUTION_KEYS, to_json
-from lulcnet.storage.locations import Location, is_within
+from lulcnet.storage.locations import Location, StoreError, Url, is_within
+from lulcnet.storage.objects import object_store_of
+from lulcnet.version import __version__
 
 FORMAT = 1
 FILE = f"{WORK_FOLDER}/stages.json"
 UNUSED = "unused"
 
 
-def _stamps(paths: Sequence[Location]) -> list[Stamp]:
-    found: set[Stamp] = set()
-    for path in paths:
-        with suppress(InputError):  # what is missing or broken is for the stage to report
-            for match in expand_paths([path], ""):
-                found.update(input_identity(match))
-    return sorted(found)
+def _contents(source: Location) -> Iterator[tuple[tuple[str, ...], list[Stamp]]]:
+    """The files that a path or a glob names, each with its place among the glob's other matches."""
+    try:
+        matches = expand_paths([source], "")
+        folders = [match.parent.as_posix() for match in matches]
+        shared = len(PurePosixPath(posixpath.commonpath(folders)).parts)
+        for folder, match in zip(folders, matches, strict=True):
+            yield PurePosixPath(folder).parts[shared:], [*input_identity(match)]
+    except StoreError:
+        raise
+    except InputError:  # what is missing or broken is for the stage to report
+        return
 
 
 def _settings_fingerprint(stage: Stage) -> str:
-    """A fingerprint that is the same from any working directory.
-
-    The files that the paths name are fingerprinted apart.
-    """
-    keys = {name: value for name, value in to_json(stage.settings).items() if name not in (*EXECUTION_KEYS, "project")}
-    for name, _ in stage.inputs:
-        if name in keys:
-            value = getattr(stage.settings, name)
-            keys[name] = [entry.resolve() if isinstance(entry, Location) else entry for entry in _each(value)]
+    """The same wherever the project lies. The files that its paths name are fingerprinted apart."""
+    keys = to_json(stage.settings, keep=(Path, Url))
+    keys = {name: _last_names(value) for name, value in keys.items() if name not in (*EXECUTION_KEYS, "project")}
     today = datetime.date.today()
     is_growing = stage.command == "fetch" and max(stage.settings.years or [today.year]) >= today.year
     return fingerprint_of(keys, is_growing and today.isoformat())
 
 
-def _each(value: Any) -> tuple[Any, ...]:
-    return value if isinstance(value, tuple) else (value,)
+def _last_names(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_last_names(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _last_names(item) for name, item in value.items()}
+    return value.name if isinstance(value, Location) else value
 
 
 def stage_fingerprints(stage: Stage) -> dict[str, str]:
     return {
         "settings": _settings_fingerprint(stage),
-        "inputs": fingerprint_of(_stamps([path for _, path in stage.inputs])),
+        "inputs": fingerprint_of([(name, [*_contents(path)]) for name, path in stage.inputs]),
     }
 
 
 def _results(stage: Stage) -> str:
-    return fingerprint_of(_stamps([stage.settings.out]), (stage.settings.out / MANIFEST).exists())
+    return fingerprint_of([*_contents(stage.settings.out)], (stage.settings.out / MANIFEST).exists())
 
 
 class State:
@@ -76,18 +82,21 @@ class State:
                 within = (name for name in saved["stages"] if not (".." in Path(name).parts or Path(name).anchor))
                 self._stages = {name: dict(saved["stages"][name]) for name in within if Path(name).parts}
 
-    def why_outdated(self, stage: Stage, now: dict[str, str]) -> str | None:
+    def why_outdated(self, stage: Stage, now: dict[str, str] | None = None) -> str | None:
+        """Without `now`, the stage's fingerprints are made here, and only if there are earlier ones to compare."""
         then = self._stages.get(stage.folder)
         if not then:
             return "unfinished" if (stage.settings.out / MANIFEST).exists() else "new"
-        for part, current in (now | {"results": _results(stage)}).items():
+        if then.get("version") != __version__:  # the stage knows if its results were corrected
+            return "to be checked by this version of lulcnet"
+        for part, current in ((now or stage_fingerprints(stage)) | {"results": _results(stage)}).items():
             if then.get(part) != current:
                 return f"its {part} changed"
         return None
 
     def note(self, output: OutputFolder, stage: Stage, now: dict[str, str] | None) -> None:
         """Record that a stage has finished with these fingerprints or, with None, that it has begun."""
-        self._stages[stage.folder] = now | {"results": _results(stage)} if now else {}
+        self._stages[stage.folder] = now | {"results": _results(stage), "version": __version__} if now else {}
         self.save(output)
 
     def save(self, output: OutputFolder) -> None:
@@ -115,6 +124,12 @@ class State:
 def _move(source: Path, target: Path, project: Path) -> bool:
     if not (source / MANIFEST).exists() or target.exists():
         return False
+    if isinstance(source, Url):
+        # The manifest goes last, so that a move that was broken off is seen to be.
+        for file in sorted(object_store_of(source).files_under(source), key=lambda file: file.name == MANIFEST):
+            move_file(file, target / file.relative_to(source).as_posix())
+        object_store_of(source).forget_statuses()
+        return True
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         source.rename(target)

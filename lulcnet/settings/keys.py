@@ -97,17 +97,19 @@ def _stored_fields(settings: Any) -> Iterator[Field[Any]]:
             yield item
 
 
-def to_json(value: Any, absolute: bool = False) -> Any:
-    """Settings, or any part of them, as JSON values."""
+def to_json(value: Any, keep: tuple[type, ...] = ()) -> Any:
+    """Settings, or any part of them, as JSON values. Objects of the types in `keep` are left as they are."""
+    if isinstance(value, keep):
+        return value
     if isinstance(value, Location):
-        return str(value.absolute() if absolute else value)
+        return str(value)
     if is_dataclass(value) and not isinstance(value, type):
         names = {item.name: item.metadata.get("stored_as") or item.name for item in _stored_fields(value)}
-        return {stored: to_json(getattr(value, name), absolute) for name, stored in names.items()}
+        return {stored: to_json(getattr(value, name), keep) for name, stored in names.items()}
     if isinstance(value, Mapping):
-        return {str(name): to_json(item, absolute) for name, item in value.items()}
+        return {str(name): to_json(item, keep) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [to_json(item, absolute) for item in value]
+        return [to_json(item, keep) for item in (value.as_given if isinstance(value, Years) else value)]
     return str(value) if isinstance(value, str) else value
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 from lulcnet.errors import InputError, suggestion
 from lulcnet.settings.values import split_list
 from lulcnet.settings.yaml_files import parse_yaml, read_yaml
-from lulcnet.storage.locations import Location, Url, parse_url
+from lulcnet.storage.locations import Location, Url, parse_url, refresh_stores, store_of
 
 T = TypeVar("T")
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
@@ -31,7 +31,11 @@ class ConfigValue:
         """The location that a path or URL in this value names."""
         url = parse_url(text) if isinstance(text, str) else None
         if url is not None:
+            refresh_stores()
             return url
+        if isinstance(text, Url):
+            refresh_stores()
+            return text
         path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser fails on a name like ~x)
         return self.file.parent / str(path) if self.file and not path.is_absolute() else path
 
@@ -106,6 +110,8 @@ def _field(item: Field[Any], kind: Any, layers: list[ConfigValue], name: str) ->
     sections = [option for option in alternatives(kind) if is_section(option)]
     if sections and not isinstance(last.value, tuple(sections)) and not _is_null(last.value):
         return _section(sections, item.default, layers, name)
+    if name == "out" and kind is Path:
+        return _out(last)
     if get_origin(kind) is dict:
         return {k: v for layer in layers for k, v in convert(kind, layer, name).items()}
     value = convert(kind, last, name)
@@ -116,6 +122,13 @@ def _field(item: Field[Any], kind: Any, layers: list[ConfigValue], name: str) ->
         if isinstance(number, int | float) and not (high is None or number <= high):
             raise last.error(f"{name}={number} is too high; the most is {high}.")
     return value
+
+
+def _out(given: ConfigValue) -> Location:
+    out: Location = convert(Location, given, "out")
+    if not store_of(out).can_hold_results:
+        raise given.error(f"out={out} cannot be written to. Give a local path, or an s3://, gs:// or az:// address.")
+    return out
 
 
 def _section(options: list[Any], default: Any, layers: list[ConfigValue], name: str) -> Any:

@@ -8,14 +8,18 @@ import io
 import posixpath
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, Literal, NamedTuple, Self, TypeAlias, TypeVar
+from urllib.parse import urlsplit
 
 from lulcnet.errors import InputError
 from lulcnet.registry import Registry
+from lulcnet.storage.local_copies import local_copy
+from lulcnet.storage.range_reader import RangeReader
 
 LOCAL = "file"
 _URL = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+)://(.*)", re.DOTALL)
@@ -26,6 +30,16 @@ class FileStatus(NamedTuple):
     version: int | str
     """Changes whenever the file does: a modification time, or an ETag."""
     is_folder: bool = False
+    serial: tuple[int, ...] = ()
+    """On a local disk, the inode and its time of change, which differ even after an edit that keeps the times."""
+
+
+class StoreError(InputError, OSError):
+    """A store failed, after any retries. It reaches the user as one line, unless a handler of OSError says more."""
+
+    @property
+    def strerror(self) -> str:  # type: ignore[override]
+        return str(self).rstrip(".")
 
 
 @dataclass(frozen=True, order=True)
@@ -35,9 +49,20 @@ class Url:
     scheme: str
     path: str
     """What follows ``://``, such as ``bucket/folder/file.tif``."""
+    query: str = field(default="", compare=False, repr=False)
+    """What follows the ``?`` of a web address. It may be a signature, so it is never shown or stored."""
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.path}"
+
+    @property
+    def full(self) -> str:
+        """The address with its query, for requests only."""
+        return f"{self}?{self.query}" if self.query else str(self)
+
+    def __fspath__(self) -> str:
+        """A temporary copy, for libraries that read only local files."""
+        return local_copy((self, file_status(self)), self.name, lambda: self.open("rb"))
 
     def __truediv__(self, name: str) -> Self:
         return replace(self, path=posixpath.normpath(f"{self.path}/{name}"))
@@ -61,6 +86,18 @@ class Url:
     def with_name(self, name: str) -> Self:
         return self.parent / name
 
+    def with_suffix(self, suffix: str) -> Self:
+        return self.with_name(self.stem + suffix)
+
+    def as_posix(self) -> str:
+        return str(self)
+
+    def is_relative_to(self, folder: "Location") -> bool:
+        return f"{self}/".startswith(f"{folder}/")
+
+    def relative_to(self, folder: "Location") -> PurePosixPath:
+        return PurePosixPath(str(self)).relative_to(str(folder))
+
     def absolute(self) -> Self:
         return self
 
@@ -81,6 +118,9 @@ class Url:
     def iterdir(self) -> Iterator[Self]:
         return (self / name for name in store_of(self).list_names(self))
 
+    def glob(self, pattern: str) -> Iterator[Self]:
+        return iter(store_of(self).glob(self / pattern))
+
     def open(self, mode: Literal["rb"]) -> BinaryIO:
         return store_of(self).open(self)
 
@@ -98,6 +138,10 @@ class Store(ABC):
     """Files of one URL scheme. Write the five abstract methods, and decorate the class with `register_store`."""
 
     scheme: str
+    can_hold_results = False
+    """Whether ``out=`` may name it, which needs a lock and a journal there."""
+    read_ahead = io.DEFAULT_BUFFER_SIZE
+    """The least that `open` reads at a time."""
 
     @abstractmethod
     def status(self, location: Any) -> FileStatus | None:
@@ -121,7 +165,19 @@ class Store(ABC):
 
     def open(self, location: Any) -> BinaryIO:
         """A file to read and seek in."""
-        return io.BufferedReader(_RangeReader(self, location))
+        reader = RangeReader(partial(self.read_range, location), file_size(location))
+        return io.BufferedReader(reader, self.read_ahead)
+
+    def files_among(self, folder: Any, names: Iterable[str]) -> list[str]:
+        """Which of these names are files in a folder."""
+        return [name for name in names if (folder / name).is_file()]
+
+    def forget_statuses(self) -> None:  # noqa: B027 (most stores remember nothing)
+        """Forget which files there are, since others may have changed them."""
+
+    def refresh(self) -> None:
+        """Forget everything, as at the start of a command."""
+        self.forget_statuses()
 
     def walk(self, folder: Any) -> Iterator[tuple[Any, list[str]]]:
         """A folder and every folder under it, each with the sorted names of its files. Hidden ones are left out."""
@@ -136,30 +192,9 @@ class Store(ABC):
         if pattern.exists() or pattern.parent == pattern:
             return [pattern] if pattern.exists() else []
         folders = [folder for folder in self.glob(pattern.parent) if folder.is_dir()]
+        if pattern.name == "**":
+            return [inner for folder in folders for inner, _ in self.walk(folder)]
         return [child for folder in folders for child in folder.iterdir() if fnmatchcase(child.name, pattern.name)]
-
-
-class _RangeReader(io.RawIOBase):
-    def __init__(self, store: Store, location: Location) -> None:
-        self._store, self._location = store, location
-        self._size, self._position = file_size(location), 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        length = min(len(buffer), self._size - self._position)
-        data = self._store.read_range(self._location, self._position, length) if length > 0 else b""
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
 
 
 STORES: Registry[Store] = Registry("storage/stores/[!_]*.py", "lulcnet.stores")
@@ -184,7 +219,21 @@ def parse_url(text: str) -> Location | None:
     scheme = match[1].lower()
     if scheme not in STORES:
         raise InputError(f"{text} cannot be read, as lulcnet has no store for {scheme}://. Copy it to a local folder.")
-    return Path(match[2]) if scheme == LOCAL else Url(scheme, match[2].rstrip("/"))
+    if scheme == LOCAL:
+        return Path(match[2])
+    if "@" in match[2].partition("/")[0]:
+        host = match[2].partition("/")[0].rpartition("@")[2]
+        raise InputError(f"The address of {host} holds a user name. Give credentials in the environment or ~/.netrc.")
+    if scheme in ("http", "https"):
+        parts = urlsplit(text)
+        return Url(scheme, (parts.netloc + parts.path).rstrip("/"), parts.query)
+    return Url(scheme, match[2].rstrip("/"))
+
+
+def refresh_stores() -> None:
+    """Stores remember listings for a while. A command starts with none, and so sees the files as they are."""
+    for store in STORES.values():
+        store.refresh()
 
 
 def file_status(location: Location) -> FileStatus:
@@ -202,6 +251,6 @@ def gdal_name(location: Location) -> str:
     return store_of(location).gdal_name(location)
 
 
-def is_within(location: Location, folder: Path) -> bool:
-    """Whether a location is a local folder or lies under it, however either is spelt."""
-    return isinstance(location, Path) and location.resolve().is_relative_to(folder.resolve())
+def is_within(location: Location, folder: Location) -> bool:
+    """Whether a location is a folder or lies under it, however either is spelt."""
+    return type(location) is type(folder) and location.resolve().is_relative_to(folder.resolve())

@@ -3,7 +3,7 @@
 import glob
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,16 +14,22 @@ from lulcnet.storage.locations import LOCAL, FileStatus, Store, register_store
 @register_store
 class LocalStore(Store):
     scheme = LOCAL
+    can_hold_results = True
 
     def status(self, location: Path) -> FileStatus | None:
         try:
             status = location.stat()
         except (FileNotFoundError, NotADirectoryError):
             return None
-        return FileStatus(status.st_size, status.st_mtime_ns, stat.S_ISDIR(status.st_mode))
+        serial = status.st_ino, status.st_ctime_ns
+        return FileStatus(status.st_size, status.st_mtime_ns, stat.S_ISDIR(status.st_mode), serial)
 
     def list_names(self, folder: Path) -> list[str]:
         return [path.name for path in folder.iterdir()]
+
+    def files_among(self, folder: Path, names: Iterable[str]) -> list[str]:
+        prefix = f"{folder}{os.sep}"
+        return [name for name in names if os.path.isfile(prefix + name)]  # noqa: PTH113 (several times as fast)
 
     def open(self, location: Path) -> BinaryIO:
         return location.open("rb")

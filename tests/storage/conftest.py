@@ -1,0 +1,47 @@
+import shutil
+import uuid
+
+import pytest
+
+from lulcnet.storage.locations import Url, refresh_stores, store_of
+from tests.storage.servers import BUCKET, KEY_ID, SECRET, proxy_of, s3_server
+
+
+@pytest.fixture(scope="session")
+def s3_proxy(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as port, proxy_of(port) as proxy:
+        yield proxy
+
+
+class Bucket:
+    """A fresh folder in the S3 server's bucket, which clients reach through a proxy."""
+
+    def __init__(self, proxy):
+        self.proxy, self.url = proxy, Url("s3", f"{BUCKET}/{uuid.uuid4().hex[:8]} é+1")
+
+    def upload(self, source, name=None):
+        target = self.url / (name or source.name)
+        files = [path for path in source.rglob("*") if path.is_file()] if source.is_dir() else [source]
+        for file in files:
+            store_of(target).write(target / file.relative_to(source).as_posix(), file, file.stat().st_size)
+        return target
+
+    def download(self, url, folder):
+        for file in store_of(url).files_under(url):
+            path = folder / file.relative_to(url)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, path)
+        return folder
+
+
+@pytest.fixture
+def bucket(s3_proxy, monkeypatch, tmp_path):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_proxy.address)
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY_ID)
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    s3_proxy.reset()
+    refresh_stores()
+    yield Bucket(s3_proxy)
+    refresh_stores()
