@@ -228,32 +228,35 @@ def fetch(
     nodata: Literal["none"] | float | None = DEFAULT,
     config: PathLike | None = DEFAULT,
 ) -> Path:
-    """Download the part of each Landsat scene that an area needs, as mosaic reads it.
+    """Download the part of each scene that an area needs, as mosaic reads it.
 
     Args:
-        area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
+        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
-            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
-        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
-        tiers: Only scenes of these tiers.
-        max_cloud: Only scenes with at most this cloud cover, in per cent.
+        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
+            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
+            catalogue.
+        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
+        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
+        max_cloud: Use only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
-            1000.
+        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
+            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
         months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
-        years: The years to fetch. Required.
-        catalog: planetary_computer, earth_search, usgs, or the address of a STAC API. Default: planetary_computer.
-        collection: The catalogue's collection of scenes, if it is not the usual one.
+        years: The years to download, such as 2020-2024. Required.
+        catalog: The catalogue to download from: planetary_computer, earth_search, usgs, or the address of a STAC API.
+            Default: planetary_computer.
+        collection: The id of the catalogue's collection of scenes, if it is not the usual one.
         level: The processing level: 2 for surface reflectance, or 1 for top of atmosphere. fire needs Level 1, which
             only catalog=usgs has. Default: 2.
-        thermal: Also fetch the thermal band, for the temp bands and for fire. Default: false.
-        dem: Also fetch elevation, into dem/. Default: false.
-        dem_collection: The catalogue's collection of elevation. Default: cop-dem-glo-30.
-        retries: How often a failed request is tried again. Default: 5.
-        dry_run: Only list the scenes and their size. Default: false.
+        thermal: Also download the thermal band, which the temp bands and fire need. Default: false.
+        dem: Also download an elevation model into dem/, from which mosaic computes the slope. Default: false.
+        dem_collection: The id of the catalogue's collection of elevation. Default: cop-dem-glo-30.
+        retries: How often a failed request is tried again. The waits grow, so that 5 retries span some minutes.
+            Default: 5.
+        dry_run: Only list the scenes and estimate their size. Nothing is downloaded or written. Default: false.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -274,6 +277,7 @@ def fetch(
 
     Example, on the command line:
         lulcnet fetch area=riau.gpkg years=2020-2024 max_cloud=80 dem=true out=scenes
+        lulcnet fetch area=riau.gpkg years=2023 sensors=[sentinel2,sentinel1] dry_run=true out=scenes
     """
     return Path(run_command("fetch", locals()))
 
@@ -319,17 +323,18 @@ def mosaic(
     """Reduce each year's clear observations to one image of features.
 
     Args:
-        area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
+        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
-            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
-        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
-        tiers: Only scenes of these tiers.
-        max_cloud: Only scenes with at most this cloud cover, in per cent.
+        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
+            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
+            catalogue.
+        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
+        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
+        max_cloud: Use only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
-            1000.
+        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
+            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
         resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
@@ -653,17 +658,18 @@ def infer(
     """Classify each year, or each chip, with a trained model.
 
     Args:
-        area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
+        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
-            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
-        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
-        tiers: Only scenes of these tiers.
-        max_cloud: Only scenes with at most this cloud cover, in per cent.
+        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
+            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
+            catalogue.
+        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
+        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
+        max_cloud: Use only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
-            1000.
+        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
+            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
         crs: The CRS of the result, such as EPSG:32648; by default the scenes' commonest.
         resolution: The pixel size in metres or, if below 1, in degrees. By default the scenes' own, or 30.
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
@@ -1378,17 +1384,18 @@ def fire(
     """Find active fire in Landsat 8 and 9 Level-1 scenes, and validate hotspots against it.
 
     Args:
-        area: A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.
+        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
         buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli])
-            or Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.
-        path_rows: Of Landsat, only these paths and rows, such as [126/060,127].
-        tiers: Only scenes of these tiers.
-        max_cloud: Only scenes with at most this cloud cover, in per cent.
+        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
+            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
+            catalogue.
+        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
+        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
+        max_cloud: Use only scenes with at most this cloud cover, in per cent.
         exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
         skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        s2_offset: For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of
-            1000.
+        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
+            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
         months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
         scenes: Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz. Required.

@@ -1,1 +1,1 @@
-"""Searching STAC catalogues and downloading from them: the ``fetch`` command."""
+"""STAC catalogues: searching them, reading their scenes in place, and the ``fetch`` command."""

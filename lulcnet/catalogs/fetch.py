@@ -1,96 +1,111 @@
 """The ``fetch`` command."""
 
-import math
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import groupby
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from lulcnet.catalogs.download import BROKEN, OUTSIDE, Download, download
-from lulcnet.catalogs.search import Catalog, CatalogSearch, catalog_named
+from lulcnet.catalogs import saved_searches
+from lulcnet.catalogs.download import BROKEN, UNREACHABLE, Download
+from lulcnet.catalogs.download_plan import BROKEN_HINT, dem_downloads, download_all, expected_bytes, scene_downloads
+from lulcnet.catalogs.known import LANDSAT, Catalog, catalog_named, sensors_named
+from lulcnet.catalogs.offers import SceneQuery, YearlySearch, in_degrees
+from lulcnet.catalogs.retries import DEFAULT_RETRIES, RetryPolicy
+from lulcnet.catalogs.search import CatalogSearch
 from lulcnet.errors import InputError, join_names
-from lulcnet.execution.runner import Runner
-from lulcnet.geo.area import DEGREES, Area
-from lulcnet.io.tables import write_csv
+from lulcnet.geo.area import Area
+from lulcnet.io.archives import ServiceError
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.sensors.area_of_interest import load_area
-from lulcnet.sensors.base import SENSORS, sensor_titles
-from lulcnet.sensors.filtering import notice_unused_exclusions, reason_to_skip, summarize_reasons, superseded
+from lulcnet.sensors.filtering import (
+    account_for_scenes,
+    count_reasons,
+    notice_unused_exclusions,
+    reason_to_skip,
+    summarize_reasons,
+    superseded,
+)
 from lulcnet.sensors.keys import SceneFilters, Season
-from lulcnet.sensors.scene import SceneName, too_cloudy
-from lulcnet.sensors.stac_items import DEM_KEYS, CatalogScene, Item, find_asset, footprint, meets, period
+from lulcnet.sensors.stac_items import CatalogScene
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Years
 
-DEFAULT_WORKERS = 8
-"""Downloads wait for the network, not for cores."""
-PIXELS_IN_A_SQUARE_DEGREE = 111_200**2 / 30**2
-SCENE_PIXELS = 8000**2
-BYTES_PER_PIXEL = 8
-"""A band, GDAL's copy of it, and its blocks on their way in and out."""
 COLUMNS = ("scene", "year", "date", "cloud_cover", "fetched", "reason")
-_HINT = "Run again later, or leave it out with exclude= or skip_broken=true."
 
 
 @dataclass(frozen=True, kw_only=True)
 class FetchSettings(Season, SceneFilters, Settings):
-    years: Years = key("The years to fetch.")
-    catalog: str = key("planetary_computer, earth_search, usgs, or the address of a STAC API.", "planetary_computer")
-    collection: str | None = key("The catalogue's collection of scenes, if it is not the usual one.", None)
+    years: Years = key("The years to download, such as 2020-2024.")
+    catalog: str = key(
+        "The catalogue to download from: planetary_computer, earth_search, usgs, or the address of a STAC API.",
+        "planetary_computer",
+    )
+    collection: str | None = key("The id of the catalogue's collection of scenes, if it is not the usual one.", None)
     level: Literal[1, 2] = key(
         "The processing level: 2 for surface reflectance, or 1 for top of atmosphere. fire needs Level 1, which only "
         "catalog=usgs has.",
         2,
     )
-    thermal: bool = key("Also fetch the thermal band, for the temp bands and for fire.", False)
-    dem: bool = key("Also fetch elevation, into dem/.", False)
-    dem_collection: str = key("The catalogue's collection of elevation.", "cop-dem-glo-30")
-    retries: int = key("How often a failed request is tried again.", 5, low=0, high=20)
-    dry_run: bool = key("Only list the scenes and their size.", False)
+    thermal: bool = key("Also download the thermal band, which the temp bands and fire need.", False)
+    dem: bool = key("Also download an elevation model into dem/, from which mosaic computes the slope.", False)
+    dem_collection: str = key("The id of the catalogue's collection of elevation.", "cop-dem-glo-30")
+    retries: int = key(
+        "How often a failed request is tried again. The waits grow, so that 5 retries span some minutes.",
+        DEFAULT_RETRIES,
+        low=0,
+        high=20,
+    )
+    dry_run: bool = key("Only list the scenes and estimate their size. Nothing is downloaded or written.", False)
 
 
 def fetch(settings: FetchSettings) -> Path:
-    """Download the part of each Landsat scene that an area needs, as mosaic reads it.
+    """Download the part of each scene that an area needs, as mosaic reads it.
 
     Example:
         lulcnet fetch area=riau.gpkg years=2020-2024 max_cloud=80 dem=true out=scenes
+        lulcnet fetch area=riau.gpkg years=2023 sensors=[sentinel2,sentinel1] dry_run=true out=scenes
     """
     catalog, area = catalog_named(settings.catalog), load_area(settings)
     if area is None:
         raise InputError("area= is missing. Give a box [west,south,east,north], a map sheet or a vector file.")
-    area, collections = area.to(DEGREES), _collections(settings, catalog)
-    searcher = CatalogSearch(catalog, settings.retries)
-    offers = _search(settings, searcher, collections, area)
-    if not offers:
-        raise InputError(
-            f"{catalog} has no scene of {area.name} for {settings.years} in its collection {collections[0]}. "
-            "Check area=, years= and collection=."
-        )
-    reasons = _reasons_to_skip(offers, settings)
-    tasks = _scene_tasks(offers, reasons, settings)
-    if not tasks:
+    area, collections, retry_policy = in_degrees(area), _collections(settings, catalog), RetryPolicy(settings.retries)
+    query = SceneQuery(filters=settings, months=settings.months, level=settings.level, area=area)
+    search = YearlySearch(CatalogSearch(catalog, retry_policy), collections, query)
+    search.results = saved_searches.load(settings.out, search)
+    offers, failed_search = _search(search, settings, area)
+    reasons = _reasons_to_skip(offers, query)
+    tasks = scene_downloads(offers, reasons, settings.thermal)
+    if not tasks and not failed_search:
+        _refuse_broken(reasons, settings)
         left_out = [(offer.name, reasons[offer.name.id]) for offer in offers]
         raise InputError(
             f"No scene that {catalog} offers is left to fetch: {summarize_reasons(left_out)}. Widen the choice."
         )
-    tasks += _dem_tasks(searcher, settings.dem_collection, area) if settings.dem else []
-    if settings.dry_run:
-        _describe([offer for offer in offers if offer.name.id not in reasons], tasks, area, settings)
-        return settings.out
+    if settings.dem and not failed_search:
+        try:
+            tasks += dem_downloads(search.searcher, settings.dem_collection, area)
+        except ServiceError as error:
+            failed_search = f"The search for elevation failed: {error}"
     wanted = [offer for offer in offers if offer.name.id not in reasons]
-    texts = {offer.name.id: offer.metadata_files(settings.thermal) for offer in wanted}
+    if settings.dry_run:
+        if failed_search:
+            raise ServiceError(failed_search)
+        _refuse_broken(reasons, settings)
+        _describe(wanted, tasks, area, settings)
+        return settings.out
     with open_output(settings, "fetch", fingerprint_of(area.identity)) as output:
-        reasons |= _download_all(output, tasks, texts, area, settings)
+        if failed_search:
+            saved_searches.save(output, search)
+        reasons |= download_all(output, tasks, wanted, area, settings, settings.thermal, retry_policy)
         _write_table(output, offers, reasons, settings)
+        fetched = [offer for offer in offers if offer.name.id not in reasons]
+        _refuse_unfinished(output, failed_search, reasons, f"{len(fetched)} of {len(wanted)}", settings)
     broken = [name for name, reason in reasons.items() if reason.startswith(BROKEN)]
     if broken:
         notice(f"Skipped, as they are broken: {join_names(broken, 20)}. {settings.out / 'fetched.csv'} says why.")
-    fetched = [offer for offer in offers if offer.name.id not in reasons]
     if not fetched:
         raise InputError(f"No scene could be fetched. {settings.out / 'fetched.csv'} says why.")
     heights = f" Give mosaic dem={settings.out / 'dem'} for slope." if settings.dem else ""
@@ -103,94 +118,72 @@ def _collections(settings: FetchSettings, catalog: Catalog) -> list[str]:
         raise InputError(f"catalog={settings.catalog} has no elevation. Use dem=false, or another catalog=.")
     if settings.collection:
         return [settings.collection]
-    if settings.level not in catalog.scenes:
-        raise InputError(f"catalog={settings.catalog} has no known Level 1. Use catalog=usgs, or name a collection=.")
-    apart = [catalog.temperature] if catalog.temperature and settings.thermal and settings.level == 2 else []
-    return [catalog.scenes[settings.level], *apart]
+    sensors = sensors_named(settings.sensors) or [LANDSAT]
+    named = str(catalog) if "://" in settings.catalog else settings.catalog
+    return catalog.collections(sensors, settings.level, settings.thermal, f"catalog={named}")
 
 
-def _search(
-    settings: FetchSettings, searcher: CatalogSearch, collections: Sequence[str], area: Area
-) -> list[CatalogScene]:
-    found: dict[SceneName, CatalogScene] = {}
+def _search(search: YearlySearch, settings: FetchSettings, area: Area) -> tuple[list[CatalogScene], str]:
+    """The scenes that were found and, if the service failed after some years, the message for that."""
+    offers: list[CatalogScene] = []
     for year in settings.years:
-        for collection in collections:
-            for item in searcher.items(collection, area.bounds, period(*settings.months.span(year))):
-                scene = _recognise(item, settings.level)
-                if scene.name in found:  # USGS has one item for reflectance and one for temperature
-                    earlier = found[scene.name].item
-                    earlier["assets"] = item["assets"] | earlier["assets"]
-                elif not scene.name.unsupported and settings.months.year_of(scene.name.date) == year:
-                    found |= {scene.name: scene} if meets(item, area) else {}
-    if found and (absent := Years(sorted({*settings.years} - {settings.months.year_of(n.date) for n in found}))):
-        notice(f"The catalogue has no scene of this area in {absent}.")
-    return sorted(found.values(), key=lambda scene: (scene.name.date, scene.name.id))
-
-
-def _recognise(item: Item, level: int) -> CatalogScene:
-    try:
-        for sensor in SENSORS.values():
-            scene = sensor.catalog_scene(item, level)
-            if scene:
-                return scene
-        raise ValueError(f"it is not named as a product of {sensor_titles()}")
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"The item {item['id']} cannot be used ({error}). Check collection=.") from None
-
-
-def _reasons_to_skip(offers: Sequence[CatalogScene], settings: FetchSettings) -> dict[str, str]:
-    """The reason why each scene that is left out is not fetched."""
-    notice_unused_exclusions(settings, [offer.name for offer in offers])
-    reasons = {offer.name: reason_to_skip(offer.name, settings, settings.months) for offer in offers}
-    reasons |= superseded(name for name, reason in reasons.items() if not reason)
-    for offer in offers:
-        if not offer.is_of_level:
-            reasons[offer.name] = f"not of level={settings.level}"
-        reasons[offer.name] = reasons[offer.name] or too_cloudy(offer.cloud_cover, settings.max_cloud)
-    return {name.id: reason for name, reason in reasons.items() if reason}
-
-
-def _scene_tasks(offers: Sequence[CatalogScene], reasons: dict[str, str], settings: FetchSettings) -> list[Download]:
-    """Scenes whose items lack a file are added to `reasons`."""
-    tasks = []
-    for offer in offers:
-        scene = offer.name.id
-        if scene in reasons:
-            continue
         try:
-            assets = offer.assets(settings.thermal)
-        except ValueError as error:
-            if not settings.skip_broken:
-                raise InputError(f"The scene {scene} is broken: {error}. {_HINT}") from None
-            reasons[scene] = f"{BROKEN}{error}"
-        else:
-            tasks += [
-                Download(scene, f"{scene}/{scene}_{end}", asset, offer.check_metadata) for end, asset in assets.items()
-            ]
-    return tasks
+            offers += search.offers_of(year)
+        except ServiceError as error:
+            if not search.results:
+                raise
+            return offers, f"The search for {year} failed, and the earlier ones are kept: {error}"
+    search.tell_if_narrowed()
+    if not offers:
+        narrowed = " max_cloud=," if search.searcher.was_narrowed else ""
+        raise InputError(
+            f"{search.searcher.catalog} has no scene of {area.name} for {settings.years} in its collection "
+            f"{' or '.join(search.collections)}. Check area=,{narrowed} years= and collection=."
+        )
+    absent = Years(sorted({*settings.years} - {settings.months.year_of(offer.name.date) for offer in offers}))
+    if absent:
+        notice(f"The catalogue has no scene of this area in {absent}.")
+    return sorted(offers, key=lambda offer: (offer.name.date, offer.name.id)), ""
 
 
-def _dem_tasks(searcher: CatalogSearch, collection: str, area: Area) -> list[Download]:
-    near = replace(area, shape=area.shape.buffer(0.002))  # slope needs the neighbours across a tile's edge
-    west, south, east, north = near.bounds
-    box = max(west, -180), max(south, -90), min(east, 180), min(north, 90)
-    tasks = []
-    for item in searcher.items(collection, box):
-        if meets(item, near) and (asset := find_asset(item, DEM_KEYS)):
-            name = f"dem/{re.sub(r'[^A-Za-z0-9_-]', '_', item['id'])}.tif"
-            tasks.append(Download(name, name, asset))
-    if not tasks:
-        raise InputError(f"The collection {collection} has no elevation for {area.name}. Check dem_collection=.")
-    return tasks
+def _reasons_to_skip(offers: Sequence[CatalogScene], query: SceneQuery) -> dict[str, str]:
+    """The reason why each scene that is left out is not fetched."""
+    names = [offer.name for offer in offers]
+    notice_unused_exclusions(query.filters, names)
+    older = superseded(name for name in names if not reason_to_skip(name, query.filters, query.months))
+    reasons = {
+        offer.name.id: older[offer.name] if offer.name in older and offer.is_of_level else query.reason_to_skip(offer)
+        for offer in offers
+    }
+    return {scene: reason for scene, reason in reasons.items() if reason}
+
+
+def _refuse_broken(reasons: dict[str, str], settings: FetchSettings, progress: str = "") -> None:
+    broken = [name for name, reason in reasons.items() if reason.startswith(BROKEN)]
+    if broken and not settings.skip_broken:
+        also = f" Broken too: {join_names(broken[1:], 20)}." if broken[1:] else ""
+        raise InputError(f"{broken[0]} is {reasons[broken[0]].rstrip('.')}.{also}{progress} {BROKEN_HINT}")
+
+
+def _refuse_unfinished(
+    output: OutputFolder, failed_search: str, reasons: dict[str, str], share: str, settings: FetchSettings
+) -> None:
+    """End with an error, and leave the folder unfinished, if a search or a scene is still missing."""
+    unreached = [reason.removeprefix(UNREACHABLE) for reason in reasons.values() if reason.startswith(UNREACHABLE)]
+    is_broken = not settings.skip_broken and any(reason.startswith(BROKEN) for reason in reasons.values())
+    if not (failed_search or unreached or is_broken):
+        return
+    output.start()
+    progress = f" {share} scenes have arrived."
+    if failed_search or unreached:
+        raise ServiceError(f"{failed_search or unreached[0]}{progress}")
+    _refuse_broken(reasons, settings, progress)
 
 
 def _describe(offers: Sequence[CatalogScene], tasks: Sequence[Download], area: Area, settings: FetchSettings) -> None:
     rows, total = [], 0.0
     for offer in offers:
-        shape = footprint(offer.item)
-        part = (area.shape if shape is None else area.shape.intersection(shape)).envelope
-        pixels = part.area * PIXELS_IN_A_SQUARE_DEGREE * math.cos(math.radians(part.centroid.y))
-        size = 2 * min(pixels, SCENE_PIXELS) * sum(end.endswith(".TIF") for end in offer.assets(settings.thermal))
+        size = expected_bytes(offer, area, settings.thermal)
         cover = "" if offer.cloud_cover is None else f"{offer.cloud_cover:g}"
         rows.append((offer.name.id, cover, f"{size / 1e6:,.1f}"))
         total += size
@@ -201,48 +194,6 @@ def _describe(offers: Sequence[CatalogScene], tasks: Sequence[Download], area: A
     inform(f"Would fetch {len(rows)} scenes, about {total / 1e6:,.1f} MB before compression{heights}.{billed}")
 
 
-def _runner(settings: FetchSettings, area: Area) -> Runner:
-    pixels = min(area.shape.envelope.area * PIXELS_IN_A_SQUARE_DEGREE, SCENE_PIXELS) + 1
-    fitting = max(int(Runner(settings).memory / 2 / (pixels * BYTES_PER_PIXEL)), 1)
-    return Runner(replace(settings, workers=settings.workers or min(DEFAULT_WORKERS, fitting)))
-
-
-def _download_all(
-    output: OutputFolder,
-    tasks: Sequence[Download],
-    texts: Mapping[str, Mapping[str, str]],
-    area: Area,
-    settings: FetchSettings,
-) -> dict[str, str]:
-    """Download each scene and DEM tile as a job of its own. Returns the reason for each one that is missing."""
-    fingerprint = area.identity  # a product id stands for its pixels, whichever catalogue serves them
-    missing = [task for task in tasks if not output.is_current(task.name, fingerprint)]
-    if len(missing) < len(tasks):
-        inform(f"{len(tasks) - len(missing)} of {len(tasks)} files are already there.")
-    output.check_free(task.name for task in missing)
-    if missing:
-        output.start()
-    failures: dict[str, str] = {}
-    work = partial(download, output.folder.absolute(), area, settings.retries)
-    for task, outcome in _runner(settings, area).as_done(work, missing, "Fetching"):
-        if not isinstance(outcome, str):
-            output.accept([outcome], fingerprint, task.owner)
-        elif outcome == OUTSIDE or settings.skip_broken:
-            failures[task.owner] = min(outcome, failures.get(task.owner, outcome))
-        else:
-            raise InputError(f"{task.owner} is {outcome} {_HINT}")
-    changed = {task.owner for task in missing}
-    for owner, owner_tasks in groupby(tasks, lambda task: task.owner):
-        names = [] if owner in failures else [task.name for task in owner_tasks]  # half a scene is of no use
-        for end, text in texts.get(owner, {}).items() if names else ():
-            names.append(f"{owner}/{owner}_{end}")
-            with output.file(names[-1], fingerprint, owner) as staged:
-                staged.write_text(text, "utf-8")
-        if owner in changed or not output.keep(owner, fingerprint):
-            output.finish(owner, names)
-    return failures
-
-
 def _write_table(
     output: OutputFolder, offers: Sequence[CatalogScene], reasons: dict[str, str], settings: FetchSettings
 ) -> None:
@@ -251,5 +202,6 @@ def _write_table(
         name, reason = offer.name, reasons.get(offer.name.id, "")
         year = settings.months.year_of(name.date)
         rows.append((name.id, year, name.date.isoformat(), offer.cloud_cover, str(not reason).lower(), reason))
+    account_for_scenes(len(offers), count_reasons(row[-1] for row in rows if row[-1]))
     with output.file("fetched.csv") as staged:
         write_csv(staged, COLUMNS, rows)

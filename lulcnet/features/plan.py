@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from lulcnet.catalogs.scene_sources import select_scenes
 from lulcnet.execution.runner import Runner
 from lulcnet.features.annual_mosaic import Mosaic, MosaicMethod
 from lulcnet.features.bands import (
@@ -26,7 +27,7 @@ from lulcnet.messages import notice
 from lulcnet.sensors.area_of_interest import load_area
 from lulcnet.sensors.bands import BACKSCATTER, BANDS, LEVELS, MEASURED_BANDS, QUALITY, SATURATION
 from lulcnet.sensors.scene import Scene
-from lulcnet.sensors.selection import LeftOut, SceneRequest, scenes_in_area, select_scenes
+from lulcnet.sensors.selection import LeftOut, SceneRequest, scenes_in_area
 from lulcnet.series.imagery import CLEAR_COUNT, Imagery
 from lulcnet.settings.keys import to_json
 from lulcnet.settings.limits import MAX_BANDS, check_limit

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lulcnet.catalogs.scene_sources import select_scenes
 from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally
@@ -54,7 +55,7 @@ from lulcnet.sensors.area_of_interest import load_area
 from lulcnet.sensors.bands import THERMAL
 from lulcnet.sensors.keys import Metres, SceneFilters, Season
 from lulcnet.sensors.landsat.scenes import SATURATION, LandsatScene
-from lulcnet.sensors.selection import SceneRequest, scenes_in_area, select_scenes
+from lulcnet.sensors.selection import SceneRequest, scenes_in_area
 from lulcnet.series.rgba import FALSE_COLOUR, imagery_rgba
 from lulcnet.settings.keys import Settings, key
 from lulcnet.settings.values import Sources, Years

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+Buffer = bytes | memoryview
 
 IN_FLIGHT = 128
 """The most requests that one process has open."""
@@ -35,7 +36,7 @@ def _requests_for(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
     return [(first, min(first + step, end)) for start, end in merged for first in range(start, end, step)]
 
 
-def _cancel(futures: Iterable[Future[bytes]]) -> None:
+def _cancel(futures: Iterable[Future[Buffer]]) -> None:
     for future in futures:
         future.cancel()
 
@@ -43,7 +44,7 @@ def _cancel(futures: Iterable[Future[bytes]]) -> None:
 class RequestedRanges:
     """Asks for spans of a file at once. Called with an offset and a length, it waits for those bytes."""
 
-    def __init__(self, read: Callable[[int, int], bytes], spans: Iterable[tuple[int, int]]) -> None:
+    def __init__(self, read: Callable[[int, int], Buffer], spans: Iterable[tuple[int, int]]) -> None:
         self._read, self._spans = read, _requests_for(spans)
         self._answers = [_pool(os.getpid()).submit(read, start, end - start) for start, end in self._spans]
         weakref.finalize(self, _cancel, self._answers)
@@ -51,9 +52,9 @@ class RequestedRanges:
     def __call__(self, offset: int, length: int) -> bytes:
         index = bisect_right(self._spans, offset, key=lambda span: span[0]) - 1
         if index < 0 or offset >= self._spans[index][1]:
-            return self._read(offset, length)
+            return bytes(self._read(offset, length))
         start, end = self._spans[index]
-        data = self._answers[index].result()[offset - start : offset - start + length]
+        data = bytes(self._answers[index].result()[offset - start : offset - start + length])
         goes_on = offset + len(data) == end and len(data) < length
         return data + self(end, length - len(data)) if goes_on else data
 

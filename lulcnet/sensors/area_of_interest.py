@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from rasterio.crs import CRS
+from pyproj import CRS
 
 from lulcnet.errors import InputError
 from lulcnet.geo.area import DEGREES, Area, reproject

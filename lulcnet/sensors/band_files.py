@@ -17,6 +17,7 @@ from lulcnet.sensors.band_storage import StoredBand, open_stored_band
 from lulcnet.sensors.bands import BackscatterUnit
 from lulcnet.sensors.block_reading import SharedBlocks, WindowRead
 from lulcnet.sensors.resampling import Resampling, Resamplings
+from lulcnet.storage.locations import StoreError
 
 SKIP_HINT = "Download it again, or leave it out with exclude= or skip_broken=true."
 
@@ -40,7 +41,7 @@ def gdal_cause(error: InputError) -> str | None:
 def naming_broken_file(file: SceneFile) -> Iterator[None]:
     try:
         yield
-    except ServiceError:
+    except (ServiceError, StoreError):  # the server is at fault, not the file
         raise
     except InputError as error:  # from GDAL, which may have seen another name
         raise BrokenSceneError(f"{file} cannot be read ({gdal_cause(error) or error}).") from None

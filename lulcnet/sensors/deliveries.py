@@ -7,8 +7,10 @@ from xml.etree import ElementTree
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.archives import SceneFile
+from lulcnet.messages import notice
 from lulcnet.sensors.band_files import BrokenSceneError
 from lulcnet.sensors.base import SceneFiles
+from lulcnet.sensors.scene import Scene
 from lulcnet.sensors.stac_items import Item
 
 MAX_METADATA_BYTES = 1 << 22
@@ -61,6 +63,17 @@ def choose_files(
     if missing:
         raise BrokenSceneError(f"The scene {found.name.id} in {found.place} lacks {join_names(missing)}.")
     return chosen
+
+
+def notice_missing_bands(scenes: Sequence[Scene], file_ends: Mapping[str, str]) -> None:
+    """Name the scenes that lack a band which others have. `file_ends` says how each band's file is called."""
+    for band, end in file_ends.items():
+        lacking = [scene.name.id for scene in scenes if band not in scene.bands]
+        if 0 < len(lacking) < len(scenes):
+            notice(
+                f"These scenes have no {end}, and add nothing to {band}: {join_names(lacking, 2)}. "
+                "Download that file too, if the product has it."
+            )
 
 
 def _read_small_file(file: SceneFile) -> bytes:

@@ -13,7 +13,7 @@ from lulcnet.provenance.identity import MANIFEST
 from lulcnet.sensors.base import SENSORS, SceneFiles, Sensor
 from lulcnet.sensors.scene import SceneName
 from lulcnet.settings.values import Sources
-from lulcnet.storage.locations import Location, store_of
+from lulcnet.storage.locations import Location, StoreError, store_of
 
 REMOTE_SCENES_AT_ONCE = 32
 
@@ -41,7 +41,7 @@ def _members(path: Location) -> list[SceneFile] | str:
     """An archive's files, or why it cannot be read."""
     try:
         return [file for file in list_archive(path) if not file.name.startswith(".")]
-    except ServiceError:
+    except (ServiceError, StoreError):
         raise
     except (ValueError, OSError) as error:
         return f"{path} cannot be read ({error})."

@@ -111,23 +111,27 @@ class SensorChoice:
 @dataclass(frozen=True, kw_only=True)
 class SceneFilters:
     area: Box | MapSheet | Location | None = key(
-        "A box [west,south,east,north], a map sheet such as SA-48-V-A or 1209, or a vector file.", None
+        "The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.",
+        None,
     )
     buffer: Metres = key("A distance by which the area is widened, such as 2km for a coast.", Metres(0), high=1_000_000)
     sensors: tuple[SensorChoice, ...] = key(
-        "Only scenes of these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or "
-        "Landsat satellites ([8,9]). Of a catalogue, Landsat is taken unless this names others.",
+        "Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or Landsat "
+        "satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a catalogue.",
         (),
     )
-    path_rows: tuple[PathRow, ...] = key("Of Landsat, only these paths and rows, such as [126/060,127].", ())
-    tiers: tuple[Literal["T1", "T2", "RT"], ...] = key("Only scenes of these tiers.", ())
-    max_cloud: float | None = key("Only scenes with at most this cloud cover, in per cent.", None, low=0, high=100)
+    path_rows: tuple[PathRow, ...] = key("Use only these Landsat paths and rows, such as [126/060,127].", ())
+    tiers: tuple[Literal["T1", "T2", "RT"], ...] = key(
+        "Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).", ()
+    )
+    max_cloud: float | None = key("Use only scenes with at most this cloud cover, in per cent.", None, low=0, high=100)
     exclude: tuple[str, ...] = key(
         "Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.", ()
     )
     skip_broken: bool = key("Skip and list scenes that cannot be read, instead of stopping.", False)
     s2_offset: Literal["included", "removed"] | None = key(
-        "For Sentinel-2 scenes whose files cannot tell: whether their numbers still include the offset of 1000.",
+        "Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It applies only "
+        "to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.",
         None,
         stored_if_set=True,
     )

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from lulcnet.geo.area import Area
 from lulcnet.geo.grid import Grid
 from lulcnet.sensors.band_files import BandFile, SceneWindow
 from lulcnet.sensors.bands import MEASURED_BANDS, THERMAL, Flag, Gain, Radiometry
 
-_ROWS_CHECKED_AT_ONCE = 1024
+_ROWS_CHECKED_AT_ONCE, _PIXELS_CHECKED_AROUND = 1024, 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,11 +104,15 @@ class Scene:
             values[values == invalid] = 0
         return values, self.gains.get(THERMAL, (0, 0))
 
-    def check_pixels(self) -> None:
-        """Decode everything, to find damage that a file's header does not show."""
+    def check_pixels(self, area: Area | None = None) -> None:
+        """Decode everything, or all that is near an area, to find damage that a file's header does not show."""
         for name, band in self.bands.items():
-            for top in range(0, band.grid.height, _ROWS_CHECKED_AT_ONCE):
-                window = Window(0, top, band.grid.width, min(_ROWS_CHECKED_AT_ONCE, band.grid.height - top))
+            part = band.grid.whole if area is None else area.part_on(band.grid, _PIXELS_CHECKED_AROUND)
+            if part is None:
+                continue
+            bottom = part.row_off + part.height
+            for top in range(part.row_off, bottom, _ROWS_CHECKED_AT_ONCE):
+                window = Window(part.col_off, top, part.width, min(_ROWS_CHECKED_AT_ONCE, bottom - top))
                 SceneWindow(self.bands, band.grid, window).read(name)
 
 

@@ -13,10 +13,11 @@ from lulcnet.geo.area import DEGREES, Area
 from lulcnet.geo.grid import describe_bounds
 from lulcnet.io.range_requests import map_concurrently
 from lulcnet.messages import notice
+from lulcnet.sensors.area_of_interest import load_area
 from lulcnet.sensors.band_files import BrokenSceneError
 from lulcnet.sensors.bands import BANDS, LEVELS, MEASURED_BANDS, QUALITY
 from lulcnet.sensors.base import NO_BAND_IN_USE, SENSORS, SceneFiles, Sensor, sensor_titles
-from lulcnet.sensors.discovery import REMOTE_SCENES_AT_ONCE, find_scene_files, in_reading_order
+from lulcnet.sensors.discovery import REMOTE_SCENES_AT_ONCE, in_reading_order
 from lulcnet.sensors.filtering import (
     SUBJECT,
     account_for_scenes,
@@ -60,6 +61,14 @@ class SceneRequest:
     def keys(self) -> dict[str, Any]:
         return {item.name: getattr(self.filters, item.name) for item in fields(self.filters)}
 
+    @cached_property
+    def area(self) -> Area | None:
+        """None also for an area that can be placed only once the scenes' CRS is known."""
+        try:
+            return load_area(self.filters)
+        except InputError:
+            return None
+
     def uses(self, sensor: Sensor) -> bool:
         return not {*self.needed, *self.optional}.isdisjoint(sensor.bands)
 
@@ -74,14 +83,8 @@ class SceneRequest:
         return reason or ("" if self.uses(SENSORS[name.sensor]) else NO_BAND_IN_USE)
 
 
-def select_scenes(request: SceneRequest, runner: Runner) -> tuple[list[Scene], LeftOut]:
-    """The usable scenes in the folders, by overpass and then by row, and the other scenes of the years asked for."""
-    found = find_scene_files(request.sources, request.admits, request.filters.skip_broken, runner)
-    return choose_scenes(request, found, runner)
-
-
 def choose_scenes(request: SceneRequest, offered: Sequence[SceneFiles], runner: Runner) -> tuple[list[Scene], LeftOut]:
-    """As `select_scenes`, among scenes that have been found already."""
+    """The usable scenes among those found, by overpass and then by row, and the others of the years asked for."""
     readable = in_reading_order(offered)
     if not readable:
         raise InputError(
@@ -175,7 +178,8 @@ def _open(request: SceneRequest, delivery: SceneFiles) -> _Outcome:
         scene = sensor.open_scene(delivery, needed, optional, request.filters.max_cloud)
         # Damage that showed only later, in one tile, would make the result depend on the tiling.
         if request.filters.skip_broken and isinstance(scene, Scene):
-            scene.check_pixels()
+            area = request.area if delivery.is_remote else None  # a whole remote scene would cost far too much
+            scene.check_pixels(area and area.to(DEGREES))
     except BrokenSceneError as error:
         return error
     for file in delivery.files.values():

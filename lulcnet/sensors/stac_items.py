@@ -28,7 +28,8 @@ class Asset:
     """Never signed: a token would expire, and must not be stored."""
     gain: Gain | None = None
     requester_pays: bool = False
-    region: str = LANDSAT_REGION
+    region: str | None = None
+    """Of its bucket, if that is known."""
     key: str = ""
     """Its key in the item, in lower case."""
 
@@ -38,6 +39,13 @@ class Asset:
 
 def _first(name: str, *places: Item) -> Any:
     return next((place[name] for place in places if place.get(name) is not None), None)
+
+
+def _storage_field(name: str, asset: Item, properties: Item) -> Any:
+    """Version 1 of the storage extension puts a field on the asset or the item, and version 2 in a named scheme."""
+    schemes = properties.get("storage:schemes", {})
+    named = [schemes[reference] for reference in asset.get("storage:refs", ()) if reference in schemes]
+    return _first(f"storage:{name}", asset, properties) or _first(name, *named)
 
 
 def file_names(item: Item) -> dict[str, str]:
@@ -61,11 +69,12 @@ def find_asset(item: Item, keys: Iterable[str]) -> Asset | None:
         stored = asset.get("alternate", {}).get("s3", asset)
     base = next((link["href"] for link in item.get("links", ()) if link.get("rel") == "self"), "")
     href = urljoin(base, stored["href"]) if base else stored["href"]
+    is_landsat = urlsplit(href).netloc == LANDSAT_BUCKET
     return Asset(
         href,
         None if scale is None or offset is None or scale == 1 else (float(scale), float(offset)),
-        bool(_first("storage:requester_pays", stored, properties)) or urlsplit(href).netloc == LANDSAT_BUCKET,
-        _first("storage:region", stored, properties) or LANDSAT_REGION,
+        bool(_storage_field("requester_pays", stored, properties)) or is_landsat,
+        _storage_field("region", stored, properties) or (LANDSAT_REGION if is_landsat else None),
         key,
     )
 

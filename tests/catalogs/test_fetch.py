@@ -1,10 +1,8 @@
 """Against a loopback server. Items are recorded ones where LULCNET_TEST_DATA is set; pixels are then real too."""
 
-import csv
 import json
 import logging
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,72 +10,12 @@ import rasterio
 import rasterio.shutil
 from affine import Affine
 from planetary_computer import sas
-from planetary_computer.settings import Settings as SigningSettings
 from rasterio.warp import transform_bounds
 
-from lulcnet.catalogs import remote_files as remote
-from lulcnet.catalogs import search as catalogs
 from lulcnet.sensors.landsat.catalog_items import LandsatCatalogScene, item_name
 from lulcnet.sensors.stac_items import find_asset
-from tests.catalogs.service import SECRET, Service
+from tests.catalogs.service import AREA, KEYS, SECRET, fetched, reasons
 from tests.making import CRS, TRANSFORM, read_features, read_series, run, write_raster
-
-KEYS = ("blue", "green", "red", "nir08", "swir16", "swir22")
-AREA = "[103.204,0.533,103.21,0.54]"  # inside a simulated scene of 48 × 48 pixels
-
-
-@pytest.fixture(autouse=True)
-def service(monkeypatch):
-    """Every catalogue, the token service and S3 are this server."""
-    service = Service()
-    for name, catalog in catalogs.CATALOGS.items():
-        monkeypatch.setitem(catalogs.CATALOGS, name, replace(catalog, address=service.address))
-    monkeypatch.setattr(catalogs, "BACKOFF", 0.001)
-    monkeypatch.setenv("PC_SDK_SAS_URL", f"{service.address}/token")
-    monkeypatch.setenv("PC_SDK_SUBSCRIPTION_KEY", "")
-    monkeypatch.setenv("AWS_ENDPOINT_URL", service.address)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    SigningSettings.get.cache_clear()
-    remote._s3_client.cache_clear()
-    yield service
-    service.shutdown()
-    service.server_close()
-
-
-@pytest.fixture
-def publish(service, tmp_path):
-    """Serves a simulated Level-2 scene whose red is DN 8364 and whose NIR is DN 20000."""
-
-    def cog(value, **options):
-        return write_raster(tmp_path / "band.tif", np.full((48, 48), value, np.uint16), **options).read_bytes()
-
-    files = {8364: cog(8364, nodata=0), 20000: cog(20000, nodata=0), 21824: cog(21824)}
-
-    def publish(date="20200615", processed="20200825", cloud=10, **asset_keys):
-        scene = f"LC08_L2SP_126060_{date}_{processed}_02_T1"
-        ends = {key: f"SR_B{number}" for number, key in enumerate(KEYS, 2)} | {"qa_pixel": "QA_PIXEL"}
-        for key, end in ends.items():
-            service.files[f"{scene}_{end}.TIF"] = files[{"nir08": 20000, "qa_pixel": 21824}.get(key, 8364)]
-        assets = {key: {"href": f"{service.address}/c2/{scene}_{end}.TIF"} | asset_keys for key, end in ends.items()}
-        properties = {"datetime": f"{date[:4]}-{date[4:6]}-{date[6:]}T03:00:00Z", "eo:cloud_cover": cloud}
-        service.add({"id": scene, "collection": "landsat-c2-l2", "properties": properties, "assets": assets})
-        return scene
-
-    return publish
-
-
-@pytest.fixture
-def keys(service, tmp_path):
-    return {"catalog": service.address, "area": AREA, "years": 2020, "out": tmp_path / "scenes"}
-
-
-def fetched(folder):
-    return sorted(path.name for path in folder.glob("L*"))
-
-
-def reasons(folder):
-    with (folder / "fetched.csv").open() as file:
-        return {row["scene"]: row["reason"] for row in csv.DictReader(file)}
 
 
 @pytest.mark.parametrize(
@@ -186,6 +124,26 @@ def test_a_refusal_names_requester_pays_and_the_free_catalogue(service, publish,
     service.faults = {".TIF": [fault] * 50}
     message = refused("fetch", skip_broken=True, **keys)
     assert "requester pays" in message and "planetary_computer" in message
+
+
+def test_requester_pays_without_credentials(service, publish, keys, refused, monkeypatch, tmp_path):
+    publish()
+    for asset in service.items[0]["assets"].values():
+        asset["href"] = asset["href"].replace(service.address, "s3://usgs-landsat")
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    message = refused("fetch", skip_broken=True, **keys)
+    assert "needs AWS credentials" in message and "bills you" in message and "planetary_computer" in message
+
+
+def test_version_2_of_the_storage_extension():
+    schemes = {"dem": {"type": "aws-s3", "region": "eu-central-1", "requester_pays": True}}
+    assets = {"data": {"href": "s3://dem/a.tif", "storage:refs": ["dem"]}, "other": {"href": "s3://own/a.tif"}}
+    item = {"properties": {"storage:schemes": schemes}, "assets": assets}
+    found = [find_asset(item, [key]) for key in assets]
+    assert [(asset.region, asset.requester_pays) for asset in found] == [("eu-central-1", True), (None, False)]
 
 
 def test_a_catalogue_cannot_name_local_files(service, publish, keys, refused, tmp_path):

@@ -56,8 +56,11 @@ def test_real_pixels(data, tmp_path):
     assert bands["red_median"][112, 118] == pytest.approx(0.1326)
 
 
-def test_a_real_fmask_with_its_cloud_cover(data, tmp_path, refused):
-    name = "HLS.S30.T13RCN.2024128T173909.v2.0"
+@pytest.mark.parametrize(
+    ("name", "cover"), [("HLS.S30.T13RCN.2024128T173909.v2.0", 9), ("HLS.L30.T06WVS.2024120T211159.v2.0", 6)]
+)
+def test_a_real_fmask_with_its_cloud_cover(data, tmp_path, refused, name, cover):
+    """The covers are those of the granules' CMR files."""
     fmask = data / "scenes/sensor-layouts/hls-granules" / name / f"{name}.Fmask.tif"
     with rasterio.open(fmask) as dataset:
         flags = dataset.read(1)
@@ -68,8 +71,8 @@ def test_a_real_fmask_with_its_cloud_cover(data, tmp_path, refused):
             transform=dataset.transform,
         )
     shutil.copyfile(fmask, tmp_path / "in" / fmask.name)
-    bands = mosaic(tmp_path / "in", tmp_path / "out", "red_median", year=2024, max_cloud=9)
+    bands = mosaic(tmp_path / "in", tmp_path / "out", "red_median", year=2024, max_cloud=cover)
     np.testing.assert_array_equal(bands["clear_count"] == 1, flags & 0b11110 == 0)
     assert "max_cloud=" in refused(
-        "mosaic", scenes=tmp_path / "in", bands="red_median", max_cloud=8, out=tmp_path / "b"
+        "mosaic", scenes=tmp_path / "in", bands="red_median", max_cloud=cover - 1, out=tmp_path / "b"
     )

@@ -1,6 +1,7 @@
 import json
 import shutil
 import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -42,6 +43,8 @@ def test_the_baseline_decides_and_not_the_date_or_the_folders_name(tmp_path):
         (EARTH_SEARCH, 0, {"baseline": "02.14", "is_removed": False, "stated_offset": 0}),
         (COLLECTION_1, 1000, {"baseline": "05.00", "stated_offset": -0.1}),
         (COLLECTION_1, 1000, None),
+        (SAFE, 1000, None),
+        (SAFE, 0, None),  # Earth Search's COGs, saved under ESA's name of the product
         (PLANETARY_COMPUTER, 1000, {"baseline": "05.10"}),
         (PLANETARY_COMPUTER, 0, {"baseline": "03.01"}),
     ],
@@ -94,6 +97,32 @@ def test_overlapping_tiles_and_reprocessed_products_count_once(tmp_path):
     assert logged_reasons(tmp_path / "out")[old] == f"reprocessed as {SAFE}"
     accounts = json.loads((tmp_path / "out/lulcnet.json").read_text())["accounting"]
     assert accounts["scenes"] == {"total": 4, "used": 3, "left_out": {"reprocessed": 1}}
+
+
+def test_one_pass_counts_once_whoever_delivered_its_tiles(tmp_path):
+    write_safe(tmp_path / "in")
+    write_cogs(tmp_path / "in" / COLLECTION_1.replace("NUF", "NVF"), 1000)  # its name has no orbit
+    loose = write_safe(tmp_path / "other", SAFE.replace("NUF", "NUG"))
+    for path in loose.rglob("T48NUG*"):  # and these have no satellite either
+        path.rename(tmp_path / "in" / path.name)
+    bands = mosaic(tmp_path / "in", tmp_path / "out", "red_median", s2_offset="included")
+    assert (bands["clear_count"] == 1).all() and len(logged_reasons(tmp_path / "out")) == 3
+
+
+def test_a_pass_over_midnight_counts_once(tmp_path):
+    for tile, day in (("NUF", 15), ("NVF", 16)):
+        scene = write_cogs(tmp_path / "in" / f"S2A_48{tile}_202306{day}_0_L2A", 0)
+        item = write_item(scene, "05.09", is_removed=True)
+        item["properties"]["s2:product_uri"] = SAFE.replace("T031541", "T235959").replace("NUF", tile)
+        (scene / f"{scene.name}.json").write_text(json.dumps(item))
+    assert (mosaic(tmp_path / "in", tmp_path / "out", "red_median")["clear_count"] == 1).all()
+
+
+def test_a_scene_without_a_red_edge_band_is_named(tmp_path, capsys):
+    write_safe(tmp_path / "in")
+    write_band(write_cogs(tmp_path / "in" / COLLECTION_1.replace("0615", "0701"), 1000) / "B05.tif", 1900, 20)
+    np.testing.assert_allclose(mosaic(tmp_path / "in", tmp_path / "out", "red_edge1_median")["red_edge1_median"], 0.09)
+    assert f"no B05, and add nothing to red_edge1: {SAFE}" in capsys.readouterr().err
 
 
 def test_a_tile_in_two_parts_keeps_both(tmp_path):
@@ -179,3 +208,18 @@ def test_real_product_metadata(layouts, pattern, baseline, offset):
     metadata = from_xml(SceneFile(folder / "MTD_MSIL2A.xml"))
     assert (metadata.product, metadata.baseline, metadata.gains["B8A"]) == (folder.name, baseline, (0.0001, offset))
     assert metadata.datastrip[:8] == folder.name[11:19] and 0 < metadata.cloud_cover <= 100
+
+
+@pytest.mark.parametrize(("pattern", "year", "red"), [("*N0212*", 2019, 0.1404), ("*N0509*", 2023, 0.0404)])
+def test_the_files_that_real_product_metadata_lists(layouts, tmp_path, pattern, year, red):
+    """Each file holds 1400 and its band's number, and 10 more if it is not of 20 m."""
+    (folder,) = (layouts / "sentinel2-safe-metadata").glob(pattern)
+    product = shutil.copytree(folder, tmp_path / "in" / folder.name, copy_function=shutil.copyfile)
+    product.chmod(0o755)
+    for entry in ElementTree.parse(folder / "MTD_MSIL2A.xml").iter("IMAGE_FILE"):
+        band, size = entry.text[:-1].split("_")[-2:]
+        value = 1400 + int(band[1:].replace("8A", "20")) + 10 * (size != "20") if band[0] == "B" else 4
+        write_band(product / f"{entry.text}.jp2", value, int(size), np.uint16 if band[0] == "B" else np.uint8)
+    bands = mosaic(product, tmp_path / "out", "red_median", "nir_median", "swir2_median", year=year)
+    found = [bands[f"{band}_median"][0, 0] - red for band in ("red", "nir", "swir2")]
+    np.testing.assert_allclose(found, [0, 0.0016, 0.0008], atol=1e-6)

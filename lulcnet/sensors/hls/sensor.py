@@ -3,7 +3,7 @@
 import datetime
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,7 +16,7 @@ from lulcnet.io.raster_files import open_raster
 from lulcnet.sensors.band_files import SceneWindow, naming_broken_file, open_band
 from lulcnet.sensors.bands import BANDS, EXTRA_BANDS, QUALITY, THERMAL, Gain
 from lulcnet.sensors.base import NO_BAND_IN_USE, SceneFiles, Sensor, open_bands, register_sensor
-from lulcnet.sensors.deliveries import choose_files, read_item, sort_into_copies, time_in_name
+from lulcnet.sensors.deliveries import choose_files, notice_missing_bands, read_item, sort_into_copies, time_in_name
 from lulcnet.sensors.quality_codes import CodedScene, QualityCodes
 from lulcnet.sensors.scene import Scene, SceneName, too_cloudy
 from lulcnet.sensors.stac_items import Asset, CatalogScene, Item, cloud_cover_of, file_names, find_assets
@@ -157,6 +157,10 @@ class Hls(Sensor):
             time=found.name.time,
             codes=FMASK,
         )
+
+    def notice_flaws(self, scenes: Sequence[Scene], filters: Mapping[str, Any]) -> None:
+        super().notice_flaws(scenes, filters)
+        notice_missing_bands([scene for scene in scenes if scene.name.satellite == "S30"], _RED_EDGE)
 
     def catalog_scene(self, item: Item, level: int) -> CatalogScene | None:
         name = next(filter(None, map(_name_in, (item["id"], *file_names(item).values()))), None)

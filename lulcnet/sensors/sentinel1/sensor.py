@@ -11,7 +11,7 @@ from lulcnet.messages import notice
 from lulcnet.sensors.band_files import BandFile, BrokenSceneError, open_band
 from lulcnet.sensors.bands import BACKSCATTER, POLARISATIONS, QUALITY
 from lulcnet.sensors.base import NO_BAND_IN_USE, SceneFiles, Sensor, open_bands, register_sensor
-from lulcnet.sensors.deliveries import choose_files, sort_into_copies
+from lulcnet.sensors.deliveries import choose_files, notice_missing_bands, sort_into_copies
 from lulcnet.sensors.quality_codes import CodedScene, QualityCodes
 from lulcnet.sensors.scene import Scene, SceneName
 from lulcnet.sensors.sentinel1.names import HYP3, MASK, OPERA, SENTINEL_1, Sentinel1Name, file_key, item_name, name_of
@@ -99,10 +99,7 @@ class Sentinel1(Sensor):
                     f"These scenes have no _{end}, so layover and radar shadow stay in: {join_names(unmasked, 2)}. "
                     "Download that file too, if the land is hilly."
                 )
-        for band, other in (("vv", "vh"), ("vh", "vv")):
-            halves = [name.id for scene, name in names.items() if other in scene.bands and band not in scene.bands]
-            if halves and any(band in scene.bands for scene in scenes):
-                notice(f"These scenes have no _{band.upper()}.tif, and add nothing to {band}: {join_names(halves, 2)}.")
+        notice_missing_bands(scenes, {band: f"_{band.upper()}.tif" for band in POLARISATIONS})
         sigma0 = [name.id for name in names.values() if name.is_sigma0]
         if sigma0:
             notice(

@@ -40,6 +40,7 @@ class Metadata:
         baseline = self.baseline or product.baseline or name.baseline
         return replace(
             name,
+            date=product.date,  # Earth Search dates each tile, which would split a pass at midnight
             satellite=name.satellite or product.satellite,
             path=name.path or product.path,
             time=name.time or product.time,

@@ -5,7 +5,8 @@ A band's file name has neither satellite nor baseline, so a file is mostly known
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -99,6 +100,21 @@ def _name(scene_id: str, form: str, parts: dict[str, str]) -> Sentinel2Name:
         baseline=baseline,
         processed=processed,
     )
+
+
+def with_orbit(name: Sentinel2Name, same_day: Iterable[Sentinel2Name]) -> Sentinel2Name:
+    """A name that lacks its orbit or its satellite gets those of a nearby tile of its day, so that they count once.
+
+    A satellite's passes of one day lie four UTM zones apart, so tiles of neighbouring zones are of one pass.
+    """
+    if name.path is not None and name.satellite:
+        return name
+    for other in same_day:
+        is_near = (int(name.tile[:2]) - int(other.tile[:2])) % 60 in (0, 1, 59)
+        is_same_satellite = name.satellite == other.satellite if name.satellite else name.time == other.time
+        if other.path is not None and is_near and is_same_satellite:
+            return replace(name, satellite=other.satellite, path=other.path)
+    return name
 
 
 def file_key(file: SceneFile) -> str:

@@ -41,9 +41,11 @@ def gains_of(found: Sentinel2Files, bands: list[str]) -> list[Gain]:
     elif name.baseline is not None and name.baseline < FIRST_BASELINE_WITH_OFFSET:
         gain = WITHOUT_OFFSET
     elif may_be_changed:
-        gain = _by_dark_pixels(found) if name.baseline else None
+        gain = _by_dark_pixels(found, if_overcast=WITHOUT_OFFSET) if name.baseline else None
     elif name.baseline or name.form == "collection_1":
-        gain = WITH_OFFSET
+        # With no metadata, COGs may be Earth Search's in a folder that was named for ESA's product.
+        is_certain = are_originals or not found.files.keys().isdisjoint({ITEM, PRODUCT_METADATA})
+        gain = WITH_OFFSET if is_certain else _by_dark_pixels(found, if_overcast=WITH_OFFSET) or WITH_OFFSET
     return [gain or _as_the_user_says(found)] * len(bands)
 
 
@@ -63,7 +65,7 @@ def _as_the_user_says(found: Sentinel2Files) -> Gain:
     )
 
 
-def _by_dark_pixels(found: Sentinel2Files) -> Gain | None:
+def _by_dark_pixels(found: Sentinel2Files, if_overcast: Gain) -> Gain | None:
     """Vegetation and water have red numbers far below 1000 without the offset, and hardly any with it."""
     if not {"B04", "SCL"} <= found.files.keys():
         return None
@@ -83,7 +85,7 @@ def _by_dark_pixels(found: Sentinel2Files) -> Gain | None:
             break
     far_below, below, total = counts
     if not has_clear_pixel:  # so the offset changes nothing, and the commoner case will do
-        return WITHOUT_OFFSET
+        return if_overcast
     if total < _FEWEST_PIXELS:
         return None
     if far_below > 0.2 * total:

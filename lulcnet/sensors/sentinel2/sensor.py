@@ -1,5 +1,6 @@
 """Sentinel-2 Level 2A behind the sensor seam."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,12 +11,20 @@ from lulcnet.messages import notice
 from lulcnet.sensors.band_files import BrokenSceneError, naming_broken_file, open_band
 from lulcnet.sensors.bands import BANDS, EXTRA_BANDS, QUALITY
 from lulcnet.sensors.base import NO_BAND_IN_USE, SceneFiles, Sensor, open_bands, register_sensor
-from lulcnet.sensors.deliveries import choose_files, read_item, sort_into_copies
+from lulcnet.sensors.deliveries import choose_files, notice_missing_bands, read_item, sort_into_copies
 from lulcnet.sensors.quality_codes import CodedScene, QualityCodes
 from lulcnet.sensors.scene import Scene, SceneName, too_cloudy
 from lulcnet.sensors.sentinel2.catalog_items import Sentinel2CatalogScene, item_name
 from lulcnet.sensors.sentinel2.metadata import Metadata, from_item, from_xml
-from lulcnet.sensors.sentinel2.names import ITEM, PRODUCT_METADATA, SENTINEL_2, Sentinel2Name, file_key, name_of
+from lulcnet.sensors.sentinel2.names import (
+    ITEM,
+    PRODUCT_METADATA,
+    SENTINEL_2,
+    Sentinel2Name,
+    file_key,
+    name_of,
+    with_orbit,
+)
 from lulcnet.sensors.sentinel2.offset import Sentinel2Files, gains_of
 from lulcnet.sensors.stac_items import CatalogScene, Item
 
@@ -73,6 +82,15 @@ class Sentinel2(Sensor):
             name=metadata.complete(name), sensor=self, files=files, radiometry="surface_reflectance", metadata=metadata
         )
 
+    def relate(self, found: list[SceneFiles]) -> list[SceneFiles]:
+        names = [scene.name for scene in found if isinstance(scene.name, Sentinel2Name)]
+        by_day: dict[datetime.date, list[Sentinel2Name]] = {}
+        for name in names:
+            by_day.setdefault(name.date, []).append(name)
+        return [
+            replace(scene, name=with_orbit(name, by_day[name.date])) for scene, name in zip(found, names, strict=True)
+        ]
+
     def replaces(self, newer: SceneName, older: SceneName) -> bool:
         """Two products of one baseline may be the two parts of a tile. Where they overlap, the newer is used."""
         assert isinstance(newer, Sentinel2Name) and isinstance(older, Sentinel2Name)
@@ -110,11 +128,12 @@ class Sentinel2(Sensor):
 
     def notice_flaws(self, scenes: Sequence[Scene], filters: Mapping[str, Any]) -> None:
         super().notice_flaws(scenes, filters)
+        notice_missing_bands(scenes, {band: BAND_IDS[band][0] for band in EXTRA_BANDS})
         bare = [scene.name.id for scene in scenes if isinstance(scene, Sentinel2Scene) and not scene.has_metadata]
         if bare:
             notice(
                 f"These scenes have neither {PRODUCT_METADATA} nor a STAC item beside them, so their offset comes "
-                f"from their names or from s2_offset=: {join_names(bare, 4)}."
+                f"from their names, their pixels or s2_offset=: {join_names(bare, 4)}."
             )
 
     def catalog_scene(self, item: Item, level: int) -> CatalogScene | None:
