@@ -18,7 +18,7 @@ from lulcnet.datasets.grid_dataset import GridDataset, Sample
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Grid
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.io.vectors import read_vectors
 from lulcnet.legends.legend import MAX_CODE, load_legend
 from lulcnet.sampling.labels import Labels, is_vector, open_labels

@@ -10,8 +10,9 @@ from rasterio.windows import Window
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, describe_bounds, may_overlap, union
-from lulcnet.io.raster_files import RasterFile, find_rasters, read_header
+from lulcnet.io.raster_files import RasterFile, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.settings.values import Sources
 
 DEEPEST = -12_000

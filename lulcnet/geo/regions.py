@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from lulcnet.errors import InputError
+from lulcnet.errors import InputError, join_names
 from lulcnet.geo.geometry import single_polygons
 from lulcnet.geo.grid import Grid, describe_bounds, overlap, window_slices
 from lulcnet.messages import notice
@@ -118,11 +118,15 @@ class RasterizedRegions:
         import shapely
 
         whole = shapely.box(0, 0, self.grid.width, self.grid.height)
-        near = self._parts.geometries[self._parts.query(whole)]
-        share = shapely.area(shapely.clip_by_rect(near, *whole.bounds)).sum() / whole.area
+        near = self._parts.query(whole)
+        areas = shapely.area(shapely.clip_by_rect(self._parts.geometries[near], *whole.bounds))
+        share = areas.sum() / whole.area
         if not share:
             raise self._elsewhere()
-        if share < 0.5:
+        beyond = np.setdiff1d(self._by_size, self._by_size[self._ranks[near[areas > 0]]])
+        if len(beyond):
+            notice(f"The region {join_names((self.names[index] for index in beyond), 5)} lies outside the rasters.")
+        if share < 0.9:
             notice(f"The regions cover {share:.0%} of the rasters. Other pixels go to the nearest region.")
 
     def rasterize(self, window: Window) -> NDArray[np.int32]:

@@ -15,7 +15,8 @@ from lulcnet.features.plan import imagery_from_scenes
 from lulcnet.features.recipes import check_recipe
 from lulcnet.geo.grid import overlap
 from lulcnet.inference.settings import InferSettings
-from lulcnet.io.raster_files import find_rasters, read_header
+from lulcnet.io.raster_files import read_header
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.messages import notice
 from lulcnet.models.model import Model
 from lulcnet.models.value_ranges import compare_ranges

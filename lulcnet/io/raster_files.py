@@ -1,8 +1,7 @@
-"""Finding raster files, and learning what they hold."""
+"""The one way to open a raster, and what its header says."""
 
-import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,107 +14,21 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, check_size
-from lulcnet.io.embeddings import ALPHAEARTH_BANDS, Embedding, embedding_in, is_mirror_vrt, north_up
+from lulcnet.io.embeddings import ALPHAEARTH_BANDS, Embedding, embedding_in, north_up
+from lulcnet.io.file_kinds import TABLE_SUFFIXES, has_vector_format
 from lulcnet.io.gdal_datasets import gdal_environment, open_dataset
 from lulcnet.io.netcdf import netcdf_crs, netcdf_years
 from lulcnet.io.raster_masks import Masking, masking_of
-from lulcnet.io.unfinished import check_parts_finished
 from lulcnet.io.vrt_reading import TileIndex, split_vrt
 from lulcnet.provenance.identity import SOURCE_FINDERS, Stamp, input_identity, stamp
 from lulcnet.settings.limits import MAX_BANDS, check_limit
-from lulcnet.storage.locations import Location, store_of
+from lulcnet.storage.locations import Location
 
-_USUAL_SUFFIXES = (".tif", ".tiff", ".gtif", ".vrt", ".img", ".jp2", ".png", ".jpg", ".jpeg")
-_OTHER_SUFFIXES = (
-    ".nc",
-    ".nc4",
-    ".asc",
-    ".dat",
-    ".envi",
-    ".bil",
-    ".bip",
-    ".bsq",
-    ".flt",
-    ".grd",
-    ".hgt",
-    ".rst",
-    ".sdat",
-)
-RASTER_SUFFIXES = (*_USUAL_SUFFIXES, *_OTHER_SUFFIXES)
 FORMAT_TAG, FORMAT = "LULCNET_FORMAT", 1
 """The version of the tags in the rasters that lulcnet writes."""
 
 # Chips often have no georeferencing, and catching the warning at each open is not thread-safe.
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
-
-
-def natural_sort_key(path: Location) -> list[Any]:
-    """A sort key that puts B2 before B10."""
-    return [int(part) if index % 2 else part.casefold() for index, part in enumerate(re.split(r"(\d+)", str(path)))]
-
-
-def expand_paths(sources: Iterable[Location], key: str) -> list[Location]:
-    """The files and folders that paths and globs name, each of which must exist."""
-    found = []
-    for source in sources:
-        try:
-            matches = [source] if source.exists() else sorted(store_of(source).glob(source), key=natural_sort_key)
-        except OSError as error:
-            raise InputError(f"{key}={source} cannot be read: {error.strerror}. Check the path.") from None
-        if not matches:
-            raise InputError(f"{key}={source} does not exist. Check the path; it is read as {source.absolute()}.")
-        found += matches
-    return list(dict.fromkeys(found))
-
-
-def find_rasters(sources: Iterable[Location], key: str) -> list[Location]:
-    """The rasters that are named, that match a glob, or that lie directly in a named folder."""
-    sources = list(sources)
-    found: list[Location] = []
-    paths, named = expand_paths(sources, key), set(sources)
-    folders = {path for path in paths if path.is_dir()}
-    matched = set(_rasters_among([path for path in paths if path not in folders and path not in named]))
-    for path in paths:
-        if path in folders:
-            found += _rasters_in(path)
-        elif path in named or path in matched:
-            found.append(path)
-    check_parts_finished([*sorted(folders, key=str), *(path.parent for path in found)])
-    if not found:
-        shown = ", ".join(map(str, sources))
-        raise InputError(f"{key}={shown} holds no rasters. Name the folder that has the raster files in it.")
-    return list(dict.fromkeys(found))
-
-
-def is_raster(path: Location) -> bool:
-    """Whether a file that may serve in either role is a raster, and not a table or a vector file."""
-    return path.suffix.lower() in RASTER_SUFFIXES
-
-
-def _rasters_in(folder: Location) -> list[Location]:
-    """A folder's rasters. If it has none, those in its folders of years, as in ``2019/48S/tile.tiff``."""
-    children: list[Location] = [*folder.iterdir()]
-    children.sort(key=natural_sort_key)
-    found = _rasters_among(children)
-    if found:
-        return found
-    deeper = (child for child in children if _is_year(child.name) or _is_year(folder.name))
-    return [
-        path for child in deeper if child.is_dir() and not child.name.startswith(".") for path in _rasters_in(child)
-    ]
-
-
-def _is_year(name: str) -> bool:
-    return re.fullmatch(r"(19|20)\d\d", name) is not None
-
-
-def _rasters_among(paths: list[Location]) -> list[Location]:
-    """Beside GeoTIFFs and their like, a file of another format counts only if it brings another year."""
-    paths = [path for path in paths if is_raster(path) and not path.name.startswith(".") and not is_mirror_vrt(path)]
-    years = {path: set(filter(_is_year, re.findall(r"\d+", path.stem))) for path in paths}
-    usual = {path for path in paths if path.suffix.lower() in _USUAL_SUFFIXES}
-    usual_years = {year for path in usual for year in years[path]}
-    return [path for path in paths if (path in usual or not usual or years[path] - usual_years) and path.is_file()]
 
 
 @contextmanager
@@ -126,7 +39,15 @@ def open_raster(path: Location | str, text: str | None = None, **options: str) -
             yield dataset
     except (RasterioError, CPLE_BaseError) as error:
         cause = str(error.__cause__ or error).rstrip(".")
-        raise InputError(f"{path} cannot be read as a raster ({cause}). Download or make it again.") from None
+        raise InputError(f"{path} cannot be read as a raster ({cause}). {_remedy(path)}") from None
+
+
+def _remedy(path: Location | str) -> str:
+    if not isinstance(path, str) and path.suffix.lower() in (".zip", ".gz", ".tar", ".7z", ".rar"):
+        return "Unpack the archive, and give its rasters."
+    if not isinstance(path, str) and (has_vector_format(path) or path.suffix.lower() in TABLE_SUFFIXES):
+        return "Shapes and tables do not serve here, so rasterize them first."
+    return "Download or make it again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +109,8 @@ def read_header(path: Location) -> RasterFile:
             fault = f"several layers ({layers})" if layers else "no bands"
             raise InputError(f"{path} has {fault}. Export the layer that you want as a GeoTIFF.")
         check_limit(path, dataset.count, MAX_BANDS, "bands", "Keep only those that are needed.")
+        if dataset.dtypes[0].startswith("complex"):
+            raise InputError(f"{path} holds complex numbers. Save their amplitude, or give another raster.")
         tags = dataset.tags()
         if tags.get(FORMAT_TAG, str(FORMAT)) != str(FORMAT):
             raise InputError(f"{path} has format version {tags[FORMAT_TAG]}, from a newer lulcnet. Upgrade lulcnet.")

@@ -15,7 +15,7 @@ from lulcnet.io.cells import SAMPLE_ROWS, SMALLER, Cell, Row, collect_rows, coun
 from lulcnet.io.cells import clean_text as clean_text
 from lulcnet.io.large_tables import read_large_columns
 from lulcnet.io.number_formats import is_number
-from lulcnet.io.workbooks import workbook_rows
+from lulcnet.io.workbooks import open_document_rows, workbook_rows
 from lulcnet.messages import notice
 from lulcnet.settings.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TABLE_BYTES, check_limit
 from lulcnet.settings.yaml_files import decode_text, strip_code_fence
@@ -42,7 +42,9 @@ def read_cells(data: bytes, path: Location, is_text: Callable[[str], bool]) -> C
     """The table in the content of a file. `is_text` tells by its name whether a column must stay as typed."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
-    if data.startswith(b"PK\3\4"):
+    if data.startswith(b"PK\3\4") and b"opendocument.spreadsheet" in data[:200]:
+        rows, separator = open_document_rows(data, path, MAX_TABLE_BYTES), ","  # its numbers come as in such a file
+    elif data.startswith(b"PK\3\4"):
         rows, separator = workbook_rows(data, path, MAX_TABLE_BYTES), ""
     else:
         large = _large_table(data, path, is_text) if len(data) >= LARGE_BYTES else None

@@ -13,6 +13,8 @@ from lulcnet.io.cells import Cell, FormattedNumber, clean_text
 from lulcnet.io.csv_writing import escape_formula as escape_formula
 from lulcnet.io.csv_writing import unescape_formula as unescape_formula
 from lulcnet.io.csv_writing import write_csv as write_csv
+from lulcnet.io.file_kinds import PARQUET_SUFFIXES, RASTER_SUFFIXES, has_vector_format
+from lulcnet.io.file_kinds import TABLE_SUFFIXES as TABLE_SUFFIXES
 from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
 from lulcnet.io.table_files import table_bytes
 from lulcnet.io.table_layout import REPEATED, read_cells
@@ -23,15 +25,18 @@ from lulcnet.storage.locations import Location
 if TYPE_CHECKING:
     import pandas as pd
 
-PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", *PARQUET_SUFFIXES)
-
 
 def read_table(
-    path: Location, text: Collection[str] | bool = (), *, allow_repeats: bool = False, member: str | None = None
+    path: Location,
+    text: Collection[str] | bool = (),
+    *,
+    classes: Collection[str] | bool = (),
+    allow_repeats: bool = False,
+    member: str | None = None,
 ) -> "pd.DataFrame":
-    """CSV, xlsx or Parquet. Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
+    """CSV, a workbook, Parquet, or the attributes of a vector file, whose shapes are a column ``geometry`` of WKB.
 
+    Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
     Codes with leading zeros stay text, and so do numbers that can be read in two ways. `to_numbers`
     converts the first kind and refuses the second.
 
@@ -39,26 +44,40 @@ def read_table(
         path: The table. A CSV file may be gzipped, or in a zip archive.
         text: The spellings of the columns that hold identifiers, which stay text as typed, so that the district
             11.10 is not 11.1. The table need not have them. True stands for all columns.
+        classes: Likewise for columns of classes, which are numbers if all are whole. So 2.1 and 2.10 stay two classes.
         allow_repeats: Refuse different columns of one name only when `find_column` is asked for that name.
         member: The table to read from an archive that holds several.
     """
     import pandas as pd
 
-    if not path.is_file():
-        raise InputError(f"{path} {'is a folder, not a table' if path.is_dir() else 'does not exist'}. Check the path.")
     try:
+        if has_vector_format(path) and path.exists():
+            from lulcnet.io.vector_files import read_attributes
+
+            return clean_table_text(read_attributes(path), text)
+        if not path.is_file():
+            fault = "is a folder, not a table" if path.is_dir() else "does not exist"
+            raise InputError(f"{path} {fault}. Check the path.")
+        if path.suffix.lower() in RASTER_SUFFIXES and path.suffix.lower() not in (".dat", ".asc"):
+            raise InputError(f"{path} is a raster, but a table is needed here. Give a CSV file or a workbook.")
         if path.suffix.lower() in PARQUET_SUFFIXES:
             check_parquet(path)
             with path.open("rb") as file:
                 return clean_table_text(pd.read_parquet(file), text)
-        cells = read_cells(table_bytes(path, member), path, lambda name: bool(_named([name], text)))
+        data = table_bytes(path, member)
+        cells = read_cells(data, path, lambda name: bool(_named([name], text) | _named([name], classes)))
+        del data
     except InputError:
         raise
     except (ValueError, OSError, csv.Error) as error:
         raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
     for name in () if allow_repeats else cells.columns:
         check_not_repeated(name, path)
-    return pd.DataFrame(_typed(cells.columns, _named(cells.columns, text), cells.separator, path), copy=False)
+    typed = _typed(cells.columns, _named(cells.columns, text), cells.separator, path)
+    for name in _named(typed, classes):
+        if isinstance(typed[name], np.ndarray) and (np.modf(typed[name])[0] > 0).any():
+            typed[name] = _as_identifiers(cells.columns[name])
+    return pd.DataFrame(typed, copy=False)
 
 
 def check_not_repeated(name: str, path: Location) -> None:
@@ -96,6 +115,9 @@ def check_parquet(path: Location) -> None:
 
 def clean_table_text(table: "pd.DataFrame", text: Collection[str] | bool = ()) -> "pd.DataFrame":
     """A table whose columns have types already, with its names and its text tidied like a CSV file's."""
+    # pandas stores the index of a frame, which after a shuffle would pair one row's class with another's values.
+    named = [name for name in table.index.names if name is not None and name not in table.columns]
+    table = (table.reset_index(named) if named else table).reset_index(drop=True)
     table = table.rename(columns=lambda name: name if clean_text(str(name)) in table.columns else clean_text(str(name)))
     for name in table.columns:
         if table[name].dtype == object or table[name].dtype in ("str", "string"):

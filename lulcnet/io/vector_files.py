@@ -15,21 +15,29 @@ import pandas as pd
 import shapely
 
 from lulcnet.errors import InputError, join_names
-from lulcnet.io.table_files import read_unpacked
+from lulcnet.io.file_kinds import GZIPPED_GEOJSON, OTHER_VECTOR_SUFFIXES, RASTER_SUFFIXES, USUAL_VECTOR_SUFFIXES
+from lulcnet.io.table_files import read_unpacked, table_bytes, table_members
 from lulcnet.settings.limits import MAX_ROWS, check_limit
 from lulcnet.settings.yaml_files import decode_text
 from lulcnet.storage.locations import Location
 
-ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml", ".gdb", ".fgb", ".gml")
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_PARTS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".dbf": (".cpg",),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".gml": (".xsd", ".gfs"),
+}
+"""The other files of the formats that have several."""
 
 
-def vector_members(path: Location) -> list[str]:
-    """The vector files in a zip archive."""
+def readable_members(path: Location) -> list[str]:
+    """The usual vector files in a zip archive; failing those, its tables; and failing those, other vector files."""
     names = [name for name in archive_names(path) if not PurePosixPath(name).name.startswith("._")]
     # A geodatabase is a folder, which the archive may know only from the files in it.
-    members = (name[: name.lower().index(".gdb/") + 4] if ".gdb/" in name.lower() else name for name in names)
-    return [name for name in dict.fromkeys(members) if name.lower().endswith(ZIPPED_SUFFIXES)]
+    members = [name[: name.lower().index(".gdb/") + 4] if ".gdb/" in name.lower() else name for name in names]
+    usual = [name for name in dict.fromkeys(members) if name.lower().endswith(USUAL_VECTOR_SUFFIXES)]
+    return usual or table_members(names) or [name for name in names if name.lower().endswith(OTHER_VECTOR_SUFFIXES)]
 
 
 def archive_names(path: Location) -> list[str]:
@@ -40,8 +48,23 @@ def archive_names(path: Location) -> list[str]:
         raise InputError(f"{path} cannot be read as a zip archive ({error}). Download or pack it again.") from None
 
 
-def read_vector_file(path: Location, member: str | None, wanted: Collection[str]) -> gpd.GeoDataFrame:
-    """The shapes and fields of a file, or of one member of an archive.
+def has_layers(path: Path) -> bool:
+    """Whether a GeoPackage holds features, and not only a raster."""
+    import pyogrio
+
+    with suppress(RuntimeError):
+        return len(pyogrio.list_layers(path)) > 0
+    return False
+
+
+def read_attributes(path: Location) -> pd.DataFrame:
+    """The fields of a vector file, with its shapes as WKB, as Parquet holds them."""
+    frame = read_vector_file(path, readable_members(path)[0] if path.suffix.lower() == ".kmz" else None, ())
+    return pd.DataFrame(frame.to_wkb()) if isinstance(frame, gpd.GeoDataFrame) else frame
+
+
+def read_vector_file(path: Location, member: str | None, wanted: Collection[str]) -> gpd.GeoDataFrame | pd.DataFrame:
+    """The shapes and fields of a file, or of one member of an archive. A file without shapes gives a plain table.
 
     The features' own numbers become a column if `wanted` names it, as ``fid`` or as the format does.
     """
@@ -52,16 +75,17 @@ def read_vector_file(path: Location, member: str | None, wanted: Collection[str]
         with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory(prefix="lulcnet-") as scratch:
             local = path if isinstance(path, Path) else _copied(path, Path(scratch))
             source = _with_plain_fields(local, member, Path(scratch)) or _source(local, member, path)
-            layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+            listed = pyogrio.list_layers(source)
+            layers = [name for name, kind in listed if kind] or [name for name, _ in listed]
             if len(layers) > 1 and (member or path.name).lower().endswith(".kml"):  # its folders
                 folders = [_layer(source, name, wanted, path).assign(folder=name) for name in layers]
                 return pd.concat([frame for frame in folders if len(frame)] or folders, ignore_index=True)
             if len(layers) != 1:
-                raise InputError(
-                    f"{path} has {len(layers)} layers of shapes ({join_names(layers)}). Save one on its own."
-                )
+                raise InputError(f"{path} has {len(layers)} layers ({join_names(layers)}). Save one on its own.")
             return _layer(source, layers[0], wanted, path)
     except (RuntimeError, OSError, UnicodeError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+        if path.suffix.lower() in RASTER_SUFFIXES:
+            raise InputError(f"{path} is a raster, but points or polygons are needed. Give a vector file.") from None
         cause = str(error).partition(";")[0].rstrip(".")
         raise InputError(f"{path} cannot be read as points or polygons ({cause}). Save it as a GeoPackage.") from None
 
@@ -69,11 +93,11 @@ def read_vector_file(path: Location, member: str | None, wanted: Collection[str]
 def _copied(path: Location, scratch: Path) -> Path:
     """A remote file is copied through its store, since pyogrio's own GDAL knows neither stores nor credentials."""
     local = scratch / path.name
-    if path.suffix.lower() == ".gdb":
+    if path.is_dir():
         local.mkdir()
-        copies = {file: local / file.name for file in path.iterdir()}
+        copies = {file: local / file.name for file in path.iterdir() if file.is_file()}
     else:
-        parts = [path.with_name(name) for name in _shapefile_parts(path.name)]
+        parts = [path.with_name(name) for name in _other_parts(path.name)]
         copies = {file: scratch / file.name for file in (path, *parts) if file.is_file()}
     for file, copy in copies.items():
         with file.open("rb") as source, copy.open("wb") as target:
@@ -98,8 +122,8 @@ def _with_plain_fields(local: Path, member: str | None, scratch: Path) -> str | 
     return str(scratch / "plain.kml")
 
 
-def _shapefile_parts(name: str) -> list[str]:
-    ends = _SHAPEFILE_PARTS if name.lower().endswith(".shp") else ()
+def _other_parts(name: str) -> list[str]:
+    ends = _PARTS.get(name[-4:].lower(), ())
     return [name[:-4] + spelling for end in ends for spelling in (end, end.upper())]
 
 
@@ -108,9 +132,9 @@ def _source(local: Path, member: str | None, path: Location) -> str | bytes:
     if member:
         _check_shapefile(path, member, archive_names(local))
         return f"/vsizip/{{{local.absolute()}}}/{member}"
-    _check_shapefile(
-        path, local.name, [name for name in _shapefile_parts(local.name) if local.with_name(name).exists()]
-    )
+    _check_shapefile(path, local.name, [name for name in _other_parts(local.name) if local.with_name(name).exists()])
+    if local.name.lower().endswith(GZIPPED_GEOJSON):
+        return decode_text(table_bytes(local)).encode()
     if local.suffix.lower() in (".geojson", ".json"):
         data = local.read_bytes()
         clean = decode_text(data).encode()

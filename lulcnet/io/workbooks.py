@@ -2,10 +2,12 @@
 
 import io
 import re
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from lulcnet.errors import InputError, join_names
@@ -24,14 +26,36 @@ def workbook_rows(data: bytes, path: Location, most_bytes: int) -> list[Row]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             tables = [sheet for sheet in sheets if _has_table(sheet)] or sheets[:1]
-            if len(tables) > 1:
-                others = join_names(sheet.title for sheet in tables[1:])
-                notice(f"{path}: the sheet {tables[0].title} is read, and not {others}.")
+            _note_other_sheets([sheet.title for sheet in tables], path)
             return collect_rows(_sheet_rows(tables[0]), path)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV.") from None
+
+
+def open_document_rows(data: bytes, path: Location, most_bytes: int) -> list[Row]:
+    """The rows of LibreOffice's ``.ods``, as text."""
+    import pyogrio
+
+    options = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, tempfile.TemporaryDirectory(prefix="lulcnet-") as scratch:
+            _check_workbook(archive, path, most_bytes)
+            copy = Path(scratch) / "table.ods"  # GDAL knows the format only by its suffix
+            copy.write_bytes(data)
+            sheets = {name: pyogrio.read_dataframe(copy, name, **options) for name, _ in pyogrio.list_layers(copy)}
+    except (RuntimeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV.") from None
+    names = [name for name, sheet in sheets.items() if min(sheet.shape) > 1] or list(sheets)[:1]
+    _note_other_sheets(names, path)
+    rows = sheets[names[0]].fillna("").to_numpy() if names else ()
+    return collect_rows(([clean_text(str(cell)) for cell in row] for row in rows), path)
+
+
+def _note_other_sheets(names: list[str], path: Location) -> None:
+    if len(names) > 1:
+        notice(f"{path}: the sheet {names[0]} is read, and not {join_names(names[1:])}.")
 
 
 def _check_workbook(archive: zipfile.ZipFile, path: Location, most_bytes: int) -> None:

@@ -28,6 +28,8 @@ MAX_CLASSES = 254
 OTHER = 255
 """In the map of one theme, the class of everything else."""
 
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
 Group = Literal["vegetation", "anthropic", "water", "other", "not_observed"]
 
 
@@ -144,7 +146,7 @@ def legend_from(keys: Any, file: Location) -> Legend:
     """A legend from a mapping with ``classes``, or from just the list of classes."""
     keys = {"name": file.stem} | (dict(keys) if isinstance(keys, Mapping) else {"classes": keys})
     if isinstance(keys.get("classes"), list):
-        keys["classes"] = [_respell_colour(row) for row in keys["classes"]]
+        keys["classes"] = [_tidied(row) for row in keys["classes"]]
     legend = parse(Legend, [ConfigValue(keys, file)])
     codes = [entry.code for entry in legend.classes]
     twice = sorted(code for code, count in Counter(codes).items() if count > 1)
@@ -153,10 +155,30 @@ def legend_from(keys: Any, file: Location) -> Legend:
     return legend
 
 
-def _respell_colour(row: Any) -> Any:
-    return (
-        {"colour" if name == "color" else name: value for name, value in row.items()} if isinstance(row, dict) else row
-    )
+def _tidied(row: Any) -> Any:
+    """A class with either spelling of colour, and without the control characters that XML styles cannot hold."""
+    if not isinstance(row, dict):
+        return row
+    return {
+        "colour" if name == "color" else name: _CONTROL.sub(" ", value) if isinstance(value, str) else value
+        for name, value in row.items()
+    }
+
+
+def renamed_classes(legend: Legend, other: Legend, codes: Iterable[int]) -> list[int]:
+    """Those of `codes` to which the two legends give different names, in whichever language."""
+
+    def names(entry: LegendClass) -> set[str]:
+        return {normalize_name(name) for name in (entry.name, entry.name_id) if name}
+
+    named = (code for code in sorted(codes) if legend.is_named(code) and other.is_named(code))
+    return [code for code in named if not names(legend.by_code[code]) & names(other.by_code[code])]
+
+
+def other_meanings(legend: Legend, other: Legend, codes: Iterable[int]) -> str:
+    """What `other` calls differently, as in "3 is Water, not Forest". Empty if the legends agree on these codes."""
+    renamed = renamed_classes(legend, other, codes)
+    return join_names((f"{code} is {other.name_of(code)}, not {legend.name_of(code)}" for code in renamed), 3)
 
 
 def embedded_legend(text: str, file: Location) -> Legend:

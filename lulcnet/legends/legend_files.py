@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from xml.etree import ElementTree
 
 from lulcnet.errors import InputError
@@ -10,12 +10,15 @@ from lulcnet.messages import notice
 from lulcnet.settings.yaml_files import decode_text
 from lulcnet.storage.locations import Location
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Entry: TypeAlias = dict[str, Any]
 """The keys of one class, not yet checked."""
 
 _COLUMNS = {
     "code": ("code", "value", "class_id", "id", "kode"),
-    "name": ("name", "class_name", "description", "label", "class", "nama"),
+    "name": ("name", "class_name", "description", "label", "class", "nama", "classname", "category"),
     "name_id": ("name_id",),
     "colour": ("colour", "color", "color_palette", "warna"),
     "parent": ("parent",),
@@ -37,22 +40,38 @@ def table_entries(path: Location) -> list[Entry]:
     table = read_table(path, text=(*_COLUMNS["name"], "name_id", *_COLUMNS["colour"]), allow_repeats=True)
     if table.empty:
         raise InputError(f"{path} has no rows. Give it one for each class, with its code and name.")
-    columns = {part: find_column(table, names, path, part == "code") for part, names in _COLUMNS.items()}
-    if not columns["name"]:
-        texts = [name for name in table.select_dtypes(exclude="number").columns if name not in columns.values()]
-        columns["name"] = texts[0] if texts else find_column(table, ("name",), path)
-        notice(f"{path} has no column name, so the classes are named by its column {columns['name']}.")
+    columns = {part: find_column(table, names, path, required=False) for part, names in _COLUMNS.items()}
+    columns["code"], columns["name"] = code_and_name_columns(table, path)
+    levels = [find_column(table, (name, name[0]), path, required=False) for name in ("red", "green", "blue")]
+    if not columns["colour"] and all(name and table[name].dtype.kind == "i" for name in levels):
+        table["colour"] = [_hexadecimal(f"{red} {green} {blue}") for red, green, blue in table[levels].to_numpy()]
+        columns["colour"] = "colour"
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     return [{part: row[name] for part, name in columns.items() if name and row[name] is not None} for row in rows]
 
 
+def code_and_name_columns(table: "pd.DataFrame", path: Location) -> tuple[str, str]:
+    """The columns of a table that gives names to the values of a raster."""
+    from lulcnet.io.number_formats import is_number
+    from lulcnet.io.tables import find_column
+
+    found = {part: find_column(table, names, path, part == "code") for part, names in _COLUMNS.items()}
+    name = found["name"]
+    if not name:
+        others = (other for other in table.columns if other not in (*found.values(), "geometry"))
+        texts = [other for other in others if not table[other].dropna().map(is_number).all()]
+        name = texts[0] if texts else find_column(table, ("name",), path)
+        notice(f"{path} has no column name, so the names are taken from its column {name}.")
+    return str(found["code"]), str(name)
+
+
 def style_entries(path: Location) -> list[Entry] | None:
-    """The classes of a QGIS or SLD style, or of a colour map; None for a file that is neither."""
+    """The classes of a QGIS or SLD style, of GDAL's ``.aux.xml``, or of a colour map; None for any other file."""
     suffix = path.suffix.lower()
-    if suffix not in (".qml", ".sld", ".clr", ".txt") or not path.is_file():
+    if suffix not in (".qml", ".sld", ".xml", ".clr", ".txt") or not path.is_file():
         return None
     text = decode_text(path.read_bytes())
-    if suffix in (".qml", ".sld"):
+    if suffix in (".qml", ".sld", ".xml"):
         entries = list(_xml_entries(text, path))
     else:
         lines = (line.strip() for line in text.splitlines())
@@ -92,10 +111,23 @@ def _xml_entries(text: str, path: Location) -> Iterator[Entry]:
     colours = [*root.findall(".//rasterrenderer//paletteEntry"), *root.findall(".//rasterrenderer//item")]
     for item in [*colours, *root.findall(".//{*}ColorMapEntry")]:
         yield _entry(item.get("value") or item.get("quantity", ""), item.get("label"), item.get("color", "")[:7])
+    yield from _gdal_entries(root)
     for category in root.findall(".//renderer-v2/categories/category"):
         if category.get("value") not in (None, "", "NULL"):  # QGIS's entry for all other values
             colour = _symbol_colour(root, category.get("symbol"))
             yield _entry(category.attrib["value"], category.get("label"), colour)
+
+
+def _gdal_entries(root: ElementTree.Element) -> list[Entry]:
+    """The named classes of the first band in an ``.aux.xml``, from its category names or its attribute table."""
+    names = [(str(code), name.text) for code, name in enumerate(root.findall("PAMRasterBand[1]/CategoryNames/*"))]
+    table = "PAMRasterBand[1]/GDALRasterAttributeTable"
+    fields = [(field.findtext("Name") or "").casefold() for field in root.findall(f"{table}/FieldDefn")]
+    name_field = next((name for name in _COLUMNS["name"] if name in fields), None)
+    for row in root.findall(f"{table}/Row") if name_field and not names else ():
+        cells = dict(zip(fields, (cell.text for cell in row), strict=False))
+        names.append((cells.get("value") or row.get("index", ""), cells.get(name_field or "")))
+    return [_entry(code, name, None) for code, name in names if name and name.strip()]
 
 
 def _symbol_colour(root: ElementTree.Element, name: str | None) -> str | None:

@@ -1,5 +1,6 @@
 """From the numbers or names in users' labels to class codes and a legend."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -24,6 +25,9 @@ from lulcnet.storage.locations import Location
 
 Remap: TypeAlias = dict[str, str | None] | Name | Location | None
 """The type of ``remap=``: a mapping, a table that the legend names, or a file."""
+
+_OLD = {"from", "old", "source", "original", "before", "dari", "lama", "asal"}
+_NEW = {"to", "new", "target", "after", "ke", "menjadi", "baru"}
 
 
 def label_of(value: Any) -> int | str:
@@ -56,19 +60,43 @@ def load_remap(remap: Remap, legend: Legend | None) -> dict[int | str, int | str
         pairs = convert(dict[str, str | None], ConfigValue(read_yaml(remap), remap), "remap")
     else:
         pairs = _table_pairs(remap)
-    return {_key(old): None if new is None else label_of(new) for old, new in pairs.items()}
+    return _one_for_each(pairs.items(), remap if isinstance(remap, Location) else "remap=")
+
+
+def _one_for_each(pairs: Iterable[tuple[Any, Any]], what: object) -> dict[int | str, int | str | None]:
+    table: dict[int | str, int | str | None] = {}
+    for old, new in pairs:
+        target = None if new is None else label_of(new)
+        if table.setdefault(_key(old), target) != target:
+            raise InputError(f"{what} sends one class to several: {label_of(old)}. Keep one row for each class.")
+    return table
+
+
+def _from_and_to(table: Any, path: Location) -> tuple[Any, Any]:
+    """The two columns, by what their names say, as in ``new_code,old_code``. Failing that, in their order."""
+    from lulcnet.io.tables import column
+
+    words = {name: set(re.findall(r"[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())) for name in table}
+    olds = [name for name in words if words[name] & _OLD and not words[name] & _NEW]
+    news = [name for name in words if words[name] & _NEW and not words[name] & _OLD]
+    if len(olds) == len(news) == 1:
+        return table[olds[0]], table[news[0]]
+    if len(words) != 2:
+        return column(table, ("from",), path), column(table, ("to",), path)
+    first, second = words
+    if isinstance(label_of(first), int):
+        raise InputError(f"{path} has no header. Put 'from' and 'to' above its columns.")
+    if (olds, news) in (([second], []), ([], [first])):
+        first, second = second, first
+    if len(olds) + len(news) != 1:
+        notice(f"{path} has no columns from and to, so its column {first} is changed to {second}.")
+    return table[first], table[second]
 
 
 def _table_pairs(path: Location) -> dict[Any, Any]:
-    from lulcnet.io.tables import column, read_table
+    from lulcnet.io.tables import read_table
 
-    table = read_table(path, allow_repeats=True)
-    if len(table.columns) != 2 or {"from", "to"} == set(map(normalize_name, table.columns)):
-        old, new = column(table, ("from",), path), column(table, ("to",), path)
-    elif isinstance(label_of(table.columns[0]), int):
-        raise InputError(f"{path} has no header. Put 'from' and 'to' above its columns.")
-    else:
-        old, new = table.iloc[:, 0], table.iloc[:, 1]
+    old, new = _from_and_to(read_table(path, allow_repeats=True, classes=True), path)
     if old.isna().all():
         raise InputError(f"{path} has no class under {old.name}. Give one row for each class to remap.")
     if (old.isna() & new.notna()).any():
@@ -77,10 +105,7 @@ def _table_pairs(path: Location) -> dict[Any, Any]:
     if new.isna().any():
         dropped = join_names(map(label_of, old[new.isna()]))
         notice(f"{path} has nothing under {new.name} for the class {dropped}, so its labels are left out.")
-    pairs = set(zip(old.map(_key), new.astype(object).where(new.notna(), None), strict=True))
-    if len(dict(pairs)) < len(pairs):
-        raise InputError(f"{path} sends one class to several. Keep one row for each class.")
-    return dict(pairs)
+    return _one_for_each(zip(old, new.astype(object).where(new.notna(), None), strict=True), path)
 
 
 @dataclass(frozen=True)
@@ -100,7 +125,7 @@ def _remapped(value: Any, table: Mapping[int | str, int | str | None], legend: L
     return next((table[old] for old in same), label_of(value))
 
 
-def _note_unused(table: Mapping[int | str, Any], values: Collection[Any], legend: Legend, what: str) -> None:
+def note_unused_classes(table: Mapping[int | str, Any], values: Collection[Any], legend: Legend, what: str) -> None:
     """A class that the remap names and the labels lack may be mistyped."""
 
     def code_or_name(key: int | str) -> int | str:
@@ -119,7 +144,7 @@ def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, 
     table, known = load_remap(remap, legend), legend or load_legend(DEFAULT)
     labels = {value: _remapped(value, table, known) for value in values}
     if not isinstance(remap, str):  # a legend's own table is for all its classes, not for these labels
-        _note_unused(table, labels, known, what)
+        note_unused_classes(table, labels, known, what)
     names = {normalize_name(label): label for label in labels.values() if isinstance(label, str)}
     numbers = {label for label in labels.values() if isinstance(label, int)}
     if len(names) + len(numbers) > MAX_CLASSES:

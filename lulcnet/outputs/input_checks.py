@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from lulcnet.errors import InputError
-from lulcnet.io.raster_files import RASTER_SUFFIXES
+from lulcnet.io.file_kinds import RASTER_SUFFIXES
 from lulcnet.provenance.fingerprints import stamps_in
 from lulcnet.provenance.identity import Stamp, stamp
 from lulcnet.settings.keys import Settings, input_paths

@@ -12,7 +12,8 @@ from lulcnet.features.plan import planned_bands
 from lulcnet.features.recipes import features_of
 from lulcnet.geo.grid import Grid
 from lulcnet.io.manifest import manifest_of
-from lulcnet.io.raster_files import expand_paths, find_rasters, read_header
+from lulcnet.io.raster_files import read_header
+from lulcnet.io.raster_search import expand_paths, find_rasters
 from lulcnet.io.regions import read_regions
 from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
 from lulcnet.legends.legend import load_legend

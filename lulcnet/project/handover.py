@@ -7,7 +7,7 @@ from typing import Any
 
 from lulcnet.errors import InputError
 from lulcnet.io.manifest import manifest_of
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.project.plan import Stage
 from lulcnet.settings.keys import EXECUTION_KEYS, to_json
 from lulcnet.storage.locations import Location, is_within

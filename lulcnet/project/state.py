@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from lulcnet.errors import InputError
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.messages import notice
 from lulcnet.outputs.atomic import WORK_FOLDER, move_file
 from lulcnet.outputs.folder import OutputFolder

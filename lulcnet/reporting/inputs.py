@@ -6,7 +6,7 @@ from typing import TypeVar
 from lulcnet.change.deforestation import BY_ZONE
 from lulcnet.errors import InputError
 from lulcnet.io.manifest import check_finished, manifest_of, settings_of
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.provenance.identity import MANIFEST, Stamp, input_identity
 from lulcnet.reporting.origins import left_out_of, stored_caveats
 from lulcnet.reporting.settings import ReportSettings

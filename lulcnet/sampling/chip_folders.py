@@ -16,8 +16,9 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.geo.grid import Grid, union
-from lulcnet.io.raster_files import RasterFile, expand_paths, find_rasters, is_raster, read_header
+from lulcnet.io.raster_files import RasterFile, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
+from lulcnet.io.raster_search import expand_paths, find_rasters, is_raster
 from lulcnet.legends.legend import MAX_CODE, Legend
 from lulcnet.legends.remapping import resolve_classes
 from lulcnet.messages import notice

@@ -30,9 +30,13 @@ PERIOD_FIELDS = (
 )
 """Not ``start`` and ``end``, which in the forms of a field survey are the times of the visit."""
 
-_ABOUT_TIME = re.compile(r"(.+_)?(year|yr|ano|tahun|date|tanggal)(_.+)?|start|end|period")
-_ABOUT_USE = re.compile(r"split|set|subset|partition|fold|(is_)?(train|test|valid)|(sample_)?weight|flagged|exclude")
+_ABOUT_TIME = re.compile(r"(.+_)?(year|yr|ano|tahun|thn|date|tanggal|tgl|timestamp)(_.+)?|start|end|period")
+_YEAR_OR_DATE = r"(19[789]|20[0-4])\d(\.0|[-/]\d\d?[-/]\d\d?.*)?|\d\d?[-/.]\d\d?[-/.](19|20)\d\d"
+_ABOUT_USE = re.compile(
+    r"split|set|subset|partition|fold|(is_)?(train|test|valid)|(sample_)?weight|inclusion_prob.*|flagged|exclude"
+)
 _SLACK_DAYS = 31
+LIMIT_YEARS = "To limit them, give the columns year, or start_date and end_date."
 
 
 def label_column(table: Any, field: str | None, path: Location) -> str:
@@ -47,7 +51,7 @@ def label_column(table: Any, field: str | None, path: Location) -> str:
 
 
 def has_fractions(values: "pd.Series") -> bool:
-    """Whether classes were read as numbers although they are names, such as 2.1 and 2.10."""
+    """Whether classes were read as numbers although they may be names, such as 2.1 and 2.10."""
     return values.dtype.kind == "f" and bool((values.dropna() % 1 != 0).any())
 
 
@@ -64,6 +68,10 @@ class LabelYears:
         """Which rows hold in a year. All hold for imagery that has no year."""
         first, last = self.first[rows], self.last[rows]
         return np.ones(len(first), bool) if year is None else (first <= year) & (year <= last)
+
+    @property
+    def are_unlimited(self) -> bool:
+        return not np.isfinite([self.first, self.last]).any()
 
     def distinct(self) -> set[int] | None:
         """All the years; None if some row has no limit."""
@@ -115,21 +123,30 @@ def _days(values: "pd.Series", day_of_a_bare_year: str, path: Location) -> NDArr
     return to_dates(texts.str.replace(r"^(\d{4})(\.0)?$", rf"\1-{day_of_a_bare_year}", regex=True), path)
 
 
-def note_unused_columns(table: "pd.DataFrame", years: LabelYears, used: Any, path: Location) -> None:
-    """Name the columns that seem to limit when or how a row counts, since that limit is not applied."""
+def note_unused_columns(table: "pd.DataFrame", years: LabelYears | None, used: Any, path: Location) -> None:
+    """Name the columns that seem to limit when or how a row counts, since that limit is not applied.
+
+    `years` is None for rows that cannot be limited to years, such as zones.
+    """
     unused = [name for name in table.columns if name not in used and table[name].notna().any()]
-    about_time = [name for name in unused if _ABOUT_TIME.fullmatch(column_key(name))]
-    if about_time and not np.isfinite([years.first, years.last]).any():
-        notice(
-            f"The column {join_names(about_time)} of {path} is not used, so every row holds for every year. "
-            "To limit them, give the columns year, or start_date and end_date."
-        )
+    about_time = [name for name in unused if name != "geometry" and _is_about_time(table[name])]
+    if about_time and (years is None or years.are_unlimited):
+        remedy = f" {LIMIT_YEARS}" if years else ""
+        notice(f"The column {join_names(about_time)} of {path} is not used, so every row holds for every year.{remedy}")
     about_use = [name for name in unused if _ABOUT_USE.fullmatch(column_key(name)) and table[name].nunique() > 1]
     if about_use:
         notice(
             f"The column {join_names(about_use)} of {path} is not used, so all rows count alike. "
             "To keep some rows for a test, put them in a file of their own."
         )
+
+
+def _is_about_time(values: "pd.Series") -> bool:
+    """By a column's name, or because it holds years or dates."""
+    return bool(
+        _ABOUT_TIME.fullmatch(column_key(values.name))
+        or values.dropna().head(200).map(str).str.fullmatch(_YEAR_OR_DATE).all()
+    )
 
 
 def is_about_the_row(name: str) -> bool:

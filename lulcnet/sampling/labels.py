@@ -14,16 +14,16 @@ from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Bounds, Grid, overlap
-from lulcnet.io.raster_files import expand_paths, is_raster
+from lulcnet.io.raster_search import expand_paths, is_raster
 from lulcnet.io.tables import find_column
-from lulcnet.legends.legend import MAX_CODE, NEUTRAL, Legend
+from lulcnet.legends.legend import MAX_CODE, NEUTRAL, Legend, other_meanings
 from lulcnet.legends.remapping import Remap, resolve_classes
 from lulcnet.messages import notice
-from lulcnet.sampling.label_columns import has_fractions, label_years, note_unused_columns
+from lulcnet.sampling.label_columns import LABEL_FIELDS, LIMIT_YEARS, label_years, note_unused_columns
 from lulcnet.sampling.label_columns import label_column as label_column
 from lulcnet.series.maps import Maps
 from lulcnet.series.open_maps import open_maps
-from lulcnet.series.years import Year
+from lulcnet.series.years import Year, years_in
 from lulcnet.settings.values import Sources
 from lulcnet.storage.locations import Location
 
@@ -100,6 +100,14 @@ def _extent(corners: NDArray[Any], grid: Grid) -> Window | None:
     return overlap(Window(int(left), int(top), int(right - left), int(bottom - top)), grid.whole)
 
 
+def _extent_of(other: Grid, grid: Grid) -> Window | None:
+    """The part of the grid within the box round another."""
+    left, bottom, right, top = other.bounds(grid.crs)
+    if left > right or grid.turn_to_meet(other):  # they meet across 180°
+        return grid.whole
+    return _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
+
+
 class VectorLabels(Labels):
     def __init__(
         self,
@@ -117,10 +125,8 @@ class VectorLabels(Labels):
         from lulcnet.provenance.identity import input_identity
 
         identifiers = [group_field] if group_field else []
-        frame = read_vectors(path, identifiers, keep_empty=True)
+        frame = read_vectors(path, identifiers, classes=[field] if field else LABEL_FIELDS, keep_empty=True)
         field = label_column(frame, field, path)
-        if has_fractions(frame[field]):
-            frame = read_vectors(path, [*identifiers, field], keep_empty=True)
         placeless, blank = frame.geometry.isna(), frame[field].isna()
         if placeless.all():
             raise InputError(f"{path} has no points or polygons. Check that it is the right file.")
@@ -139,6 +145,7 @@ class VectorLabels(Labels):
         self._years = label_years(frame, path)
         self.years = self._years.distinct()
         note_unused_columns(frame, self._years, (field, group_field), path)
+        self._year_in_name = years_in([field])[0] or years_in([path.stem])[0]
         codes = sorted(map(str, classes.codes.items()))
         self.identity = input_identity(path), field, group_field, codes, *self._years.period_columns
         if group_field:
@@ -170,6 +177,8 @@ class VectorLabels(Labels):
         )
 
     def account(self, use: LabelUse) -> None:
+        if self._year_in_name and self._years.are_unlimited and set(use.years) - {self._year_in_name, None}:
+            notice(f"{self.name} seems to be of {self._year_in_name}, but its rows hold for every year. {LIMIT_YEARS}")
         rows = np.arange(len(self._codes))
         failures = {
             CLASS_LEFT_OUT: self._codes < 0,
@@ -192,6 +201,9 @@ class RasterLabels(Labels):
     def __init__(self, maps: Maps, name: str, grid: Grid, legend: Legend | None, remap: Remap, key: str) -> None:
         named_legend = None if maps.legend.name == NEUTRAL else maps.legend
         classes = resolve_classes(maps.legend.by_code, legend or named_legend, remap, f"{key}={name}")
+        renamed = other_meanings(classes.legend, maps.own_legend, maps.own_legend.by_code) if maps.own_legend else ""
+        if renamed and remap is None:
+            notice(f"{key}={name} has another legend ({renamed}), but its codes are kept. Translate them with remap=.")
         self.name, self.legend, self.identity = name, classes.legend, (maps.identity, classes.codes)
         self.crs, self.bounds = maps.grid.crs, maps.grid.bounds()
         self.years = None if maps.years == [None] else {year for year in maps.years if year}
@@ -199,10 +211,7 @@ class RasterLabels(Labels):
         self.table = np.arange(MAX_CODE + 1, dtype=np.int32)
         self.table[list(classes.codes)] = list(classes.codes.values())
         self.table[list(maps.gaps)] = UNLABELLED
-        left, bottom, right, top = maps.grid.bounds(grid.crs)
-        self.extent = _extent(np.array([~grid.transform @ (x, y) for x in (left, right) for y in (bottom, top)]), grid)
-        if left > right or grid.turn_to_meet(maps.grid):  # they meet across 180°
-            self.extent = grid.whole
+        self.extent = _extent_of(maps.grid, grid)
 
     def may_cover(self, window: Window) -> bool:
         return self.extent is not None and overlap(window, self.extent) is not None
@@ -215,6 +224,15 @@ class RasterLabels(Labels):
 
     def account(self, use: LabelUse) -> None:
         years = [year for year in use.years if self.years is None or year in self.years]
+        if self.years:
+            lacking = {"that the features lack": len(self.years) - len(years)}
+            account_for(f"years of {self.name}", len(self.years), lacking)
+        theirs = self.maps.grid
+        place = theirs.place(self.grid)
+        inside = (place and overlap(place, theirs.whole)) or _extent_of(self.grid, theirs)
+        total, used = theirs.width * theirs.height, inside.width * inside.height if inside else 0
+        outside = {"outside the imagery": total - used}
+        account_for(f"pixels of each map of {self.name}", total, outside, expected=outside if 2 * used > total else ())
         shared = self.extent and overlap(self.grid.place(self.maps.grid) or self.extent, self.extent)
         unlabelled = (shared.width * shared.height * len(years) if shared else 0) - use.pixels
         if self.may_hide_a_class and len(use.classes) == 1 and unlabelled > 0:
@@ -225,7 +243,13 @@ class RasterLabels(Labels):
 
 
 def is_vector(paths: Sequence[Location]) -> bool:
-    return len(paths) == 1 and (paths[0].is_file() or paths[0].suffix.lower() == ".gdb") and not is_raster(paths[0])
+    """Whether they name one file of shapes or one table. A geodatabase, or a shapefile's parts, may be a folder."""
+    if len(paths) != 1 or is_raster(paths[0]):
+        return False
+    path = paths[0]
+    if not path.is_dir():
+        return path.is_file()
+    return path.suffix.lower() == ".gdb" or any(file.suffix.lower() == ".shp" for file in path.iterdir())
 
 
 def open_labels(

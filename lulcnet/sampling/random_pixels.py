@@ -26,6 +26,7 @@ from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
 from lulcnet.sampling.labels import CONFLICT, Labels, LabelUse
 from lulcnet.sampling.sample_table import COLUMNS, Population, Samples
+from lulcnet.sampling.value_checks import note_odd_values
 from lulcnet.series.imagery import Imagery
 from lulcnet.series.years import Year
 from lulcnet.settings.values import Years
@@ -230,7 +231,10 @@ def draw_samples(
     bands, crs = tuple(imagery.first.bands[name] for name in names), imagery.grid.crs
     recipe = joint_recipe(image.recipe for image in imagery.images.values())
     population = named_population(drawn.population, regions)
-    return Samples(table, bands, labels.legend, recipe, crs.to_wkt() if crs else None, population, labels.covers_ground)
+    wkt = crs.to_wkt() if crs else None
+    samples = Samples(table, bands, labels.legend, recipe, wkt, population, labels.covers_ground)
+    note_odd_values(samples, "features=")
+    return samples
 
 
 def why_no_samples(imagery: Imagery, labels: Labels, any_on_grid: bool) -> str:

@@ -134,6 +134,9 @@ def training_labels(
     earlier = RasterLabels(maps, join_names(settings.stable, 3), grid, legend, settings.remap, "stable")
     if len(maps.years) == 1:
         notice(f"stable={earlier.name} is one map, so every pixel of it counts as stable.")
+    unknown = set(settings.leave_out) - {*maps.legend.by_code, *earlier.legend.by_code}
+    if unknown:
+        notice(f"leave_out= has the class {join_names(sorted(unknown))}, which stable={earlier.name} lacks.")
     extra = None
     if settings.labels:
         extra = _given_labels(settings, grid, years, runner, earlier.legend)

@@ -14,11 +14,12 @@ from lulcnet.accounting import account_for
 from lulcnet.errors import InputError
 from lulcnet.geo.regions import region_name
 from lulcnet.io.band import Band
+from lulcnet.io.file_kinds import has_vector_format
 from lulcnet.io.tables import column, find_column, read_table, to_numbers
 from lulcnet.legends.legend import Legend, legend_from
 from lulcnet.legends.remapping import Remap, resolve_classes
 from lulcnet.messages import notice
-from lulcnet.sampling.label_columns import has_fractions, label_column, label_years, note_unused_columns
+from lulcnet.sampling.label_columns import LABEL_FIELDS, label_column, label_years, note_unused_columns
 from lulcnet.sampling.labels import CLASS_LEFT_OUT
 from lulcnet.sampling.table_bands import COLUMNS as COLUMNS
 from lulcnet.sampling.table_bands import bands_of
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 FILE = "samples.parquet"
 FORMAT = 1
+OTHER_YEARS = "of other years"
 
 Population: TypeAlias = tuple[tuple[str | None, int, int, int], ...]
 
@@ -89,6 +91,11 @@ class Samples:
         pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "lulcnet": json.dumps(about)}), path)
 
 
+def samples_file(path: Location) -> Location:
+    """The table itself, or the one in a folder that ``sample`` wrote."""
+    return path / FILE if path.is_dir() and not has_vector_format(path) else path
+
+
 def _about(path: Location) -> dict[str, Any] | None:
     import pyarrow.parquet as pq
 
@@ -110,6 +117,7 @@ def load_samples(
     remap: Remap,
     pick: Callable[[Collection[str]], Sequence[str]] | None = None,
     scored: bool = False,
+    only_years: Collection[int] | None = None,
 ) -> Samples:
     """What `sample` wrote, or any table of values with a column of classes.
 
@@ -117,12 +125,11 @@ def load_samples(
     """
     import pandas as pd
 
-    path = path / FILE if path.is_dir() else path
+    path = samples_file(path)
     identifiers = ["region", "system:index", *([group_field] if group_field else [])]
-    table, about = read_table(path, identifiers, allow_repeats=True), _about(path) or {}
+    table = read_table(path, identifiers, classes=[field] if field else LABEL_FIELDS, allow_repeats=True)
+    about = _about(path) or {}
     field = "class" if about else label_column(table, field, path)
-    if has_fractions(table[field]):
-        table = read_table(path, [*identifiers, field], allow_repeats=True)
     total = len(table)
     if table[field].isna().any():
         table = table[table[field].notna()].reset_index(drop=True)
@@ -147,7 +154,9 @@ def load_samples(
     has_class, has_value = labelled["class"].to_numpy() >= 0, values.notna().any(axis=1).to_numpy()
     left_out = {f"with no {field}": total - len(table), CLASS_LEFT_OUT: (~has_class).sum()}
     left_out["with no value in any band"] = (has_class & ~has_value).sum()
-    account_for(f"rows of {path.name}", total, left_out, expected=(CLASS_LEFT_OUT,))
+    in_years = np.any([years.include(year) for year in only_years], axis=0) if only_years else years.include(None)
+    left_out[OTHER_YEARS] = (has_class & has_value & ~in_years).sum()
+    account_for(f"rows of {path.name}", total, left_out, expected=(CLASS_LEFT_OUT, OTHER_YEARS))
     population = _remapped(about.get("population", ()), classes.codes)
     samples = Samples(
         pd.concat([labelled, values], axis=1),
@@ -158,7 +167,8 @@ def load_samples(
         population,
         about.get("covers_ground", False),
     )
-    return samples if (has_class & has_value).all() else samples.where(has_class & has_value)
+    used = has_class & has_value & in_years
+    return samples if used.all() else samples.where(used)
 
 
 def _values(table: "pd.DataFrame", bands: Sequence[Band], path: Location) -> "pd.DataFrame":

@@ -26,16 +26,17 @@ def places_of(table: "pd.DataFrame", path: Location) -> tuple[NDArray[np.float64
 
     import shapely
 
-    from lulcnet.io.vectors import LATITUDES, LONGITUDES, parse_geometry
+    from lulcnet.io.table_shapes import GEOMETRIES, LATITUDES, LONGITUDES, parse_geometry
 
     names = [find_column(table, spellings, path, required=False) for spellings in (LONGITUDES, LATITUDES)]
     if all(names):
         return np.column_stack([to_numbers(table[name].map(parse_degrees), path) for name in names]), "EPSG:4326"
-    if ".geo" not in table:
+    name = next((name for name in GEOMETRIES if name in table), None)
+    if name is None:
         return np.full((len(table), 2), np.nan), None
-    centres = shapely.centroid([parse_geometry(cell, ".geo", path) for cell in table[".geo"]])
+    centres = shapely.centroid([parse_geometry(cell, name, path) for cell in table[name]])
     places: NDArray[np.float64] = shapely.bounds(centres)[:, :2]
-    return places, "EPSG:4326" if (np.abs(places) <= 180).any() else None
+    return places, "EPSG:4326" if (np.abs(places) <= 180).all(axis=1).any() else None
 
 
 def groups_of(

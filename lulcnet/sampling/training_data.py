@@ -16,17 +16,20 @@ from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.runner import Runner
 from lulcnet.features.bands import band_names
 from lulcnet.geo.regions import Regions
-from lulcnet.io.raster_files import find_rasters, read_header
+from lulcnet.io.file_kinds import has_vector_format
+from lulcnet.io.raster_files import read_header
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.io.regions import read_regions
 from lulcnet.legends.legend import Legend, load_legend
 from lulcnet.messages import notice
-from lulcnet.provenance.identity import stamp
+from lulcnet.provenance.identity import input_identity, stamp
 from lulcnet.sampling.chip_folders import ChipSampler, are_chips, note_unpaired, pair_chips
 from lulcnet.sampling.labels import Labels, open_labels
 from lulcnet.sampling.random_pixels import draw_samples
 from lulcnet.sampling.sample import PixelSampler, SampleSettings
-from lulcnet.sampling.sample_table import FILE, Samples, load_samples
+from lulcnet.sampling.sample_table import FILE, Samples, load_samples, samples_file
 from lulcnet.sampling.subsets import LabelledImage, Subset
+from lulcnet.sampling.value_checks import note_odd_values
 from lulcnet.series.imagery import is_on_demand
 from lulcnet.settings.values import BandName, Sources
 from lulcnet.storage.locations import Location
@@ -137,21 +140,22 @@ class _Table(TrainingData):
     def __init__(self, path: Location, settings: SampleSettings, legend: Legend | None, scored: bool = False) -> None:
         self._settings = settings
         names = partial(_table_bands, settings.bands)
-        samples = load_samples(path, settings.label_field, settings.group_field, legend, settings.remap, names, scored)
+        samples = load_samples(
+            path, settings.label_field, settings.group_field, legend, settings.remap, names, scored, settings.years
+        )
         loaded = len(samples.table)
-        if settings.years:
-            samples = samples.where(np.isin(samples.years, [0, *settings.years]))
-        in_years = len(samples.table)
         if settings.per_class and not scored:
             samples = _with_population(samples).at_most(settings.per_class, settings.seed)
-        left_out = {"of other years": loaded - in_years, "beyond per_class=": in_years - len(samples.table)}
+        left_out = {"beyond per_class=": loaded - len(samples.table)}
         account_for(f"samples of {path.name}", loaded, left_out, expected=left_out)
         if not len(samples.table):
             raise InputError(f"{path} has no samples{' in those years' * bool(settings.years)}. Check its rows.")
+        note_odd_values(samples, str(path))
         self.regions = read_regions(settings.regions, settings.region_field) if settings.regions else None
         self._samples = _in_regions(samples, self.regions, path) if self.regions else samples
-        file = path / FILE if path.is_dir() else path
-        identity: tuple[Any, ...] = stamp(file), samples.legend, samples.bands
+        file = samples_file(path)
+        files = input_identity(file) if has_vector_format(file) else stamp(file)
+        identity: tuple[Any, ...] = files, samples.legend, samples.bands
         if file.name != FILE and not settings.group_field:  # its places and years are worked out from its columns
             places = np.column_stack([samples.groups, samples.years]).astype(np.int64)
             identity += (hashlib.sha256(places.tobytes()).hexdigest(),)

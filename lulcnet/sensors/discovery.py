@@ -7,7 +7,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.io.archives import SceneFile, ServiceError, list_archive
 from lulcnet.io.manifest import check_finished
 from lulcnet.io.range_requests import map_concurrently
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.messages import notice
 from lulcnet.provenance.identity import MANIFEST
 from lulcnet.sensors.base import SENSORS, SceneFiles, Sensor

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from lulcnet.errors import InputError, join_names
-from lulcnet.io.raster_files import RasterFile, natural_sort_key
+from lulcnet.io.raster_files import RasterFile
 from lulcnet.io.raster_reading import BandSource, Layer
+from lulcnet.io.raster_search import natural_sort_key
 
 
 def image_layers(files: Sequence[RasterFile]) -> list[Layer]:
@@ -20,7 +21,13 @@ def image_layers(files: Sequence[RasterFile]) -> list[Layer]:
     if any(tile.keys() != tiles[0].keys() for tile in tiles):
         names = join_names(file.path.name for file in files)
         raise InputError(f"{names} differ in both extent and bands. Name only the files of one image.")
-    return [Layer(name, tuple(tile[name] for tile in tiles)) for name in tiles[0]]
+    layers = [Layer(name, tuple(tile[name] for tile in tiles)) for name in tiles[0]]
+    for layer in layers:
+        by_units = {(p.file.scales[p.index - 1], p.file.offsets[p.index - 1]): p.file.path for p in layer.pieces}
+        if len(by_units) > 1:
+            names = join_names(by_units.values())
+            raise InputError(f"The tiles {names} give {layer.name} different scales or offsets. Store them alike.")
+    return layers
 
 
 def _pieces(files: Sequence[RasterFile]) -> list[BandSource]:

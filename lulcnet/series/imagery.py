@@ -3,6 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,13 +16,14 @@ from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.geo.grid import Grid, check_size, covering, union
 from lulcnet.io.band import NODATA, Band
 from lulcnet.io.footprint import Footprint
-from lulcnet.io.raster_files import RasterFile, find_rasters, natural_sort_key, read_header
+from lulcnet.io.raster_files import RasterFile, read_header
 from lulcnet.io.raster_reading import read_layers
+from lulcnet.io.raster_search import find_rasters, natural_sort_key
 from lulcnet.messages import notice
 from lulcnet.registry import Registry
 from lulcnet.series.image_layers import image_layers
 from lulcnet.series.overlaps import check_tiles
-from lulcnet.series.years import Year, common_grid, select_years, skip_undated, years_of_files
+from lulcnet.series.years import Year, common_grid, note_order, select_years, skip_undated, years_of_files
 from lulcnet.settings.values import Sources, Years
 from lulcnet.storage.locations import Location
 
@@ -118,7 +120,7 @@ class StoredImage(Image):
             name: Band(name, piece.file.scales[piece.index - 1], piece.file.offsets[piece.index - 1])
             for name, piece in firsts.items()
         }
-        self.recipe = json.loads(files[0].tags.get(RECIPE_TAG, "null"))
+        self.recipe = _recipe_in(files[0])
         self._is_whole = all(np.can_cast(file.dtype, np.int16) for file in files)
 
     @property
@@ -151,6 +153,14 @@ class StoredImage(Image):
         else:
             observed = np.asarray((stored != NODATA if self._is_whole else ~np.isnan(stored)).any(axis=0))
         return Block(stored[: len(names)], tuple(self.bands[name] for name in names), observed)
+
+
+def _recipe_in(file: RasterFile) -> dict[str, Any] | None:
+    with suppress(ValueError):
+        recipe = json.loads(file.tags.get(RECIPE_TAG, "null"))
+        if isinstance(recipe, dict | None):
+            return recipe
+    raise InputError(f"The tag {RECIPE_TAG} of {file.path} is damaged. Make the mosaic again.")
 
 
 def measured_pixels(stored: NDArray[Any], names: Sequence[str]) -> NDArray[np.bool_]:
@@ -205,6 +215,8 @@ def open_imagery(
                 f"{what} has {len(files)} files with no year in their names, but years= gives {len(years)}."
             )
         named = [years.as_given[index % len(years)] for index in range(len(files))]
+        if len(years) > 1:
+            note_order(files, named, sources, what)
     by_year: dict[Year, list[RasterFile]] = {}
     for year, file in zip(named, files, strict=True):
         by_year.setdefault(year, []).append(file)
@@ -216,4 +228,8 @@ def open_imagery(
     first = next(iter(images.values()))
     if len(first.bands) > first.files[0].count and not set(sources) >= {file.path for file in first.files}:
         notice(f"{what} is read as one image of the bands {join_names(first.bands, 20)}. bands= picks some.")
+    counts = {len(image.bands): year for year, image in images.items() if "band_1" in image.bands}
+    if len(counts) > 1:
+        shown = join_names(f"{count} in {year}" for count, year in counts.items())
+        notice(f"{what} has other numbers of unnamed bands ({shown}), which are paired by position. Name the bands.")
     return Imagery(grid, dict(images.items()))

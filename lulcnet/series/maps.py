@@ -31,6 +31,8 @@ class Maps:
     """uint8 or uint16."""
     nodata: int
     """What `read` gives for every file's nodata. It is no class in any year."""
+    nodata_remedy: str = ""
+    """What to tell the user about missing pixels, if 0 is nodata only because a file has no nodata tag."""
 
     @property
     def grid(self) -> Grid:
@@ -39,6 +41,12 @@ class Maps:
     @property
     def years(self) -> list[Year]:
         return list(self.series.layers)
+
+    @property
+    def own_legend(self) -> Legend | None:
+        """The legend inside the files, whatever ``legend=`` says."""
+        file = next((file for file in self.series.files if LEGEND_TAG in file.tags), None)
+        return embedded_legend(file.tags[LEGEND_TAG], file.path) if file else None
 
     @property
     def gaps(self) -> tuple[int, ...]:

@@ -14,11 +14,14 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.io.footprint import Footprint
 from lulcnet.io.raster_files import RasterFile
 from lulcnet.io.raster_reading import BandSource, Layer, has_value, locate
-from lulcnet.legends.legend import DEFAULT, MAX_CLASSES, MAX_CODE, Legend, choose_legend, embedded_legend, load_legend
-from lulcnet.messages import inform, notice
-from lulcnet.series.maps import LEGEND_TAG, Maps, storage_for
+from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Legend, load_legend
+from lulcnet.messages import notice
+from lulcnet.series.map_legends import legend_inside, note_nodata_class, settle_legend
+from lulcnet.series.maps import Maps, storage_for
 from lulcnet.series.years import Series, open_series
 from lulcnet.settings.values import Sources, Years
+
+ZERO_REMEDY = "The maps have no nodata tag, so 0 is taken as nodata. If 0 is a class, give nodata=none."
 
 
 def open_maps(
@@ -54,44 +57,39 @@ def open_maps(
 
     layers = {year: replace(layer, pieces=tuple(map(declared, layer.pieces))) for year, layer in series.layers.items()}
     series = Series(series.grid, layers)
-    embedded = next((embedded_legend(f.tags[LEGEND_TAG], f.path) for f in series.files if LEGEND_TAG in f.tags), None)
-    given = legend or (load_legend(settings.legend) if settings.legend else embedded)
-
-    def settle_legend(found: set[int]) -> Legend:
-        chosen = choose_legend(given, found, what, remedy)
-        if given is None and chosen.name == DEFAULT and not remedy:
-            earlier = f" For Collections 1 to 4, where class 13 is natural, give legend={DEFAULT}_1_to_4." * (
-                13 in found
-            )
-            inform(
-                f"{what} has no legend of its own, so that of MapBiomas Indonesia's Collection 4.1 is taken.{earlier}"
-            )
-        _check_nodata(series, chosen, settings.nodata is None)
-        return chosen
-
+    named = legend or (load_legend(settings.legend) if settings.legend else None)
+    given = named or legend_inside(series, what)
     every = list(layers.values())
-    (dtype, nodata), *others = {(piece.file.dtype, piece.nodata) for layer in every for piece in layer.pieces}
+    pieces = [piece for layer in every for piece in layer.pieces]
+    _note_scale(pieces)
+
+    (dtype, nodata), *others = {(piece.file.dtype, piece.nodata) for piece in pieces}
     is_uniform = not others and dtype in ("uint8", "uint16") and nodata is not None
     if is_uniform and nodata is not None and 0 <= nodata <= np.iinfo(dtype).max and float(nodata).is_integer():
         # The files' own storage will do, so the years between need not be read.
-        is_settled = given and (trust_legend or given is embedded)
+        is_settled = given and (trust_legend or not named)
         found = set() if is_settled else _classes(series, [every[0], every[-1]], runner, what)
-        return Maps(series, settle_legend(found), dtype, int(nodata))
-    found = _classes(series, every, runner, what)
-    chosen = settle_legend(found)
-    return Maps(series, chosen, *storage_for({*found, *chosen.by_code}))
+        chosen, storage = settle_legend(series, given, found, what, remedy), (dtype, int(nodata))
+    else:
+        found = _classes(series, every, runner, what)
+        chosen = settle_legend(series, given, found, what, remedy)
+        storage = storage_for({*found, *chosen.by_code})
+    if settings.nodata is not None:
+        return Maps(series, chosen, *storage)
+    note_nodata_class(series, chosen)
+    is_zero_assumed = any(piece.nodata == 0 and piece.file.nodata[piece.index - 1] is None for piece in pieces)
+    return Maps(series, chosen, *storage, ZERO_REMEDY if is_zero_assumed else "")
 
 
-def _check_nodata(series: Series, legend: Legend, is_from_files: bool) -> None:
-    """Warn if the nodata value is also a class, since that class would be dropped unnoticed."""
-    classes = set(legend.by_code) - set(legend.group("not_observed"))
-    pieces = (piece for layer in series.layers.values() for piece in layer.pieces)
-    if is_from_files and (piece := next((piece for piece in pieces if piece.nodata in classes), None)):
-        code = int(piece.nodata or 0)
-        notice(
-            f"In {piece.file.path}, {code} marks missing data, but it is also the class {legend.name_of(code)}. "
-            "Those pixels count as gaps; nodata=none keeps them as that class."
-        )
+def _note_scale(pieces: Sequence[BandSource]) -> None:
+    for piece in pieces:
+        scale, offset = piece.file.scales[piece.index - 1], piece.file.offsets[piece.index - 1]
+        if (scale, offset) != (1, 0):
+            notice(
+                f"{piece.file.path} declares a scale of {scale:g} and an offset of {offset:g}, but its stored values "
+                "are taken as the classes. Check that it is a class map."
+            )
+            return
 
 
 def _classes(series: Series, layers: Sequence[Layer], runner: Runner, what: str) -> set[int]:

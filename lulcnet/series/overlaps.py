@@ -10,6 +10,7 @@ from rasterio.windows import Window
 
 from lulcnet.errors import InputError
 from lulcnet.geo.grid import Grid, overlap
+from lulcnet.io.raster_files import RasterFile
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
 from lulcnet.io.vrt_reading import boxes_meeting
 from lulcnet.messages import notice
@@ -30,7 +31,7 @@ def check_tiles(pieces: Sequence[BandSource], grid: Grid, what: str, *, are_clas
     for first, second, shared in _overlapping(places):
         pair = pieces[first], pieces[second]
         is_mostly_shared = 2 * _size(shared) >= min(_size(places[first]), _size(places[second]))
-        if is_mostly_shared or (are_classes and _words(pair[0]) != _words(pair[1])):
+        if is_mostly_shared or (are_classes and name_words(pair[0].file) != name_words(pair[1].file)):
             differing, of_both, of_sparser = _compare(pair, grid, shared)
             if 2 * differing > of_both or (is_mostly_shared and differing and 2 * of_both > of_sparser):
                 raise InputError(
@@ -56,9 +57,10 @@ def _size(window: Window) -> int:
     return int(window.width * window.height)
 
 
-def _words(piece: BandSource) -> list[str]:
+def name_words(file: RasterFile) -> tuple[str, ...]:
     """The words of a file's name. Tiles differ in numbers, and in codes such as 20LMR or N01E101."""
-    return [word for word in re.split(r"[\W_]+", piece.file.path.stem.casefold()) if word.isalpha() and len(word) > 1]
+    stem = re.sub(r"(?<!\d)(19|20)\d\d(?!\d)", " ", file.path.stem.casefold())
+    return tuple(word for word in re.split(r"[\W_]+", stem) if word.isalpha() and len(word) > 1)
 
 
 def _compare(pair: Sequence[BandSource], grid: Grid, shared: Window) -> tuple[int, int, int]:

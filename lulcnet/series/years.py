@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 from lulcnet.errors import InputError, join_names
 from lulcnet.geo.grid import Grid, union
 from lulcnet.io.embeddings import embedding_year
-from lulcnet.io.raster_files import RasterFile, find_rasters, natural_sort_key, read_header
+from lulcnet.io.raster_files import RasterFile, read_header
 from lulcnet.io.raster_reading import BandSource, Layer
+from lulcnet.io.raster_search import find_rasters, natural_sort_key
 from lulcnet.messages import notice
-from lulcnet.series.overlaps import check_tiles
+from lulcnet.series.overlaps import check_tiles, name_words
 from lulcnet.settings.values import Sources, Years
 
 T = TypeVar("T")
@@ -21,6 +22,8 @@ Year = int | None
 _YEAR = re.compile(r"(?<!\d)(?:19[5-9]\d|20\d\d)(?!\d)")
 _DATE = r"((?:19[5-9]\d|20\d\d))-?(?:0[1-9]|1[0-2])-?(?:0[1-9]|[12]\d|3[01])"
 _PERIOD = re.compile(rf"(?<!\d){_DATE}(?:[-_ ]+|[-_ ]?to[-_ ]?){_DATE}(?!\d)")
+_DATED = re.compile(r"(?<!\d)(19[5-9]\d|20\d\d)(?:-?(?:0[1-9]|1[0-2])(?:-?[0-3]\d)?|[0-3]\d\d|[-_](?:19|20)\d\d)(?!\d)")
+"""The year at the start of a date or a span, as in 20200604, 202006, MODIS's 2020001 or 2020-2021."""
 _LANDSAT_PRODUCT = re.compile(r"L[COTEM]0\d_L[12]")
 """Its name has two dates too, but the second is that of its processing."""
 
@@ -130,8 +133,9 @@ def open_series(sources: Sources, key: str, years: Years | None = None) -> Serie
             pieces.setdefault(year, []).append(piece)
     if pieces:
         skip_undated(undated)
+        _note_strays(pieces, sources, what)
     else:
-        pieces = _label(files, years, what)
+        pieces = _label(files, years, sources, what)
     layers = {
         year: Layer(stem_of(year), tuple(sorted(year_pieces, key=lambda piece: natural_sort_key(piece.file.path))))
         for year, year_pieces in select_years(pieces, years, what).items()
@@ -150,19 +154,44 @@ def open_series(sources: Sources, key: str, years: Years | None = None) -> Serie
     return Series(grid, layers)
 
 
+def _note_strays(pieces: Mapping[Year, Sequence[BandSource]], sources: Sources, what: str) -> None:
+    """A folder may hold another raster with a year in its name, such as ``dem_2000.tif`` beside ``lc_2001.tif``."""
+    years_by_kind: dict[tuple[str, ...], set[Year]] = {}
+    examples = {}
+    for year, year_pieces in pieces.items():
+        for piece in year_pieces:
+            kind = name_words(piece.file)
+            years_by_kind.setdefault(kind, set()).add(year)
+            examples[kind] = piece.file.path.name
+    if len(sources) == 1 and len(set(map(frozenset, years_by_kind.values()))) > 1:
+        names = join_names(examples.values(), 4)
+        notice(f"{what} has files of several kinds ({names}), which are all read as one series. A glob picks one kind.")
+
+
+def note_order(files: Sequence[RasterFile], years: Sequence[Year], sources: Sources, what: str) -> None:
+    """Say how ``years=`` was paired with the files, unless the user listed them and so chose their order."""
+    if len(files) > 1 and not {file.path for file in files} <= set(sources):
+        pairs = join_names((f"{file.path.name} is {year}" for file, year in zip(files, years, strict=True)), 4)
+        notice(f"years= labels {what} in the order of the names: {pairs}. For another order, list the files.")
+
+
 def _pieces(file: RasterFile) -> list[BandSource]:
     return [BandSource(file, band, file.nodata[band - 1]) for band in file.data_bands]
 
 
 def _band_years(file: RasterFile, named: Year, years: Years | None) -> Sequence[Year]:
-    if len(file.data_bands) == 1 and named is not None:
-        return [named]
     described = years_in([file.descriptions[band - 1] or "" for band in file.data_bands])
+    if len(described) == 1 and named is not None:
+        if described[0] not in (None, named):
+            notice(f"{file.path} is read as {named}, by its name, although its band is named for {described[0]}.")
+        return [named]
     labels_anew = len(years or ()) == file.count and set(years or ()) != set(file.band_years)
     return file.band_years if file.band_years and None in described and not labels_anew else described
 
 
-def _label(files: Sequence[RasterFile], years: Years | None, what: str) -> dict[Year, list[BandSource]]:
+def _label(
+    files: Sequence[RasterFile], years: Years | None, sources: Sources, what: str
+) -> dict[Year, list[BandSource]]:
     """Pair the years with the files or bands, both in the order in which they were given."""
     per_file = [_pieces(file) for file in files]
     labels: Sequence[Year] = years.as_given if years else [None]
@@ -171,9 +200,18 @@ def _label(files: Sequence[RasterFile], years: Years | None, what: str) -> dict[
         return {year: list(pieces) for year, *pieces in zip(labels, *per_file, strict=True)}
     flat = [piece for pieces in per_file for piece in pieces]
     if len(flat) != len(labels):
+        dates = [_DATED.search(file.path.stem) for file in files]
+        by_date: dict[Year, list[BandSource]] = {}
+        for date, piece in zip(dates, flat, strict=True) if all(dates) and len(flat) == len(files) else ():
+            by_date.setdefault(int(date[1]) if date else None, []).append(piece)
+        if len(by_date) > 1:
+            notice(f"The years of {what} are taken from the first date in each name: {Years.among(by_date)}.")
+            return by_date
         given = f"years= gives {len(labels)}" if years else "their names hold no year"
         raise InputError(
             f"{what} has {len(flat)} maps in {join_names(file.path.name for file in files)}, but {given}. "
             "Give one year for each, in order, such as years=2001-2016 or years=[2011,2015]."
         )
+    if len(flat) == len(files):
+        note_order(files, labels, sources, what)
     return {year: [piece] for year, piece in zip(labels, flat, strict=True)}

@@ -10,7 +10,7 @@ from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import ROWS_AT_ONCE, Tally, tally_chunks
 from lulcnet.geo.grid import Grid
-from lulcnet.io.raster_files import is_raster
+from lulcnet.io.raster_search import is_raster
 from lulcnet.messages import notice
 from lulcnet.settings.keys import SeriesSettings, key
 from lulcnet.settings.values import split_list

@@ -86,3 +86,17 @@ def test_unusable_regions_are_refused(tmp_path, shapes, columns, words):
 def test_damaged_stored_regions_are_refused(regions, damage):
     with pytest.raises(InputError, match="damaged"):
         Regions.from_json(regions.as_json() | damage, Path("model.json"))
+
+
+def test_regions_that_overlap_lie_elsewhere_or_have_no_area_are_named(tmp_path, caplog):
+    left, bottom, right, top = GRID.bounds()
+    middle = (left + right) / 2
+    shapes = [shapely.box(left, bottom, middle, top), shapely.box(middle, bottom, right, top)]
+    more = [shapely.box(left + 30, top - 60, left + 60, top - 30), shapely.box(0, 0, 30, 30), shapely.Point(left, top)]
+    for count in (2, 5):
+        assert not caplog.text
+        frame = gpd.GeoDataFrame({"name": list("abcde"[:count])}, geometry=(shapes + more)[:count], crs=GRID.crs)
+        frame.to_file(tmp_path / "a.gpkg")
+        read_regions(tmp_path / "a.gpkg", None).on(GRID).check_cover()
+    for words in ("The regions a, c of", "The region d lies outside", "1 of 5 regions of a.gpkg"):
+        assert words in caplog.text

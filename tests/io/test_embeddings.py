@@ -6,7 +6,8 @@ from affine import Affine
 from rasterio.windows import Window
 
 import lulcnet
-from lulcnet.io.raster_files import find_rasters, read_header
+from lulcnet.io.raster_files import read_header
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.sampling.chip_folders import are_chips
 from lulcnet.series.imagery import open_imagery
 from tests.making import write_raster

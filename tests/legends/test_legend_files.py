@@ -2,7 +2,8 @@ import openpyxl
 import pytest
 
 from lulcnet import InputError, Legend
-from lulcnet.legends.remapping import resolve_classes
+from lulcnet.legends.legend import load_legend
+from lulcnet.legends.remapping import load_remap, resolve_classes
 from lulcnet.messages import collected_notices
 
 EXPECTED = [(3, "Forest, primary", "#1f8d49"), (35, "Oil palm", "#9065d0")]
@@ -81,3 +82,26 @@ def test_a_mistyped_or_empty_remap_is_named(tmp_path):
         assert classes.codes == {"forest": 3, 5: 5, "water": -1} and not notices
         resolve_classes(["Forest Formation", 5, "water"], None, tmp_path / "remap.csv", "labels")
     assert "nothing under to for the class water" in notices[0] and "the class forst, which labels lacks" in notices[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["new,old\n5,3", "To Class,From Class\n5,3", "note,newCode,oldCode\nx,5,3", "baru,kode\n5,3", "klhk,mine\n3,5"],
+)
+def test_the_header_of_a_remap_says_which_way_it_goes(tmp_path, caplog, text):
+    (tmp_path / "remap.csv").write_text(text)
+    assert load_remap(tmp_path / "remap.csv", None) == {3: 5}
+    assert ("its column klhk is changed to mine" in caplog.text) == text.startswith("klhk")
+
+
+def test_a_remap_keeps_dotted_codes_apart_and_refuses_two_targets(tmp_path):
+    (tmp_path / "remap.csv").write_text("from,to\n2.1,3\n2.10,35")
+    assert load_remap(tmp_path / "remap.csv", None) == {"2.1": 3, "2.10": 35}
+    with pytest.raises(InputError, match="sends one class to several: 3"):
+        load_remap({"3": "5", "3.0": "21"}, None)
+
+
+def test_an_attribute_table_gives_names_and_colours(tmp_path):
+    (tmp_path / "a.csv").write_text("Value,Count,Tutupan,Red,Green,Blue\n3,50,Hutan\vprimer,0,100,255")
+    legend = load_legend(tmp_path / "a.csv")
+    assert (legend.name_of(3), legend.colour_of(3)) == ("Hutan primer", "#0064ff")

@@ -101,3 +101,41 @@ def test_the_order_of_the_rows_does_not_matter(features):
         pd.testing.assert_frame_equal(drawn(features, "x,y,class,year", *shuffled, per_class=2).table, expected)
 
     check()
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("thn", "2001"), ("Jahr", "2001"), ("obsDt", "2001-03-04"), ("t", "4/3/2001")]
+)
+def test_a_column_of_years_or_dates_is_named_whatever_its_name(features, capsys, name, cell):
+    drawn(features, f"x,y,class,{name}", f"{at(1)},3,{cell}")
+    assert f"The column {name} of" in capsys.readouterr().err
+
+
+def test_a_class_column_that_is_named_for_a_year_gets_a_notice(features, capsys):
+    drawn(features, "x,y,lc_2001,lc_2019", f"{at(1)},3,35", label_field="lc_2001")
+    assert "seems to be of 2001, but its rows hold for every year" in capsys.readouterr().err
+
+
+def test_years_pick_the_rows_of_a_table_by_their_periods(tmp_path):
+    (tmp_path / "a.csv").write_text("class,a,start_year,end_year\n3,0.5,2001,2003\n35,1.5,2018,2019")
+    assert load_samples(tmp_path / "a.csv", None, None, None, None, only_years=[2019]).codes.tolist() == [35]
+
+
+def test_raster_labels_account_for_their_years_and_their_extent(features, capsys):
+    beside = TRANSFORM @ TRANSFORM.translation(0, 8)
+    for year in (2001, 2002):
+        write_raster(features.parent / "labels" / f"{year}.tif", np.full((10, 10), 3, np.uint8), transform=beside)
+    run("sample", features=features, labels=features.parent / "labels", out=features.parent / "out")
+    notices = capsys.readouterr().err
+    assert "1 of 2 years of" in notices and "80 of 100 pixels of each map of" in notices
+
+
+def test_years_in_other_units_and_empty_bands_are_named(features, capsys):
+    assert len(drawn(features, "x,y,class", f"{at(1, 2)},3", out="alike").table) == 3
+    assert "different units" not in capsys.readouterr().err
+    write_raster(features / "2010.tif", np.indices((10, 10), np.float32) / 10_000, names=["a", "b"])
+    drawn(features, "x,y,class", f"{at(1, 2)},3")
+    assert "different units: a reaches 1 in 2001, but 0.0001 in 2010" in capsys.readouterr().err
+    write_raster(features / "2010.tif", np.float32([np.ones((10, 10)), np.full((10, 10), np.nan)]), names=["a", "b"])
+    drawn(features, "x,y,class", f"{at(1, 2)},3", years=2010)
+    assert "The band b of features= has no value" in capsys.readouterr().err

@@ -26,7 +26,7 @@ from lulcnet.accuracy.sample_tables import (
 )
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.manifest import manifest_of
-from lulcnet.io.raster_files import expand_paths
+from lulcnet.io.raster_search import expand_paths
 from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
 from lulcnet.io.vectors import LONGITUDES, read_vectors
 from lulcnet.sampling.label_columns import has_fractions

@@ -27,7 +27,8 @@ from lulcnet.errors import InputError, suggestion
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.ground import radius_of
 from lulcnet.io.csv_writing import write_csv
-from lulcnet.io.raster_files import find_rasters, read_header
+from lulcnet.io.raster_files import read_header
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
