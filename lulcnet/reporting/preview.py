@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
+from rasterio.windows import Window
 
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
-from lulcnet.geo.grid import Grid
+from lulcnet.geo.grid import Grid, overlap
 from lulcnet.geo.ground import LocalFrame
 from lulcnet.series.imagery import StoredImage
 from lulcnet.series.maps import Maps
@@ -70,6 +71,17 @@ def _joined(grid: Grid, tiles: Sequence[Tile], parts: Iterator[NDArray[Any]]) ->
     return whole
 
 
+def _may_have_data(maps: Maps, tile: Tile) -> bool:
+    if tile.grid.crs != maps.grid.crs or maps.grid.turn_to_meet(tile.grid):
+        return True
+    (top, bottom), (left, right) = tile.window.toranges()
+    corners = np.array([left, right, left, right]), np.array([top, top, bottom, bottom])
+    cols, rows = (~maps.grid.transform @ tile.grid.transform) @ corners
+    spans = [(math.floor(places.min()), math.ceil(places.max())) for places in (rows, cols)]
+    window = overlap(Window.from_slices(*spans, boundless=True), maps.grid.whole)
+    return window is not None and maps.covers(window)
+
+
 def _read_maps(maps: Maps, tile: Tile) -> NDArray[Any]:
     return maps.read(tile.window, grid=tile.grid)
 
@@ -77,7 +89,10 @@ def _read_maps(maps: Maps, tile: Tile) -> NDArray[Any]:
 def preview_of(maps: Maps, runner: Runner, grid: Grid | None = None) -> Preview:
     grid = grid or small_grid(maps.grid)
     tiles = _tiles(grid, maps.grid, runner, 6 * len(maps.years), maps.is_striped)
-    cube = _joined(grid, tiles, runner.map(partial(_read_maps, maps), tiles, "Drawing the maps"))
+    tiles = [tile for tile in tiles if _may_have_data(maps, tile)]
+    cube = np.full((len(maps.years), grid.height, grid.width), maps.nodata, maps.dtype)
+    for tile, part in zip(tiles, runner.map(partial(_read_maps, maps), tiles, "Drawing the maps"), strict=True):
+        cube[:, *tile.window.toslices()] = part
     mapped = np.zeros(cube.shape[1:], bool)
     for plane in cube:
         mapped |= ~np.isin(plane, maps.gaps)

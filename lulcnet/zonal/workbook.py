@@ -1,7 +1,8 @@
 """Writes sheets of figures as an Excel workbook.
 
-openpyxl makes the sheets and their styles. Like XlsxWriter, it takes microseconds for each cell, and there can be
-tens of millions, so the rows are made by Arrow and spliced into its file.
+openpyxl, which also reads users' workbooks, makes the sheets and their styles. The rows of figures are made by Arrow
+and spliced into its file, because there can be tens of millions of cells, and XlsxWriter takes over ten times as long
+for each (``python -m benchmarks workbook``).
 """
 
 import io
@@ -30,12 +31,12 @@ from lulcnet.legends.legend import Legend
 from lulcnet.zonal.columns import DECIMALS, LabelColumn, Labels
 from lulcnet.zonal.language import Language, parent_of, translate
 from lulcnet.zonal.sheets import Sheet
+from lulcnet.zonal.xml_text import xml_safe
 
 MAX_ROWS = 1_048_576
 """Excel's limit, with the header. A longer table goes on in another sheet."""
 MAX_TEXT = 32_767
 _HEADER, _AMOUNT_HEADER, _TEXT = "Table header", "Amount header", "Plain text"
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _page(book: Workbook, title: str, columns: Sequence[tuple[str, int]]) -> Any
 
 
 def _clean(text: str) -> str:
-    return _NOT_XML.sub(" ", text)[:MAX_TEXT]
+    return xml_safe(text)[:MAX_TEXT]
 
 
 def _add_rows(page: Any, rows: Sequence[Sequence[Any]]) -> None:

@@ -65,7 +65,7 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
         self.events.clear()
         self.call("Page.navigate", url=path if isinstance(path, str) else path.resolve().as_uri())
-        while not self._seen("Page.loadEventFired"):
+        while not self.seen("Page.loadEventFired"):
             self._receive()
         return self
 
@@ -94,18 +94,18 @@ class Browser:
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
-    def _seen(self, method):
+    def seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]
 
     @property
     def problems(self):
         """Script errors, dialogs, and anything that the page's policy blocked."""
         methods = ("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening")
-        return [params for method in methods for params in self._seen(method)]
+        return [params for method in methods for params in self.seen(method)]
 
     @property
     def requests(self):
-        urls = [params["request"]["url"] for params in self._seen("Network.requestWillBeSent")]
+        urls = [params["request"]["url"] for params in self.seen("Network.requestWillBeSent")]
         return [url for url in urls if not url.startswith("data:")]
 
     def close(self):

@@ -15,6 +15,7 @@ import yaml
 from affine import Affine
 from PIL import Image
 
+from lulcnet.series.maps import Maps
 from tests.making import run, write_raster, write_series
 
 PLACE = {"crs": "EPSG:6933", "transform": Affine(100, 0, 9_800_000, 0, -100, 60_000)}
@@ -353,3 +354,14 @@ def test_amapa(browser, data, tmp_path):
     expected = [pixels * 29.88**2 / 10_000 for pixels in (7_805, 806_294)]
     assert [int(text.replace(",", "")) for text in row[1:3]] == pytest.approx(expected, rel=0.003)
     assert browser.problems == []
+
+
+def test_the_sea_between_islands_is_not_read(tmp_path, monkeypatch):
+    for name, corner in (("west", (0, 0)), ("east", (11_970, 5_980))):
+        place = PLACE | {"transform": PLACE["transform"] @ Affine.translation(*corner)}
+        write_raster(tmp_path / "maps" / f"{name}_2000.tif", cube()[0], nodata=0, **place)
+    windows, read = [], Maps.read
+    monkeypatch.setattr(Maps, "read", lambda *given, **keys: windows.append(given[1]) or read(*given, **keys))
+    (picture,) = frames(run("report", maps=tmp_path / "maps", tile=512, out=tmp_path / "out") / "report.html")
+    assert picture[..., 3].astype(bool).sum() == 12 and picture[0, 0].tolist() == picture[-1, -3].tolist() == FOREST
+    assert len(windows) < 20  # of 288 tiles
