@@ -106,7 +106,8 @@ def _search(source: Location, request: SceneRequest, retry_policy: RetryPolicy) 
     collections = [collection] if collection else catalog.collections(_sensors(request), query.level, thermal, key)
     if not collections:
         raise InputError(f"No sensor of {key} has the bands in use. Name one that has them with sensors=.")
-    inform(f"Searching {catalog} for {' and '.join(collections)}.")
+    hint = "" if collection or request.filters.sensors else " For other sensors, name them with sensors=."
+    inform(f"Searching {catalog} for {' and '.join(collections)}.{hint}")
     search = YearlySearch(CatalogSearch(catalog, retry_policy), collections, query)
     offers = [offer for year in request.years for offer in search.offers_of(year)]
     search.tell_if_narrowed()

@@ -105,7 +105,8 @@ class CatalogSearch:
             raise
         except (APIError, STACError, STACTypeError, PystacClientWarning, ValueError, LookupError, TypeError) as error:
             cause = re.sub(r"\?\S+|(?<=//)[^/\s]*@", "", " ".join(str(error).split()))[:300]
-            kind = RefusedSearchError if getattr(error, "status_code", None) in (400, 404, 422) else InputError
+            status = getattr(error, "status_code", None)
+            cause, kind = cause or f"status {status}", RefusedSearchError if status in (400, 404, 422) else InputError
             raise kind(
                 f"{self.catalog} did not answer as a STAC API ({cause}). Check the address and the network."
             ) from None

@@ -12,6 +12,7 @@ from affine import Affine
 from planetary_computer import sas
 from rasterio.warp import transform_bounds
 
+from lulcnet.catalogs.signing import container_of
 from lulcnet.sensors.landsat.catalog_items import LandsatCatalogScene, item_name
 from lulcnet.sensors.stac_items import find_asset
 from tests.catalogs.service import AREA, KEYS, SECRET, fetched, reasons
@@ -232,6 +233,10 @@ def test_what_recorded_items_offer(data):
 
     dem = find_asset(recorded(data, "earth-search/search-cop-dem-glo-30")["features"][0], ["data"])
     assert (dem.requester_pays, dem.region) == (False, "eu-central-1")
+
+    (path,) = (data / "stac/planetary-computer").glob("Copernicus_DSM_*.json")
+    dem = find_asset(json.loads(path.read_text()), ["data"])
+    assert container_of(dem.href).address.endswith("/elevationeuwest/copernicus-dem")  # not its collection's
 
 
 def test_usgs_keeps_temperature_apart(service, publish, keys, tmp_path):

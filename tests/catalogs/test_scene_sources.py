@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio.shutil
 
@@ -10,7 +11,7 @@ from lulcnet.catalogs.scene_sources import names_catalog
 from lulcnet.settings.parsing import ConfigValue
 from tests.catalogs.service import AREA, SECRET, reasons
 from tests.making import read_features, read_series, run, write_raster, write_scene
-from tests.sensors.products import SAFE, mosaic, write_band, write_cogs, write_hls, write_item
+from tests.sensors.products import OPERA, SAFE, mosaic, write_band, write_cogs, write_hls, write_item
 
 SMALL_AREA = "[103.203,0.539,103.206,0.542]"  # inside the simulated products
 
@@ -176,6 +177,26 @@ def test_several_sensors_are_fetched_or_read_in_place(service, tmp_path):
     for name, value in expected.items():
         assert np.nanmedian(direct[name]) == pytest.approx(value, rel=2e-3)
         np.testing.assert_array_equal(direct[name], fetched[name])
+
+
+def test_opera_bursts_are_known_by_their_files_and_come_with_their_mask(service, tmp_path):
+    write_band(tmp_path / f"in/{OPERA}_VV.tif", 0.1, 30, np.float32)
+    write_band(tmp_path / f"in/{OPERA}_mask.tif", [0, 2], 30, np.uint8)
+    serve(service, tmp_path / "in", OPERA, "OPERA_L2_RTC-S1_V1_1", {f"{OPERA}_VV.tif": "0", f"{OPERA}_mask.tif": "1"})
+    keys = {"area": "[103.2,0.53,103.21,0.55]", "years": 2023}
+    fetched = run("fetch", catalog=service.address, collection="OPERA_L2_RTC-S1_V1_1", out=tmp_path / "s", **keys)
+    for scenes in (fetched, f"{service.address}/collections/OPERA_L2_RTC-S1_V1_1"):
+        decibels = mosaic(scenes, tmp_path / "out", "vv_median", **keys)["vv_median"]
+        assert decibels[np.isfinite(decibels)].tolist() == [pytest.approx(-10)] * (16 * 8)
+
+
+def test_a_catalogues_features_can_be_computed_on_demand(publish, tmp_path):
+    publish()
+    keys = {"area": AREA, "years": 2020, "bands": "medians"}
+    features = run("mosaic", scenes="planetary_computer", keep=False, out=tmp_path / "features", **keys)
+    labels = write_raster(tmp_path / "labels.tif", np.full((48, 48), 3, np.uint8))
+    (table,) = run("sample", features=features, labels=labels, out=tmp_path / "samples").glob("*.parquet")
+    np.testing.assert_allclose(pd.read_parquet(table)["red_median"], 0.03, atol=1e-4)
 
 
 def test_earth_searchs_two_collections_give_each_product_once(service, tmp_path):

@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 import rasterio
+from affine import Affine
 
 from tests.making import write_raster
 from tests.sensors.products import mosaic, write_band, write_hls
@@ -45,6 +46,17 @@ def test_overlapping_tiles_count_once_but_the_two_products_count_twice(tmp_path)
 def test_a_missing_file_is_named(tmp_path, refused, band):
     (write_hls(tmp_path / "in", S30) / f"{S30}.{band}.tif").unlink()
     assert f"lacks {band}" in refused("mosaic", scenes=tmp_path / "in", out=tmp_path / "out")
+
+
+def test_a_southern_tile_has_a_northern_crs_and_still_meets_sentinel_2(tmp_path):
+    sentinel = tmp_path / "in/S2A_T48MUE_20230701T032000_L2A"
+    for path, value in {tmp_path / f"in/{L30}.B04.tif": 300, tmp_path / f"in/{L30}.Fmask.tif": 64}.items():
+        write_raster(path, np.full((4, 4), value, np.int16), transform=Affine(30, 0, 300_000, 0, -30, -60_000))
+    for band, value in {"B04": 1500, "SCL": 4}.items():
+        place = {"crs": "EPSG:32748", "transform": Affine(20, 0, 300_000, 0, -20, 9_940_000)}
+        write_raster(sentinel / f"{band}.tif", np.full((6, 6), value, np.uint16), **place)
+    bands = mosaic(tmp_path / "in", tmp_path / "out", "red_min", "red_max")
+    np.testing.assert_allclose([bands["red_min"], bands["red_max"]], np.full((4, 4, 2), (0.03, 0.05)).T)
 
 
 def test_real_pixels(data, tmp_path):

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from tests.making import read_raster
-from tests.sensors.products import mosaic, write_band, zip_up
+from tests.sensors.products import HYP3, OPERA, mosaic, write_band, zip_up
 
-OPERA = "OPERA_L2_RTC-S1_T171-365960-IW1_20230615T112200Z_20230616T010229Z_S1A_30_v1.0"
-HYP3 = "S1A_IW_20230615T112200_DVP_RTC30_G_g{}uned_FD6A"
 SLICE = "S1A_IW_GRDH_1SDV_20230615T112200_20230615T112225_049000_05E000"
 DECIBEL = {"atol": 0.011}
 

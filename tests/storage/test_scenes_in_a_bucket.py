@@ -5,8 +5,7 @@ import numpy as np
 from lulcnet.storage.locations import StoreError, store_of
 from tests.catalogs.service import AREA, Service, publish_scene
 from tests.making import read_features, run, write_scene
-from tests.sensors.products import SAFE, mosaic, write_band, write_hls, write_safe, zip_up
-from tests.sensors.test_radar import HYP3
+from tests.sensors.products import HYP3, SAFE, mosaic, write_band, write_hls, write_safe, zip_up
 
 
 def test_every_sensor_gives_what_it_gives_on_a_disk(bucket, tmp_path):
