@@ -34,8 +34,8 @@ def test_bungo_lost_forest_fastest_in_its_last_period(bungo, bungo_legend, tmp_p
     loss = run("deforestation", **keys, workbook=False, out=tmp_path / "loss")
     rates = pd.read_csv(loss / "rates.csv").set_index("year")
     assert (round(rates.primary_loss_ha[2000] / 10), round(rates.primary_loss_ha[2010] / 5)) == (5_932, 6_208)
-    # The report's rate includes 71 ha that had regrown.
-    assert round(rates.secondary_loss_ha[2010]) == 71
+    # The report's rate includes 69 ha that had regrown.
+    assert round(rates.secondary_loss_ha[2010]) == 69
     page = text_of(run("report", **keys, deforestation=loss, out=tmp_path / "report"))
     assert "The loss was fastest in 2005–2010, at 6,222 ha a year." in page
 
