@@ -1,4 +1,4 @@
-"""Annual land-cover maps from Landsat.
+"""Annual land-cover maps from satellite imagery.
 
 Each command is a function here, with the command's name and keys. It returns its output folder::
 

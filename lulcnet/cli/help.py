@@ -23,7 +23,7 @@ class KeyHelp(NamedTuple):
 def overview() -> str:
     commands = "\n".join(f"  {name:<15}{summary}" for name, (_, summary) in COMMANDS.items())
     return (
-        "Annual land-cover maps from Landsat.\n\n"
+        "Annual land-cover maps from satellite imagery.\n\n"
         f"Usage: lulcnet COMMAND key=value ...\n\n{commands}\n\n"
         "'lulcnet COMMAND --help' explains a command's keys. To see it all work: lulcnet demo"
     )

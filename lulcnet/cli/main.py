@@ -11,7 +11,7 @@ from lulcnet.errors import InputError
 from lulcnet.messages import reporting_to
 from lulcnet.version import __version__
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 
 
 def keys_of(arguments: Sequence[str]) -> dict[str, str]:
@@ -57,8 +57,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _dispatch(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has had enough, as in 'lulcnet run --help | head'
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
+        return CLOSED_PIPE
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except OSError as error:
+        if not error.strerror:
+            raise
+        subject = f"{error.filename} cannot be used" if error.filename else "A file cannot be read or written"
+        print(f"Error: {subject}: {error.strerror}. Check the path, its permissions and the disk.", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("\nStopped. Run the same command again to go on from here.", file=sys.stderr, flush=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from lulcnet.catalogs.scene_sources import names_catalog
 from lulcnet.errors import InputError, join_names
 from lulcnet.project.keys import RunSettings, Section
 from lulcnet.settings.keys import input_paths
@@ -33,8 +34,16 @@ class Stage:
     """A step that runs once, before any stage, and whose folder this stage reads."""
 
     @property
+    def catalogs(self) -> list[Location]:
+        """The STAC catalogues among its scenes. They are no files, so they are none of its `inputs`."""
+        return [source for source in getattr(self.settings, "scenes", ()) if names_catalog(source)]
+
+    @property
     def inputs(self) -> list[tuple[str, Location]]:
-        named = [(name, path) for name, path in input_paths(self.settings) if name != "project"]
+        catalogs = self.catalogs
+        named = [
+            (name, path) for name, path in input_paths(self.settings) if name != "project" and path not in catalogs
+        ]
         return [*named, *(("project", path) for path in self.also_reads)]
 
 

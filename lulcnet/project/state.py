@@ -49,8 +49,10 @@ def _settings_fingerprint(stage: Stage) -> str:
     keys = to_json(stage.settings, keep=(Path, Url))
     keys = {name: _last_names(value) for name, value in keys.items() if name not in (*EXECUTION_KEYS, "project")}
     today = datetime.date.today()
-    is_growing = stage.command == "fetch" and max(stage.settings.years or [today.year]) >= today.year
-    return fingerprint_of(keys, is_growing and today.isoformat())
+    is_search = stage.command == "fetch" or stage.catalogs
+    is_growing = is_search and max(stage.settings.years or [today.year]) >= today.year
+    addresses = [str(catalog) for catalog in stage.catalogs if isinstance(catalog, Url)]
+    return fingerprint_of(keys, bool(is_growing) and today.isoformat(), *addresses)
 
 
 def _last_names(value: Any) -> Any:

@@ -256,3 +256,22 @@ def test_a_real_item_of_earth_search_with_its_real_files(service, data, tmp_path
     scenes = run("fetch", catalog="earth_search", sensors="sentinel2", out=tmp_path / "scenes", **keys)
     assert f"{item['id']}_B07.tif" in capsys.readouterr().err
     assert mosaic(scenes, tmp_path / "out", "swir1_median", year=2020)["swir1_median"][60, 60] == pytest.approx(0.4796)
+
+
+@pytest.mark.parametrize("by_name", [True, False])
+def test_a_project_reads_a_catalogue_and_asks_it_no_more_once_done(service, publish, tmp_path, by_name):
+    publish()
+    (tmp_path / "project.yaml").write_text(
+        f"scenes: {'planetary_computer' if by_name else service.address}\narea: {AREA}\nyears: 2020\n"
+        "mosaic: {bands: medians}\nthemes: {basic: {train: {labels: labels, model: {trees: 3}, logger: csv}}}\n"
+        "stats: false\nreport: false\n"
+    )
+    features = run("mosaic", scenes=service.address, area=AREA, years=2020, bands="medians", out=tmp_path / "features")
+    with rasterio.open(next(features.glob("2020.*"))) as image:
+        halves = np.where(np.arange(image.width) % 2, 3, 21) * np.ones((image.height, 1))
+        write_raster(tmp_path / "labels/2020.tif", halves.astype(np.uint8), transform=image.transform, crs=image.crs)
+    run("run", config=tmp_path / "project.yaml")
+    np.testing.assert_array_equal(read_series(tmp_path / "results/features"), read_series(features))
+    service.requests.clear()
+    run("run", config=tmp_path / "project.yaml")
+    assert not service.requests

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from dataclasses import fields
@@ -73,3 +74,34 @@ def test_a_terminal_that_lacks_a_letter_is_no_error():
     code = "from lulcnet.cli.main import main; main(['--version']); print('São José × 2')"
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True)
     assert b"Jos" in done.stdout
+
+
+def test_a_reader_that_stops_early_causes_no_traceback():
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([sys.executable, "-m", "lulcnet", "--help"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_a_path_that_the_system_refuses_is_named(refused, tmp_path):
+    assert "too long" in refused("assess", matrix=tmp_path / f"{'x' * 300}.csv", out=tmp_path / "out")
+
+
+def test_help_begins_with_the_keys_of_the_example(capsys):
+    assert main(["burned", "--help"]) == 0
+    common = capsys.readouterr().out.partition("Common keys:")[2].partition("\n\n")[0]
+    assert re.findall(r"^  (\w+)", common, re.MULTILINE)[:3] == ["maps", "features", "land_cover"]
+
+
+def test_a_stage_is_one_line_with_its_progress_on_a_terminal(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    console = Console()
+    with console.stage_line("[1/2] train into model: new", verbose=False), console.progress("Fitting", 4) as advance:
+        console.inform("a summary")
+        advance()
+    console.inform("Open the report.")
+    out, err = capsys.readouterr()
+    assert re.fullmatch(r"\[1/2\] train into model: new \(\d+ s\)\nOpen the report.\n", out)
+    assert "train into model: Fitting" in err
