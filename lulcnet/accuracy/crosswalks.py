@@ -9,7 +9,7 @@ from lulcnet.accuracy.change_classes import ABBREVIATIONS, CHANGE_CLASSES, recog
 from lulcnet.accuracy.groupings import Label
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.legends.legend import DEFAULT, MAX_CLASSES, NEUTRAL, Legend, LegendClass, load_legend, normalize_name
-from lulcnet.legends.remapping import Remap, label_of, load_remap
+from lulcnet.legends.remapping import Remap, label_of, load_remap, note_unused_classes
 from lulcnet.messages import notice
 from lulcnet.settings.presets import preset_names
 from lulcnet.storage.locations import Location
@@ -113,6 +113,9 @@ def common_scheme(
     if map_remap is not None:
         for_map = load_remap(map_remap, legend)
     sides = _crossed(mapped, for_map), _crossed(reference, for_reference)
+    for given, table, side, name in ((map_remap, for_map, sides[0], "the map"), (remap, for_reference, sides[1], what)):
+        if isinstance(given, Location | dict):  # a legend's own table is for all its classes
+            note_unused_classes(table, side, legend or load_legend(DEFAULT), name)
     labels = list(dict.fromkeys(label for side in sides for label in side.values() if label is not None))
     if len(labels) > 2 * MAX_CLASSES:
         raise InputError(f"{what} has over {MAX_CLASSES} classes, the limit. Is reference_field= the right column?")

@@ -64,5 +64,6 @@ def compare_every_pixel(rasters: Rasters) -> tuple[list[Record], Areas]:
     total, compared = maps.grid.width * maps.grid.height * len(years), int(sum(record.count for record in records))
     left_out = {"nodata": total - compared - unlabelled, "with no class in the reference": unlabelled}
     remedy = "The accuracies and areas hold for the rest alone."
-    account_for("pixels of the maps", total, left_out, expected=["nodata"], remedy=remedy)
+    expected = [] if maps.nodata_remedy else ["nodata"]
+    account_for("pixels of the maps", total, left_out, expected=expected, remedy=f"{remedy} {maps.nodata_remedy}")
     return records, Areas("maps=", in_unit(areas, 0)[1], by_year, is_census=True)

@@ -129,7 +129,8 @@ class Population:
         everywhere = Population.of(Strata(maps, None, None, "all"), runner) if self.strata.regions else self
         total, mapped = maps.grid.width * maps.grid.height, int(everywhere.pixels.sum())
         left_out = {"nodata": total - mapped, "outside the regions": mapped - inside}
-        account_for("pixels of the maps", total, left_out, expected=["nodata"], remedy="No point is drawn there.")
+        expected, remedy = [] if maps.nodata_remedy else ["nodata"], f"No point is drawn there. {maps.nodata_remedy}"
+        account_for("pixels of the maps", total, left_out, expected=expected, remedy=remedy)
 
 
 def _accuracies(population: Population, settings: DesignSettings) -> Floats:

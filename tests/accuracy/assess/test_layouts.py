@@ -1,8 +1,10 @@
 """Tables as other programs write them."""
 
 import json
+import re
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.accuracy.helpers import figures, points, save
-from tests.making import run
+from tests.making import run, write_raster
 
 BY_REFERENCE, BY_MAP = "forest,90,10\nwater,40,60\n", "forest,90,40\nwater,10,60\n"
 
@@ -155,3 +157,16 @@ def test_a_sample_beyond_180_degrees_lies_in_its_region(tmp_path):
     )
     out = run("assess", samples=tmp_path / "s.gpkg", regions=tmp_path / "regions.gpkg", out=tmp_path / "out")
     assert figures(out, region="Fiji")["overall", ""]["samples"] == 4
+
+
+@pytest.mark.parametrize("key", ["remap", "map_remap"])
+def test_a_mistyped_class_in_a_remap_gets_a_notice(tmp_path, key):
+    assess(tmp_path, "map,reference\n3,3\n3,35\n35,35\n35,35\n", "samples", **{key: "{53: 3}"})
+    assert any("class 53" in caveat for caveat in manifest(tmp_path)["caveats"])
+
+
+@pytest.mark.parametrize("command", ["design", "assess"])
+def test_the_zeros_of_an_untagged_map_are_not_left_out_in_silence(tmp_path, capsys, command):
+    maps = write_raster(tmp_path / "2020.tif", np.repeat(np.uint8([0, 1]), [80, 20]).reshape(10, 10))
+    run(command, maps=maps, **({"reference": maps} if command == "assess" else {"size": 5}), out=tmp_path / "out")
+    assert re.search(r"80 of 100 pixels.*nodata=none", capsys.readouterr().err)
