@@ -65,7 +65,7 @@ def smoothing_radius(sigma: float) -> int:
 
 
 @lru_cache(maxsize=16)
-def _gaussian(sigma: float) -> NDArray[np.float32]:
+def gaussian_weights(sigma: float) -> NDArray[np.float32]:
     radius = smoothing_radius(sigma)
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
     weights[weights < 1e-6] = 0  # so that no product is one of the tiny floats that only a GPU flushes to 0
@@ -76,7 +76,7 @@ def smooth(planes: Array, sigma: float, inner: Slices) -> Array:
     """A Gaussian blur of float32 (planes, rows, cols), with a standard deviation in pixels. Beyond the array is 0."""
     device, (count, height, width) = device_of(planes), planes.shape
     top, left, rows, cols = _place(inner, (height, width))
-    weights, radius = device.put_constant(_gaussian(sigma)), smoothing_radius(sigma)
+    weights, radius = device.put_constant(gaussian_weights(sigma)), smoothing_radius(sigma)
     across, out = device.empty((height, cols), np.float32), device.empty((count, rows, cols), np.float32)
     for index in range(count):
         launch("blur", height * cols, planes[index], weights, across, cols, height, width, 0, left, radius, 0)

@@ -28,6 +28,11 @@ class PoolingNet(TinyNet):
         return super().forward(image + image.mean(dim=(2, 3), keepdim=True))
 
 
+class BranchingNet(TinyNet):
+    def forward(self, image):
+        return super().forward(image if image.abs().max() < 15 else image.tanh())
+
+
 def three_classes(in_channels):
     return nn.Conv2d(in_channels, 3, 1)
 

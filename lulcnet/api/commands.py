@@ -714,6 +714,130 @@ def infer(
 
 
 @command
+def evaluate(
+    *,
+    checkpoint: PathLike | Iterable[PathLike] = DEFAULT,
+    features: PathLike | Iterable[PathLike] = DEFAULT,
+    labels: PathLike | Iterable[PathLike] = DEFAULT,
+    label_field: str | None = DEFAULT,
+    samples: PathLike | None = DEFAULT,
+    group_field: str | None = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
+    features_nodata: float | None = DEFAULT,
+    check_units: bool = DEFAULT,
+    precision: Literal["auto", "32", "bf16", "16", 32, 16] = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    trust_code: bool = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Score stored models on new labels, and say whether one is clearly better than another.
+
+    It writes scores.csv, classes.csv with F1 and IoU by class, matrix.csv and, for several models, differences.csv.
+
+    Args:
+        checkpoint: A model folder that train wrote, or a list of them to compare. Required.
+        features: A folder that mosaic wrote, your own imagery, or a folder of chips.
+        labels: Labels that the models have not seen: points, polygons, a table, or class rasters.
+        label_field: The labels' column of classes, as numbers or names.
+        samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
+            labels=.
+        group_field: A column that groups the labels into places. By default, each polygon is a place.
+        years: The years to score. By default, all the years of the features.
+        remap: Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.
+        features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
+        check_units: Refuse values that are far outside the range that a model was trained on. Default: true.
+        precision: The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware
+            has. Default: auto.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet evaluate checkpoint=[forest,unet] features=features labels=test.gpkg label_field=code out=scores
+    """
+    return Path(run_command("evaluate", locals()))
+
+
+@command
+def export(
+    *,
+    checkpoint: PathLike = DEFAULT,
+    format: Literal["onnx"] = DEFAULT,
+    year: int | None = DEFAULT,
+    region: str | None = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    trust_code: bool = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Write a model as one ONNX file, which other programs can run without lulcnet.
+
+    The file takes the bands' physical values, and gives the probability of each class.
+
+    Args:
+        checkpoint: A model folder that train wrote. Required.
+        format: The format of the exported model. Default: onnx.
+        year: Of a model that was trained with per_year=true, the year to export.
+        region: Of a model that was trained with regions=, the region to export.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet export checkpoint=model out=exported
+    """
+    return Path(run_command("export", locals()))
+
+
+@command
 def filter(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,

@@ -1,29 +1,25 @@
 """A trained model, applied to arrays in memory."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from affine import Affine
 from numpy.typing import ArrayLike, NDArray
-from rasterio.windows import Window
 
 from cuda_filters.neighbourhood import with_context
 from lulcnet.api.keywords import PathLike
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.devices import choose_device, reporting_device_errors
 from lulcnet.execution.tiles import Tile
-from lulcnet.geo.grid import Grid
-from lulcnet.io.band import Band
 from lulcnet.io.raster_reading import has_value
 from lulcnet.legends.legend import Legend
 from lulcnet.messages import notice
+from lulcnet.models.array_image import ArrayImage
 from lulcnet.models.base import InferenceOptions, NetworkKind, Precision
 from lulcnet.models.classifier import one_blas_thread
 from lulcnet.models.predictor import Predictor, open_predictor
 from lulcnet.models.value_ranges import compare_ranges
-from lulcnet.series.imagery import CLEAR_COUNT, Block, Image
+from lulcnet.series.imagery import CLEAR_COUNT, Image
 from lulcnet.series.maps import storage_for
 from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.settings.trust import trusting_code
@@ -136,17 +132,9 @@ class TrainedModel:
 
     def _year(self, values: Any, year: int | None, region: str | None) -> int | None:
         """The year of the values. Raises InputError unless it and the region pick a member."""
-        members = self._model.members
         if year is None and "year" in getattr(values, "coords", ()) and values["year"].ndim == 0:
             year = int(values["year"])
-        if year is None and len({member.year for member in members}) > 1:
-            raise InputError("The model has a member for each year. Give year=.")
-        regions = self._model.regions.names if self._model.regions else ()
-        if region is None and any(member.region for member in members):
-            raise InputError(f"The model has a member for each region. Give region= one of {join_names(regions)}.")
-        if region is not None and region not in regions:
-            advice = suggestion(region, regions) if regions else "It was trained without regions, so leave region= out."
-            raise InputError(f"The model has no region {region}. {advice}")
+        self._predictor.check_stratum(region, year)
         return year
 
     def _physical(self, values: Any) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
@@ -175,31 +163,12 @@ class TrainedModel:
         names = list(dict.fromkeys([*self.bands, *({CLEAR_COUNT} & set(present))]))
         return values.sel(band=names), names
 
-    def _image(self, values: Any) -> "_ArrayImage":
+    def _image(self, values: Any) -> ArrayImage:
         planes, observed = self._physical(values)
         mismatch = compare_ranges(self._model, planes.reshape(len(planes), -1))
         if mismatch and mismatch.is_certain:
             notice(f"The values seem to be in other units than the model was trained on: {mismatch.text}.")
-        return _ArrayImage(planes, observed, self.bands)
+        return ArrayImage(planes, observed, self.bands)
 
     def _tiles(self, image: Image) -> list[Tile]:
         return Tile(image.grid, image.grid.whole, self._predictor.halo, self._device_name).cut(TILE_SIDE, TILE_SIDE)
-
-
-class _ArrayImage(Image):
-    """Physical values in memory, in the order of a model's bands."""
-
-    name, recipe, identity = "the values", None, None
-
-    def __init__(self, planes: NDArray[np.float32], observed: NDArray[np.bool_], names: Sequence[str]) -> None:
-        self._planes, self.observed = planes, observed
-        self.grid = Grid(None, Affine.identity(), width=observed.shape[1], height=observed.shape[0])
-        self.bands = {name: Band(name) for name in names}
-
-    def bytes_per_pixel(self, names: Sequence[str]) -> int:
-        return 4 * len(names)
-
-    def read(self, window: Window, names: Sequence[str], device: str = "cpu") -> Block:
-        rows, cols = window.toslices()
-        stored = np.ascontiguousarray(self._planes[:, rows, cols])
-        return Block(stored, tuple(self.bands.values()), self.observed[rows, cols])

@@ -26,6 +26,8 @@ COMMANDS = {
     "sample": Command("sampling.sample", "draw training samples from features and labels"),
     "train": Command("training.train", "fit a model and validate it"),
     "infer": Command("inference.infer", "classify features or scenes with a model"),
+    "evaluate": Command("scoring.evaluate", "score stored models on new labels, and compare them"),
+    "export": Command("exporting.export", "write a model as ONNX, for other programs"),
     "filter": Command("postprocess.filter", "clean a map series with a chain of filters"),
     "integrate": Command("postprocess.integrate", "lay the cross-cut themes over the basic theme"),
     "transitions": Command("change.transitions", "map the change between years"),

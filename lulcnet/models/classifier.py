@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,15 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.geo.grid import pad_window
 from lulcnet.series.imagery import Block
 
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
+
 DENSE_SHARE = 0.8
 """Where more of a tile's pixels are wanted, picking them out would cost more than classifying all."""
+
+
+class NotExportableError(Exception):
+    """Says why ONNX cannot hold a model."""
 
 
 class Winners(NamedTuple):
@@ -69,6 +76,10 @@ class Classifier(ABC):
     def learning_curve(self) -> Iterator[tuple[dict[str, float], "Classifier"]]:
         """Smaller versions of the model, each with its size, such as ``{"trees": 4}``."""
         return iter(())
+
+    def to_onnx(self, values: "OnnxValue") -> "OnnxValue":
+        """`probabilities` in ONNX, for ``export``: from physical (batch, bands, rows, cols), NaN where missing."""
+        raise NotExportableError(f"its {type(self).__name__} has no ONNX form")
 
 
 def winners_of(probabilities: NDArray[Any], confidence: bool) -> Winners:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from lulcnet.models.base import InferenceOptions, ModelKind
 from lulcnet.models.classifier import Classifier, Winners
 from lulcnet.models.member import Member
 from lulcnet.series.imagery import Block
+
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
 
 MAX_WINDOWS = 8
 SCRATCH_BYTES = 40
@@ -76,6 +79,11 @@ class ContextClassifier(Classifier):
 
     def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Winners:
         return self._classifier.classify(self._inputs(block, tile), tile, wanted, confidence)
+
+    def to_onnx(self, values: "OnnxValue") -> "OnnxValue":
+        from lulcnet.models import onnx_steps
+
+        return self._classifier.to_onnx(onnx_steps.with_context(values, self._sides))
 
 
 def load_classifier(kind: ModelKind, member: Member, bands: int, options: InferenceOptions) -> Classifier:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.io.band import Band
 from lulcnet.models.classifier import PixelClassifier, Winners
 from lulcnet.series.imagery import Block
+
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
 
 CPU_BATCH_CELLS, GPU_BATCH_CELLS = 1 << 19, 1 << 25
 """Numbers in a batch's widest matrix: what fits a CPU's cache, and what fills a GPU."""
@@ -48,6 +51,16 @@ class MatrixClassifier(PixelClassifier):
         """Each pixel's winner and, if asked for, its confidence. `xp` is NumPy or CuPy."""
         logits = self.logits(xp, weights, values)
         return logits.argmax(axis=1), 1 / _exponentials(xp, logits).sum(axis=1) if confidence else None
+
+    def onnx_logits(self, weights: Weights, values: "OnnxValue") -> "OnnxValue":
+        """`logits` in ONNX."""
+        return super().to_onnx(values)
+
+    def to_onnx(self, values: "OnnxValue") -> "OnnxValue":
+        def probabilities(pixels: "OnnxValue") -> "OnnxValue":
+            return self.onnx_logits(self._weights, pixels.astype(self.dtype)).op("Softmax").astype(np.float32)
+
+        return values.standardised(self._scaling).by_pixel(probabilities)
 
     def prepare(self, device_name: str) -> Any:
         if device_name != "cpu":

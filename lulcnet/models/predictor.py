@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from cuda_filters.device import Array
 from cuda_filters.probabilities import add_probabilities, calibrate, most_probable
-from lulcnet.errors import InputError, join_names
+from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.execution.devices import GpuLibrary
 from lulcnet.execution.tiles import Tile
 from lulcnet.messages import notice
@@ -93,6 +93,18 @@ class Predictor:
 
     def member_for(self, region: str | None, year: Year) -> int:
         return self.parts[0].member_for(region, year)
+
+    def check_stratum(self, region: str | None, year: Year) -> None:
+        """Raise `InputError` unless a region and a year that the user gave pick a member."""
+        members = self.model.members
+        if year is None and len({member.year for member in members}) > 1:
+            raise InputError("The model has a member for each year. Give year=.")
+        regions = self.model.regions.names if self.model.regions else ()
+        if region is None and any(member.region for member in members):
+            raise InputError(f"The model has a member for each region. Give region= one of {join_names(regions)}.")
+        if region is not None and region not in regions:
+            advice = suggestion(region, regions) if regions else "It was trained without regions, so leave region= out."
+            raise InputError(f"The model has no region {region}. {advice}")
 
     def note_fallbacks(self, years: Iterable[Year]) -> None:
         """Say which regions and years have no member of their own."""

@@ -37,7 +37,7 @@ class Mismatch:
     """Whether so many bands are off that only other units can explain it."""
 
 
-def _known_ranges(model: Model) -> NDArray[np.float64] | None:
+def known_ranges(model: Model) -> NDArray[np.float64] | None:
     if model.ranges:
         return np.array(model.ranges)
     stored = [model.settings.stored_ranges(member, len(model.bands)) for member in model.members]
@@ -49,7 +49,7 @@ def _known_ranges(model: Model) -> NDArray[np.float64] | None:
 
 def compare_ranges(model: Model, values: NDArray[Any]) -> Mismatch | None:
     """Compare physical values (bands, pixels) of the model's bands with those that it was trained on."""
-    trained = _known_ranges(model)
+    trained = known_ranges(model)
     if trained is None or not values.size:
         return None
     low, median, high = percentiles(values, (1, 50, 99)).T

@@ -1,4 +1,4 @@
-"""The ``train`` and ``evaluate`` commands, and the Lightning module for a Trainer of your own."""
+"""The ``train`` command, and the Lightning module for a Trainer of your own."""
 
 from typing import TYPE_CHECKING, Any
 

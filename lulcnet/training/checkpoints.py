@@ -10,6 +10,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 
 from lulcnet.outputs.atomic import atomic
+from lulcnet.provenance.fingerprints import is_same_fingerprint
 from lulcnet.training.task import CHECKPOINT_KEY, Epoch
 
 
@@ -27,7 +28,7 @@ class Checkpoint:
         """lulcnet's own state, if the file is whole and is of this very training."""
         try:
             state: dict[str, Any] = torch.load(self.path, "cpu", weights_only=True)[CHECKPOINT_KEY]
-            return state if state["mark"] == self.fingerprint else None
+            return state if is_same_fingerprint(state["mark"], self.fingerprint) else None
         except Exception:  # a missing or damaged file only means starting again
             return None
 

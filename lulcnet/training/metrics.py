@@ -64,6 +64,11 @@ def macro_f1(matrix: NDArray[Any]) -> float:
     return float(np.mean(2 * matrix.diagonal()[sizes > 0] / sizes[sizes > 0]))
 
 
+def iou_of(f1: float) -> float:
+    """A class's intersection over union, which follows from its F1."""
+    return f1 / (2 - f1)
+
+
 def _factors(codes: NDArray[Any], weights: ClassWeights) -> NDArray[np.float64]:
     return np.array([(weights or {}).get(code, 1.0) for code in codes.tolist()])
 

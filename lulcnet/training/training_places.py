@@ -21,7 +21,8 @@ from lulcnet.storage.locations import Location
 PLACES = "training_places.safetensors"
 FORMAT = 1
 EARTH_RADIUS = 6_371_000
-SAME_PLACE_METRES = 1.0
+SAME_PLACE_METRES = 22
+"""From the centre of a Landsat pixel to its corner, so that a point anywhere in it counts."""
 
 
 def _on_earth(samples: Samples) -> NDArray[np.float64]:
@@ -57,26 +58,29 @@ class TrainingPlaces:
     places: NDArray[np.int32]
     """Decimetres (pixels, 3) from the Earth's centre."""
     hashes: NDArray[np.uint64]
+    is_complete: bool
+    """False if an ancestor had no such record."""
 
     @classmethod
     def read(cls, checkpoint: Location) -> Self | None:
         """None for a model of the first release, or one that was shared without this file."""
         try:
             arrays = safetensors.numpy.load((folder_of(checkpoint) / PLACES).read_bytes())
-            is_known = arrays["format"].tolist() == [FORMAT]
-            return cls(arrays["places"].reshape(-1, 3), arrays["hashes"].ravel()) if is_known else None
+            if arrays["format"].tolist() != [FORMAT]:
+                return None
+            return cls(arrays["places"].reshape(-1, 3), arrays["hashes"].ravel(), "lacks_ancestor" not in arrays)
         except (OSError, KeyError, ValueError, SafetensorError):
             return None
 
-    def holds(self, subset: Subset, band_names: list[str], reach: float = SAME_PLACE_METRES) -> NDArray[np.bool_]:
-        """Which samples lie within `reach` metres of a training pixel or, with no places to go by, equal one."""
+    def holds(self, subset: Subset, band_names: list[str]) -> NDArray[np.bool_]:
+        """Which samples lie at a training pixel or, with no places to go by, equal one."""
         from scipy.spatial import KDTree
 
         points = _on_earth(subset.samples)
         is_placed = np.isfinite(points).all(axis=1) & bool(len(self.places))
         found: NDArray[np.bool_] = np.isin(_hashes(subset, band_names), self.hashes) & ~is_placed
         if is_placed.any():
-            distances = KDTree(self.places / 10).query(points[is_placed], distance_upper_bound=reach)[0]
+            distances = KDTree(self.places / 10).query(points[is_placed], distance_upper_bound=SAME_PLACE_METRES)[0]
             found[is_placed] = np.isfinite(distances)
         return found
 
@@ -94,7 +98,12 @@ def write_training_places(
     if inherited:
         places.append(inherited.places)
         hashes.append(inherited.hashes)
-    arrays = {"places": np.unique(np.concatenate(places), axis=0), "hashes": np.unique(np.concatenate(hashes))}
+    arrays: dict[str, Any] = {
+        "places": np.unique(np.concatenate(places), axis=0),
+        "hashes": np.unique(np.concatenate(hashes)),
+    }
+    if parent and not (inherited and inherited.is_complete):
+        arrays["lacks_ancestor"] = np.ones(1, np.uint8)
     with output.file(PLACES, fingerprint, "model") as staged:
         staged.write_bytes(safetensors.numpy.save(arrays | {"format": np.array([FORMAT])}))
     return PLACES

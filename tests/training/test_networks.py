@@ -58,7 +58,7 @@ def test_training_stops_early_and_keeps_the_best_weights(world, tmp_path):
     # With the classes swapped in the validation labels, learning makes the score worse.
     swapped = write_raster(tmp_path / "swapped.tif", np.where(world.truth[0] == 3, 5, 3).astype(np.uint8))
     keys = {"trainer.max_epochs": 30, "trainer.patience": 2, "trainer.limit_train_batches": 2}
-    out = world.train("mlp", tmp_path / "model", validation=swapped, years=2000, **keys)
+    out = world.train("mlp", tmp_path / "model", validation=swapped, years=2000, priors="none", **keys)
     scores = [float(row["validation_overall_accuracy"]) for row in rows(out / "history.csv")]
     assert len(scores) == np.argmax(scores) + 3 and scores[-1] < max(scores)
     assert about(out)["metrics"]["validation"]["overall_accuracy"] == pytest.approx(max(scores), abs=1e-3)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from lulcnet.models.classifier import Classifier, PixelClassifier, Winners
 from lulcnet.models.member import Member
 from lulcnet.series.imagery import Block
 from lulcnet.settings.keys import key
+
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
 
 ARRAYS = ("roots", "band", "threshold", "children")
 
@@ -96,6 +99,11 @@ class ForestClassifier(PixelClassifier):
         roots = self._forest.roots
         for trees in [*(2**power for power in range((len(roots) - 1).bit_length())), len(roots)]:
             yield {"trees": trees}, ForestClassifier(replace(self._forest, roots=roots[:trees]))
+
+    def to_onnx(self, values: "OnnxValue") -> "OnnxValue":
+        from lulcnet.models.onnx_steps import forest_votes
+
+        return values.by_pixel(lambda pixels: forest_votes(self._forest, pixels)) / float(len(self._forest.roots))
 
     def to_device(self, block: Block, tile: Tile) -> Block:
         block = _comparable(block)

@@ -1,7 +1,7 @@
 """Gaussian maximum likelihood: each class is a normal distribution with a covariance of its own."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from lulcnet.models.classifier import Classifier
 from lulcnet.models.matrix_classifier import MatrixClassifier, Weights
 from lulcnet.models.member import Member
 from lulcnet.settings.keys import key
+
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
 
 
 @register_model
@@ -74,3 +77,8 @@ class LikelihoodClassifier(MatrixClassifier):
     def logits(self, xp: Any, weights: Weights, values: Array) -> Array:
         offsets = (values @ weights["whitening"] - weights["centres"]).reshape(len(values), -1, values.shape[1])
         return weights["constants"] - xp.einsum("pkb,pkb->pk", offsets, offsets) / 2
+
+    def onnx_logits(self, weights: Weights, values: "OnnxValue") -> "OnnxValue":
+        offsets = (values @ weights["whitening"] - weights["centres"]).reshape(0, len(weights["constants"]), -1)
+        distances = values.graph.op("ReduceSum", offsets * offsets, [2], keepdims=0)
+        return distances.op("Mul", np.float64(-0.5)).op("Add", weights["constants"])

@@ -18,6 +18,8 @@ from lulcnet.settings.keys import key
 if TYPE_CHECKING:
     from torch import nn
 
+    from lulcnet.models.onnx_graph import OnnxValue
+
 MAX_LAYERS, MAX_WIDTH = 16, 4096
 VALIDATION_BATCH_SIZE = 4096
 
@@ -100,4 +102,9 @@ class MlpClassifier(MatrixClassifier):
                 xp.maximum(values, 0, out=values)
             values = values @ weights[f"{layer}.weight"]
             values += weights[f"{layer}.bias"]
+        return values
+
+    def onnx_logits(self, weights: Weights, values: "OnnxValue") -> "OnnxValue":
+        for index, layer in enumerate(self._layers):
+            values = (values.op("Relu") if index else values) @ weights[f"{layer}.weight"] + weights[f"{layer}.bias"]
         return values

@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import combinations, pairwise, product
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,9 @@ from lulcnet.models.matrix_classifier import MatrixClassifier, Weights
 from lulcnet.models.member import Member
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.settings.keys import key
+
+if TYPE_CHECKING:
+    from lulcnet.models.onnx_graph import OnnxValue
 
 COSTS = (1.0, 10.0, 100.0, 1000.0)
 GAMMAS = (0.1, 0.3, 1.0, 3.0)
@@ -155,3 +158,16 @@ class SvmClassifier(MatrixClassifier):
         # Where classes beat each other in a circle, the winner of the vote must still be the most probable.
         narrowest[xp.arange(len(values)), winners] = narrowest.max(axis=1) + 1e-6
         return narrowest
+
+    def onnx_logits(self, weights: Weights, values: "OnnxValue") -> "OnnxValue":
+        exponents, coefficients = weights["exponents"], weights["coefficients"]
+        squares = (values * values).op("ReduceSum", [1])
+        kernel = (values.op("Concat", squares, axis=1) @ exponents[:-1] + exponents[-1]).op("Exp")
+        sums = [kernel.slice(1, start, end) @ coefficients[start:end] for start, end in pairwise(self._ends)]
+        support = values.graph.op("Concat", *sums, axis=1).reshape(0, len(sums), len(sums))
+        margins = support - support.transpose(0, 2, 1) + weights["intercepts"]
+        winners = (margins > np.float64(0)).astype(np.float32).op("ReduceSum", [2], keepdims=0).op("ArgMax", axis=1)
+        narrowest = margins.op("ReduceMin", [2], keepdims=0)
+        return values.graph.op(
+            "ScatterElements", narrowest, winners, narrowest.op("ReduceMax", [1]) + np.float64(1e-6), axis=1
+        )

@@ -23,6 +23,8 @@ from lulcnet.settings.limits import MAX_BANDS
 if TYPE_CHECKING:
     from torch import nn
 
+    from lulcnet.models.onnx_graph import OnnxValue
+
 BATCH_NORM_EPSILON = 1e-5
 """torch's default."""
 _STEP = re.compile(r"(.+)_(\d{2,3})")
@@ -137,3 +139,14 @@ class TempCnnClassifier(MatrixClassifier):
         for index in range(len(kind.hidden)):
             values = xp.maximum(values @ weights[f"hidden {index}"] + weights[f"hidden bias {index}"], 0)
         return values @ weights["head"] + weights["head bias"]
+
+    def onnx_logits(self, weights: Weights, values: "OnnxValue") -> "OnnxValue":
+        kind, in_series = self._kind, self._kind.series * self._kind.steps
+        series = values.slice(1, 0, in_series).reshape(0, kind.series, kind.steps).transpose(0, 2, 1)
+        for index in range(len(kind.filters)):
+            taps = values.graph.op("Concat", *series.shifted(1, kind.kernel // 2), axis=2)
+            series = (taps @ weights[f"filters {index}"] + weights[f"filter bias {index}"]).op("Relu")
+        values = series.reshape(0, -1).op("Concat", values.slice(1, in_series), axis=1)
+        for index in range(len(kind.hidden)):
+            values = (values @ weights[f"hidden {index}"] + weights[f"hidden bias {index}"]).op("Relu")
+        return values.op("MatMul", weights["head"]).op("Add", weights["head bias"])

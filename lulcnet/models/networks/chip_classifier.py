@@ -34,6 +34,7 @@ from lulcnet.series.imagery import Block
 
 if TYPE_CHECKING:
     from lulcnet.models.chip_network import ChipNetwork
+    from lulcnet.models.onnx_graph import OnnxValue
 
 GPU_BATCH_PIXELS = 1 << 20
 ACTIVATION_BYTES = 500
@@ -144,6 +145,14 @@ class ChipClassifier(Classifier):
 
             self._run_chips(self.to_device(block, tile), tile, self._layout.chips(tile), keep_softmax)
             return out
+
+    def to_onnx(self, values: "OnnxValue") -> "OnnxValue":
+        from lulcnet.models.networks.onnx_export import network_to_onnx
+        from lulcnet.models.onnx_steps import by_chip
+
+        network = network_to_onnx(restore_network(self._kind, self._member, self._bands), self._bands, self._layout)
+        standard = values.standardised(self._scaling)
+        return by_chip(standard, self._layout, lambda chips: values.graph.embed(network, chips))
 
     def _run_chips(self, block: Block, tile: Tile, chips: Sequence[tuple[Window, Window]], keep: ChipResult) -> None:
         """On a CPU each core takes one chip at a time. A GPU takes batches, which are halved if they do not fit."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from lulcnet.models.model import Model
 from lulcnet.training.dashboards.examples import Examples
+from lulcnet.training.metrics import iou_of
 
 OVERALL_SCORES = ("overall_accuracy", "macro_f1", "overall_accuracy_spread", "macro_f1_spread", "calibration_error")
 
@@ -34,7 +35,7 @@ class Results:
         """Each split's scores, and F1 and IoU by class name."""
         scores: dict[str, float] = {}
         for split, found in self.model.metrics.items():
-            iou = {entry["class_name"]: entry["f1"] / (2 - entry["f1"]) for entry in found["classes"]}
+            iou = {entry["class_name"]: iou_of(entry["f1"]) for entry in found["classes"]}
             scores |= {f"{split}/{name}": found[name] for name in OVERALL_SCORES if found.get(name) is not None}
             scores[f"{split}/mean_iou"] = sum(iou.values()) / len(iou)
             scores |= {f"{split}/f1/{entry['class_name']}": entry["f1"] for entry in found["classes"]}
