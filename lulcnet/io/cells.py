@@ -27,7 +27,7 @@ class FormattedNumber(float):
 def clean_text(text: str) -> str:
     """Remove stray spaces, and normalise how accents are stored."""
     text = text.strip(_INVISIBLE)
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def count_filled(cells: Sequence[Cell]) -> int:

@@ -12,7 +12,7 @@ _MAY_HAVE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}([eE].*)?$"
 
 
 def read_large_columns(
-    data: bytes, separator: str, is_text: Callable[[int], bool], width: int
+    data: bytes, separator: str, is_text: Callable[[int], bool], width: int, decimal_mark: str
 ) -> list[NDArray[np.float64] | list[str]] | None:
     """The columns below the first row: plain numbers as an array, and any others as their cells.
 
@@ -42,7 +42,7 @@ def read_large_columns(
                     break
             yield batch.filter(~is_empty) if is_empty.any() else batch
 
-    numbers = {index: _PlainNumbers() for index in range(width) if not is_text(index)}
+    numbers = {index: _PlainNumbers(decimal_mark) for index in range(width) if not is_text(index)}
     try:
         for batch in batches():
             numbers = {index: column for index, column in numbers.items() if column.add(batch.column(index))}
@@ -57,9 +57,10 @@ def read_large_columns(
 
 
 class _PlainNumbers:
-    """A column whose cells are all numbers, and which itself shows that a point is its decimal mark."""
+    """A column whose cells are all numbers, and which itself shows that the given mark is its decimal one."""
 
-    def __init__(self) -> None:
+    def __init__(self, decimal_mark: str) -> None:
+        self._decimal_mark = decimal_mark
         self._parts: list[NDArray[np.float64]] = []
         self._has_point = self._point_is_decimal = False
 
@@ -68,6 +69,10 @@ class _PlainNumbers:
         import pyarrow as pa
         import pyarrow.compute as pc
 
+        if self._decimal_mark == ",":
+            if pc.match_substring(cells, ".").true_count:
+                return False
+            cells = pc.replace_substring(cells, ",", ".")
         if not pc.all(pc.match_substring_regex(cells, _PLAIN_NUMBER), min_count=0).as_py():
             return False
         if not self._point_is_decimal:

@@ -56,10 +56,10 @@ def is_raster(path: Location) -> bool:
     suffix = path.suffix.lower()
     if suffix in RASTER_SUFFIXES:
         return True
-    if suffix == ".gpkg" and isinstance(path, Path) and _driver_of(path):
+    if suffix == ".gpkg" and _driver_of(path):
         from lulcnet.io.vector_files import has_layers
 
-        return not has_layers(path)
+        return not has_layers(Path(path))
     if suffix == ".txt":  # GDAL would take a table of coordinates for a grid too
         return _driver_of(path) == "AAIGrid"
     if suffix in (*TABLE_SUFFIXES, ".zip") or has_vector_format(path):

@@ -36,6 +36,8 @@ class Cells:
     """Each column's cells, or an array if they are known to be plain numbers."""
     separator: str
     """The separator of a CSV file; empty for a workbook."""
+    decimal_mark: str = "."
+    """That of the columns that are arrays."""
 
 
 def read_cells(data: bytes, path: Location, is_text: Callable[[str], bool]) -> Cells:
@@ -84,7 +86,9 @@ def _large_table(data: bytes, path: Location, is_text: Callable[[str], bool]) ->
     if has_totals or len(set(header)) < len(header) or len(header) > min(MAX_COLUMNS, MAX_CELLS / (line_count + 1)):
         return None
     _check_one_header(_columns(header, rows[1:]), rows[1:], path)
-    found = read_large_columns(data, separator, lambda index: is_text(header[index]), len(header))
+    has_commas = any(re.fullmatch(r"-?\d+,\d+", str(cell)) for _, cells in rows for cell in cells)
+    mark = "," if has_commas and separator != "," else "."
+    found = read_large_columns(data, separator, lambda index: is_text(header[index]), len(header), mark)
     if found is None:
         return None
     columns = {}
@@ -92,7 +96,7 @@ def _large_table(data: bytes, path: Location, is_text: Callable[[str], bool]) ->
         values = list(map(clean_text, cells)) if isinstance(cells, list) else cells
         if name or not isinstance(values, list) or any(values):
             columns[name or f"column {index + 1}"] = values
-    return Cells(columns, separator)
+    return Cells(columns, separator, mark)
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[list[Cell]]:

@@ -15,6 +15,7 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.geo.geometry import in_degrees
 from lulcnet.io.number_formats import parse_degrees
 from lulcnet.io.tables import find_column, to_identifiers, to_numbers
+from lulcnet.provenance.sidecars import beside
 from lulcnet.settings.yaml_files import decode_text
 from lulcnet.storage.locations import Location
 
@@ -68,9 +69,8 @@ def _with_crs(table: pd.DataFrame, shapes: Any, path: Location) -> gpd.GeoDataFr
     column = find_column(table, _CRS_COLUMNS, path, required=False)
     srids = pd.Series(shapely.get_srid(shapes), table.index)
     stated = to_identifiers(table[column] if column else srids.where(srids > 0))[~shapely.is_missing(shapes)]
-    beside = path.with_name(f"{path.stem}.prj")
     if stated.isna().all():
-        crs = _crs(decode_text(beside.read_bytes()), beside) if beside.is_file() else None
+        crs = next((_crs(decode_text(file.read_bytes()), file) for file in beside(path, (".prj",))), None)
         return gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
     if stated.isna().any():
         raise InputError(f"{path} gives a CRS for some rows, but not for {stated.isna().sum():,} others. Fill them in.")

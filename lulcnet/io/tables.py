@@ -17,7 +17,7 @@ from lulcnet.io.file_kinds import PARQUET_SUFFIXES, RASTER_SUFFIXES, has_vector_
 from lulcnet.io.file_kinds import TABLE_SUFFIXES as TABLE_SUFFIXES
 from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
 from lulcnet.io.table_files import table_bytes
-from lulcnet.io.table_layout import REPEATED, read_cells
+from lulcnet.io.table_layout import REPEATED, Cells, read_cells
 from lulcnet.messages import notice
 from lulcnet.settings.limits import MAX_CELLS, MAX_ROWS, check_limit
 from lulcnet.storage.locations import Location
@@ -36,9 +36,8 @@ def read_table(
 ) -> "pd.DataFrame":
     """CSV, a workbook, Parquet, or the attributes of a vector file, whose shapes are a column ``geometry`` of WKB.
 
-    Columns of numbers are numeric; other cells are stripped text, or NaN if empty.
-    Codes with leading zeros stay text, and so do numbers that can be read in two ways. `to_numbers`
-    converts the first kind and refuses the second.
+    Columns of numbers are numeric; other cells are stripped text, or NaN if empty. Codes with leading zeros stay text,
+    and so do numbers that can be read in two ways. `to_numbers` converts the first kind and refuses the second.
 
     Args:
         path: The table. A CSV file may be gzipped, or in a zip archive.
@@ -73,7 +72,7 @@ def read_table(
         raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV with a header row.") from None
     for name in () if allow_repeats else cells.columns:
         check_not_repeated(name, path)
-    typed = _typed(cells.columns, _named(cells.columns, text), cells.separator, path)
+    typed = _typed(cells, _named(cells.columns, text), path)
     for name in _named(typed, classes):
         if isinstance(typed[name], np.ndarray) and (np.modf(typed[name])[0] > 0).any():
             typed[name] = _as_identifiers(cells.columns[name])
@@ -85,12 +84,13 @@ def check_not_repeated(name: str, path: Location) -> None:
         raise InputError(f"{path} has two columns named {name.partition(REPEATED)[0]}. Rename or remove one.")
 
 
-def _typed(columns: dict[str, Any], identifiers: set[str], separator: str, path: Location) -> dict[str, Any]:
+def _typed(cells: Cells, identifiers: set[str], path: Location) -> dict[str, Any]:
+    columns, separator = cells.columns, cells.separator
     plain = {name for name, values in columns.items() if isinstance(values, np.ndarray)}
     possible = {name: decimal_marks(columns[name]) for name in columns.keys() - identifiers - plain}
     proven = {mark for marks in possible.values() if len(marks) == 1 for mark in marks}
     if any((np.modf(columns[name])[0] > 0).any() for name in plain):
-        proven.add(".")
+        proven.add(cells.decimal_mark)
     typed = {}
     for name, values in columns.items():
         if name in identifiers:

@@ -17,18 +17,10 @@ import shapely
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.file_kinds import GZIPPED_GEOJSON, OTHER_VECTOR_SUFFIXES, RASTER_SUFFIXES, USUAL_VECTOR_SUFFIXES
 from lulcnet.io.table_files import read_unpacked, table_bytes, table_members
+from lulcnet.provenance.sidecars import beside, sidecars
 from lulcnet.settings.limits import MAX_ROWS, check_limit
 from lulcnet.settings.yaml_files import decode_text
 from lulcnet.storage.locations import Location
-
-_PARTS = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
-    ".dbf": (".cpg",),
-    ".tab": (".dat", ".map", ".id"),
-    ".mif": (".mid",),
-    ".gml": (".xsd", ".gfs"),
-}
-"""The other files of the formats that have several."""
 
 
 def readable_members(path: Location) -> list[str]:
@@ -97,8 +89,8 @@ def _copied(path: Location, scratch: Path) -> Path:
         local.mkdir()
         copies = {file: local / file.name for file in path.iterdir() if file.is_file()}
     else:
-        parts = [path.with_name(name) for name in _other_parts(path.name)]
-        copies = {file: scratch / file.name for file in (path, *parts) if file.is_file()}
+        parts = beside(path, (".cpg",)) if path.suffix.lower() == ".dbf" else sidecars(path)
+        copies = {file: scratch / file.name for file in (path, *parts)}
     for file, copy in copies.items():
         with file.open("rb") as source, copy.open("wb") as target:
             shutil.copyfileobj(source, target, 1 << 23)
@@ -122,17 +114,12 @@ def _with_plain_fields(local: Path, member: str | None, scratch: Path) -> str | 
     return str(scratch / "plain.kml")
 
 
-def _other_parts(name: str) -> list[str]:
-    ends = _PARTS.get(name[-4:].lower(), ())
-    return [name[:-4] + spelling for end in ends for spelling in (end, end.upper())]
-
-
 def _source(local: Path, member: str | None, path: Location) -> str | bytes:
     """What GDAL is to open. It reads an archive in place."""
     if member:
         _check_shapefile(path, member, archive_names(local))
         return f"/vsizip/{{{local.absolute()}}}/{member}"
-    _check_shapefile(path, local.name, [name for name in _other_parts(local.name) if local.with_name(name).exists()])
+    _check_shapefile(path, local.name, [file.name for file in sidecars(local)])
     if local.name.lower().endswith(GZIPPED_GEOJSON):
         return decode_text(table_bytes(local)).encode()
     if local.suffix.lower() in (".geojson", ".json"):

@@ -160,6 +160,12 @@ def resolve_classes(values: Iterable[Any], legend: Legend | None, remap: Remap, 
             raise InputError(
                 f"{what} has the class {join_names(unknown)}, which the legend lacks. {hint} Or use remap=."
             )
+        if len(unknown) < len(names):  # one mistyped name would otherwise change every code unnoticed
+            hint = suggestion(unknown[0], [entry.name for entry in known.classes])
+            notice(
+                f"{what} has the class {join_names(unknown)}, which MapBiomas Indonesia lacks, so all its classes are "
+                f"numbered from 1. {hint if hint.endswith('?') else 'To choose their codes, give legend=.'}"
+            )
         found = {name: code for code, name in enumerate(sorted(names), 1)}
         entries = tuple(LegendClass(code=code, name=names[name]) for code, name in enumerate(sorted(names), 1))
         legend = Legend(name=NEUTRAL, classes=entries)

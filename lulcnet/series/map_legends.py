@@ -14,6 +14,7 @@ from lulcnet.legends.legend import (
     renamed_classes,
 )
 from lulcnet.messages import collected_notices, inform, notice
+from lulcnet.provenance.sidecars import AUXILIARY, beside
 from lulcnet.series.maps import LEGEND_TAG
 from lulcnet.series.years import Series
 
@@ -49,18 +50,16 @@ def settle_legend(series: Series, given: Legend | None, found: set[int], what: s
 def _note_names_beside(series: Series, legend: Legend, found: Collection[int]) -> None:
     """A GIS keeps class names beside a raster. They have no groups, so they do not replace the legend unasked."""
     path = series.files[0].path
-    for beside in (path.with_name(f"{path.name}.aux.xml"), path.with_name(f"{path.name}.vat.dbf")):
-        if not beside.is_file():
-            continue
+    for file in beside(path, (), (AUXILIARY, ".vat.dbf")):
         names = None
         with suppress(InputError), collected_notices():
-            names = load_legend(beside)
+            names = load_legend(file)
         if names is None:
             continue
         renamed = other_meanings(legend, names, found)
         if renamed or any(names.is_named(code) and not legend.is_named(code) for code in found):
             example = f" ({renamed})" if renamed else ""
-            notice(f"{path} has class names of its own, which are not used{example}. For those, give legend={beside}.")
+            notice(f"{path} has class names of its own, which are not used{example}. For those, give legend={file}.")
             return
 
 

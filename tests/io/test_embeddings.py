@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rasterio
 from affine import Affine
 from rasterio.windows import Window
 
@@ -10,7 +11,7 @@ from lulcnet.io.raster_files import read_header
 from lulcnet.io.raster_search import find_rasters
 from lulcnet.sampling.chip_folders import are_chips
 from lulcnet.series.imagery import open_imagery
-from tests.making import write_raster
+from tests.making import TRANSFORM, run, write_raster
 
 BANDS = [f"A{band:02}" for band in range(64)]
 
@@ -50,3 +51,16 @@ def test_a_tessera_land_mask_is_not_taken_for_its_embeddings(tmp_path):
     (tmp_path / "grid_0.15_52.05_scales.npy").touch()
     with pytest.raises(lulcnet.InputError, match="only the land mask"):
         open_imagery((tmp_path,))
+
+
+def test_a_model_maps_alphaearth_tiles_the_right_way_up(tmp_path):
+    north_up = np.full((12, 8), 3, np.uint8)
+    north_up[:4] = 35
+    stored = np.broadcast_to(np.where(north_up == 35, 16, -16).astype(np.int8)[::-1], (64, 12, 8))
+    tile = tmp_path / "annual" / "2019" / "48N" / "x8qq-0000000000-0000000000.tiff"
+    write_raster(tile, stored, nodata=-128, transform=TRANSFORM @ Affine(1, 0, 0, 0, -1, 12), names=BANDS)
+    labels = write_raster(tmp_path / "labels.tif", north_up[:6])
+    keys = {"features": tmp_path / "annual", "workers": 1}
+    model = run("train", **keys, **{"model.trees": 3}, labels=labels, logger="csv", out=tmp_path / "model")
+    with rasterio.open(run("infer", **keys, checkpoint=model, tile=8, out=tmp_path / "maps") / "2019.tif") as mapped:
+        assert mapped.transform == TRANSFORM and mapped.read(1).tolist() == north_up.tolist()

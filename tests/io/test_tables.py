@@ -176,3 +176,10 @@ def test_a_files_variants_give_the_clean_files_result(tmp_path, separator, end, 
     with patch.object(cells, "LARGE_BYTES", large):
         table = read_table(path, text=["region"])
     assert table.to_numpy().tolist() == rows and table["n"].dtype == "int64"
+
+
+@pytest.mark.parametrize("large", [0, cells.LARGE_BYTES])
+def test_decimal_commas_settle_the_thousands_of_a_large_file_too(tmp_path, large):
+    path = saved(tmp_path, "red;area;zone\n" + "0,125;1.234;Aceh\u00a0Selatan\n" * 70)
+    with patch.object(cells, "LARGE_BYTES", large):
+        assert read_table(path).to_numpy().tolist() == [[0.125, 1234, "Aceh Selatan"]] * 70

@@ -105,3 +105,8 @@ def test_an_attribute_table_gives_names_and_colours(tmp_path):
     (tmp_path / "a.csv").write_text("Value,Count,Tutupan,Red,Green,Blue\n3,50,Hutan\vprimer,0,100,255")
     legend = load_legend(tmp_path / "a.csv")
     assert (legend.name_of(3), legend.colour_of(3)) == ("Hutan primer", "#0064ff")
+
+
+def test_one_mistyped_name_does_not_renumber_the_classes_unnoticed(caplog):
+    assert resolve_classes(["Mangrove", "Oil Plam"], None, None, "a.csv").codes == {"Mangrove": 1, "Oil Plam": 2}
+    assert "numbered from 1. Did you mean Oil Palm?" in caplog.text

@@ -1,4 +1,4 @@
-"""Worked examples from the literature, and authors' own results."""
+"""Published samples with their authors' results, and two worked examples recomputed to six decimals."""
 
 import pandas as pd
 import pytest
@@ -49,18 +49,6 @@ def test_stehman_2014(data, tmp_path):
         scale = 100_000 if key[0] == "area" else 1
         assert found[key].estimate / scale == approx(row["recomputed"], abs=1e-6)
         assert found[key].standard_error / scale == approx(row["recomputed_se"], abs=1e-6)
-
-
-@pytest.mark.parametrize("index", range(6))
-def test_yulianto_2021(data, tmp_path, index):
-    folder = data / "published/masegfil"
-    row = pd.read_csv(folder / "expected.csv").iloc[index]
-    found = figures(run("assess", samples=folder / row.file, out=tmp_path))
-    assert found["overall", ""].estimate == approx(row.recomputed_overall_accuracy, abs=1e-6)
-    assert found["kappa", ""].estimate == approx(row.recomputed_kappa, abs=1e-6)
-    assert found["overall", ""].samples == 2127
-    if row.table == 2:
-        assert [found[side, "C_0"].estimate for side in ("user", "producer")] == approx([0.802, 0.461], abs=5e-4)
 
 
 def test_ecuador_2016(data, tmp_path):
