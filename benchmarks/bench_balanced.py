@@ -2,9 +2,11 @@
 
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 import lulcnet
 from benchmarks.inputs import clean_cube, noisy_cube
@@ -15,6 +17,14 @@ from tests.postprocess.real_series import Amazonas, count_changes, count_flips, 
 
 CHAINS = ("theme", "balanced")
 SHUFFLES, FORESTS = 10, 3
+VARIANTS = {
+    "balanced": "balanced",
+    **{f"end_pixels: {pixels or 'null'}": {"hidden_markov": {"end_pixels": pixels}} for pixels in (None, 1, 5, 25)},
+    "gap_fill before": ["gap_fill", "balanced"],
+    "spatial before": ["spatial", "balanced"],
+    "spatial after": ["balanced", "spatial"],
+}
+WATER, RIVER_YEARS = 33, slice(None, None, 6)
 
 
 def filtered(maps, chain, **keys):
@@ -55,20 +65,48 @@ def amazonas(data, folder):
         }
         for name, maps in results.items():
             scores.setdefault(name, []).append(series.score(maps))
+    return score_rows(scores)
+
+
+def score_rows(scores):
     for name, pairs in scores.items():
         f1, changes = np.transpose(pairs)
         yield name, with_range(f1, ".3f"), with_range(changes - 1, "+.0%")
 
 
+def training_blocks(data, folder):
+    """Variants of the chain, scored without a look at the test blocks."""
+    scores = {}
+    for seed, fold in product(range(FORESTS), range(2)):
+        series = Amazonas(data, seed, fold=fold)
+        maps = series.write(folder / f"fold_{seed}_{fold}", with_probabilities=True)
+        scores.setdefault("unfiltered", []).append(series.score(series.maps))
+        for name, chain in VARIANTS.items():
+            scores.setdefault(name, []).append(series.score(filtered(maps, chain)))
+    return score_rows(scores)
+
+
+def narrow_rivers(truth):
+    """The cells of water that no square of 3 × 3 pixels of water covers, in bodies of at least 50 pixels."""
+    narrow = np.zeros(truth.shape, bool)
+    for year, water in enumerate(truth == WATER):
+        bodies, _ = ndimage.label(water, np.ones((3, 3)))
+        is_large = np.bincount(bodies.ravel()) >= 50
+        narrow[year] = water & is_large[bodies] & ~ndimage.binary_opening(water, np.ones((3, 3)))
+    return narrow
+
+
 def noisy_amapa(folder):
     (_, truth), (_, noisy) = clean_cube(), noisy_cube()
     maps = write_series(folder / "amapa", noisy, 1985, nodata=0)
+    narrow = narrow_rivers(truth[RIVER_YEARS])
     for chain in CHAINS:
         start = time.process_time()
         result = filtered(maps, chain, legend="mapbiomas_brazil")
         seconds = time.process_time() - start
         changes = count_changes(result) / count_changes(truth) - 1
-        yield chain, f"{np.count_nonzero(result != truth):,}", f"{changes:+.0%}", f"{seconds:.1f} s"
+        rivers = np.mean(result[RIVER_YEARS][narrow] == WATER)
+        yield chain, f"{np.count_nonzero(result != truth):,}", f"{changes:+.0%}", f"{rivers:.0%}", f"{seconds:.1f} s"
 
 
 def main():
@@ -80,7 +118,10 @@ def main():
         folder = Path(name)
         print(f"Washington with each pixel's years shuffled, {SHUFFLES} times: mean and range\n")
         print_table(["chain", "forest, first to last year", "flips removed"], shuffled_washington(data, folder))
+        print(f"Amazonas, two folds of the training blocks, {FORESTS} forests each: mean and range\n")
+        print_table(["chain", "F1 of clearing", "changes against the truth"], training_blocks(data, folder))
         print(f"Amazonas, test blocks, {FORESTS} forests: mean and range\n")
         print_table(["chain", "F1 of clearing", "changes against the truth"], amazonas(data, folder))
         print(f"{noisy_cube()[0]} (the noise is simulated)\n")
-        print_table(["chain", "wrong cells", "changes against the truth", "CPU time"], noisy_amapa(folder))
+        columns = ["chain", "wrong cells", "changes against the truth", "narrow rivers kept", "CPU time"]
+        print_table(columns, noisy_amapa(folder))

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from cuda_filters.chain import apply
+from cuda_filters.chain import apply, restore_guarded
 from cuda_filters.change import code_pairs, cross_tabulate, follow_vegetation, highest
 from cuda_filters.classes import count_changes, distinct, recode
 from cuda_filters.composite import RADAR_REDUCERS, REDUCERS, VARIABLES, Dates, Reduction, blank, composite, median
@@ -16,6 +17,7 @@ from cuda_filters.cpu import CPU
 from cuda_filters.device import Array, Device, DeviceError
 from cuda_filters.forest import Forest
 from cuda_filters.formulas import parse_formula
+from cuda_filters.markov import UNKNOWN, MarkovModel, Observations, likeliest_classes, sample_evidence
 from cuda_filters.meanshift import SPECTRUM, mean_shift
 from cuda_filters.neighbourhood import smooth, with_context
 from cuda_filters.probabilities import add_probabilities, calibrate, curve_points, most_probable, to_percent
@@ -49,7 +51,9 @@ def _features(device: Device, random: Generator) -> Array:
 
 def _temporal(device: Device, random: Generator) -> list[Array]:
     steps = [GapFill(), FirstYear(), Window(3), Window(5), Frequency(2), Stabilise(exclude=[21])]
-    return [apply(_cube(device, random), steps)]
+    before, restored = _cube(device, random), _cube(device, random)
+    restore_guarded(before, restored, GapFill(exclude=[9]), keep_years=[2])
+    return [apply(before, steps), restored]
 
 
 def _patches(device: Device, random: Generator) -> list[Array]:
@@ -63,6 +67,24 @@ def _incidence(device: Device, random: Generator) -> list[Array]:
 def _morphology(device: Device, random: Generator) -> list[Array]:
     steps = [RemoveSmall([9, 13], 3), FillHoles([3], 2), Opening([3], 2), Closing([21], 3)]
     return [apply(_cube(device, random, years=2), steps)]
+
+
+def _markov(device: Device, random: Generator) -> list[Array]:
+    def observations(labels: NDArray[np.uint8]) -> Observations:
+        is_mapped = np.stack([labels == code for code in (1, 2, 3)], axis=1)
+        votes = (random.integers(0, 20, is_mapped.shape) + 70 * is_mapped).astype(np.uint8)
+        clear_counts = random.choice(np.array([0, 1, 4, UNKNOWN], np.uint8), labels.shape)
+        return Observations(device.put(labels), device.put(votes), device.put(clear_counts), fixed_years=[1])
+
+    classes = np.array([0, 1, 1, 1, 1, 2, 2, 3], np.uint8)
+    planes = np.pad(random.choice(classes, (5, 9, 21)), ((0, 0), (1, 1), (1, 1)))
+    shares = np.array([0.6, 0.3, 0.1], np.float32)
+    rates = 0.8 * np.eye(3) + 0.2 * random.dirichlet(np.ones(3), (4, 3))
+    model = MarkovModel(shares, shares, rates.astype(np.float32), noise=0.05)
+    return [
+        likeliest_classes(observations(planes), model, end_pixels=2),
+        sample_evidence(observations(random.choice(classes, (5, 3, 3, 21))), shares),
+    ]
 
 
 def _classes(device: Device, random: Generator) -> list[Array]:
@@ -158,6 +180,7 @@ EXAMPLES: dict[str, Callable[[Device, Generator], list[Array]]] = {
     "composite.cu": _composite,
     "forest.cu": _forest,
     "incidence.cu": _incidence,
+    "markov.cu": _markov,
     "meanshift.cu": _mean_shift,
     "morphology.cu": _morphology,
     "neighbourhood.cu": _neighbourhood,

@@ -7,3 +7,4 @@ defaults:
 legend: burned
 target: 1
 bands: [red_at_min_nbr, nir_at_min_nbr, swir1_at_min_nbr, swir2_at_min_nbr]
+per_class: 10000 # more pixels take longer, and did not map burns any better

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError, join_names
-from lulcnet.geo.grid import Grid, may_overlap
+from lulcnet.geo.grid import Grid
 from lulcnet.messages import inform, notice
+from lulcnet.postprocess.alignment import check_alignable
 from lulcnet.postprocess.steps import ClassList, codes_in
 from lulcnet.sensors.keys import ALL_MONTHS, Months
 from lulcnet.series.imagery import StoredImage, open_imagery
@@ -29,16 +30,6 @@ def is_burned(states: NDArray[Any]) -> NDArray[np.bool_]:
     return (states > NOT_OBSERVED) & (states <= UNDATED)
 
 
-def _check_overlap(grid: Grid, burns: Grid, what: str) -> None:
-    if burns.place(grid) is None and (grid.crs is None or burns.crs is None):
-        raise InputError(f"{what} ({grid}) and maps= ({burns}) cannot be aligned without a CRS. Give both one.")
-    if not (may_overlap(grid, burns) or may_overlap(burns, grid)):
-        raise InputError(
-            f"{what} ({grid}) and maps= ({burns}) do not overlap. "
-            "Check that they are of one area, and that each CRS is right."
-        )
-
-
 @dataclass(frozen=True)
 class LandCover:
     maps: Maps
@@ -50,7 +41,7 @@ class LandCover:
     @classmethod
     def of(cls, maps: Maps, burns: Maps, mask: ClassList | None) -> Self:
         """A year that the collection lacks takes the latest earlier one or, before it begins, the first."""
-        _check_overlap(maps.grid, burns.grid, "land_cover=")
+        check_alignable(burns.grid, maps.grid, f"land_cover= ({maps.grid}) and maps= ({burns.grid})")
         dated = Years.among(maps.years)
         years = [
             max((earlier for earlier in dated if earlier <= year), default=maps.years[0])
@@ -88,7 +79,7 @@ class BurnMonths:
     @classmethod
     def open(cls, features: Sources, burns: Maps) -> Self:
         what, imagery = f"features={join_names(features, 3)}", open_imagery(features)
-        _check_overlap(imagery.grid, burns.grid, what)
+        check_alignable(burns.grid, imagery.grid, f"{what} ({imagery.grid}) and maps= ({burns.grid})")
         found = dict(imagery.images)
         if None in found and len(burns.years) == 1:
             found = {burns.years[0]: found[None]}

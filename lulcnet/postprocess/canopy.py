@@ -9,8 +9,10 @@ import numpy as np
 from cuda_filters.device import Array
 from lulcnet.errors import InputError
 from lulcnet.execution.tiles import Tile
+from lulcnet.geo.grid import Grid
 from lulcnet.io.raster_reading import read_layers
 from lulcnet.messages import notice
+from lulcnet.postprocess.alignment import are_apart
 from lulcnet.postprocess.steps import StepKeys
 from lulcnet.series.years import Series, Year, open_series
 from lulcnet.settings.values import Sources, Years
@@ -22,11 +24,16 @@ class CanopyHeights:
     year: Year
 
     @classmethod
-    def open(cls, sources: Sources, year: int | None) -> Self:
+    def open(cls, sources: Sources, year: int | None, grid: Grid) -> Self:
         """Without `year`, the heights are of the year in the raster's name, if it has one."""
         series = open_series(sources, "canopy_height")
         if len(series.layers) > 1:
             raise InputError(f"canopy_height= has {len(series.layers)} years. Name the raster of one.")
+        if grid.crs and series.grid.crs and are_apart(grid, series.grid):
+            notice(
+                f"canopy does nothing, since canopy_height= ({series.grid}) does not overlap the maps ({grid}). "
+                "Check that they are of one area, and that each CRS is right."
+            )
         return cls(series, year or next(iter(series.layers)))
 
     def read(self, tile: Tile) -> Array:

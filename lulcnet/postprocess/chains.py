@@ -1,6 +1,6 @@
 """Reads chains: YAML lists of steps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ from cuda_filters.steps import Canopy, MinTransition
 from lulcnet.errors import InputError, suggestion
 from lulcnet.legends.legend import Legend
 from lulcnet.messages import notice
-from lulcnet.postprocess.burn_maps import is_burn_legend
+from lulcnet.postprocess.burn_maps import has_two_classes, is_burn_legend, named_burned
 from lulcnet.postprocess.steps import STEPS, StepKeys, codes_in
 from lulcnet.settings.parsing import ConfigValue, convert, parse
 from lulcnet.settings.presets import preset_names, preset_path
@@ -71,15 +71,30 @@ def _step(given: ConfigValue) -> StepKeys:
     return parse(STEPS[name], [ConfigValue(keys, given.file)], f"{name}.")
 
 
+def is_for_burns(steps: Sequence[StepKeys]) -> bool:
+    return any("burned" in (getattr(step, "classes", None) or ()) for step in steps)
+
+
+def _check_burns(steps: Sequence[StepKeys], legend: Legend) -> None:
+    """A burn lasts one year, so no step may carry it into another or smooth it away."""
+    temporal = next((step for step in steps if step.reads_other_years), None)
+    if temporal is None:
+        return
+    harm = (
+        f"a burn lasts one year, so {temporal.name} would erase burns or make them up. "
+        "Use chain=burned or chain=burned_brazil, with no step that reads other years."
+    )
+    if is_burn_legend(legend) or (is_for_burns(steps) and has_two_classes(legend)):
+        raise InputError(f"These are maps of burns, and {harm}")
+    if has_two_classes(legend) and named_burned(legend) is not None:
+        notice(f"These look like maps of burns. If they are, {harm}")
+
+
 def applicable(steps: list[StepKeys], legend: Legend, has_height: bool) -> list[StepKeys]:
     """The steps that can run, with a notice for each that cannot do what it says."""
+    _check_burns(steps, legend)
     kept = []
     for step in steps:
-        if step.reads_other_years and is_burn_legend(legend):
-            raise InputError(
-                f"These are maps of burns, and a burn lasts one year, so {step.name} would erase burns or make them "
-                "up. Use chain=burned or chain=burned_brazil."
-            )
         if step.kernel is Canopy and not has_height:
             notice("canopy is skipped, since no canopy_height= is given.")
             continue

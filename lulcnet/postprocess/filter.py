@@ -15,7 +15,7 @@ from lulcnet.outputs.jobs import Pixels, pixel_counts, run_jobs
 from lulcnet.outputs.tile_tasks import Job, Product
 from lulcnet.postprocess.canopy import CanopyHeights
 from lulcnet.postprocess.chain_run import TALLY_KEYS, ChainStep, TileStep, keys_of
-from lulcnet.postprocess.chains import Chain, applicable, load_chain
+from lulcnet.postprocess.chains import Chain, applicable, is_for_burns, load_chain
 from lulcnet.postprocess.filter_tables import show_changes, write_tables
 from lulcnet.postprocess.filter_work import NODATA, NOT_OBSERVED, FilterWork
 from lulcnet.postprocess.hidden_markov import MarkovFilter
@@ -100,8 +100,8 @@ def _open_maps(settings: FilterSettings, steps: Sequence[StepKeys], runner: Runn
         maps, published_years = open_extended(settings.published, settings.maps, settings.years, runner)
     elif settings.maps:
         # In a mask of burns that declares no nodata, 0 is unburned and not a gap.
-        are_burns = any("burned" in (getattr(step, "classes", None) or ()) for step in steps)
-        maps, published_years = open_maps(settings.maps, runner, years=settings.years, as_labels=are_burns), Years()
+        maps = open_maps(settings.maps, runner, years=settings.years, as_labels=is_for_burns(steps))
+        published_years = Years()
     else:
         raise InputError(f"maps= is missing. {MAPS_HELP}")
     years, keep_years = Years.among(maps.years), settings.keep_years
@@ -121,7 +121,9 @@ def _plan_work(
         raise InputError("save_segments=true needs the step segment_majority. Add it to chain=.")
     if settings.canopy_year and not settings.canopy_height:
         raise InputError("canopy_year= is the year of canopy_height=. Give that raster too.")
-    heights = CanopyHeights.open(settings.canopy_height, settings.canopy_year) if settings.canopy_height else None
+    heights = None
+    if settings.canopy_height:
+        heights = CanopyHeights.open(settings.canopy_height, settings.canopy_year, maps.grid)
     work = FilterWork(maps, (), keep_years, heights, PixelAreas.of(maps.grid), settings.save_segments)
     for keys in steps:
         step = _open_step(keys, work, settings, runner)

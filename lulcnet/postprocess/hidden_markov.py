@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cuda_filters.classes import distinct, recode
 from cuda_filters.device import Array
-from cuda_filters.markov import MAX_STATES, MarkovModel, Observations, likeliest_classes
+from cuda_filters.markov import MAX_STATES, UNKNOWN, MarkovModel, Observations, likeliest_classes
 from cuda_filters.markov_fitting import fit_markov
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
@@ -76,12 +76,14 @@ class MarkovFilter(TileStep):
         labels = device.zeros(framed, np.uint8)
         labels[:, 1:-1, 1:-1] = recode(run.cube, _byte_table(run.class_index, self.states))[order]
         votes = device.zeros((framed[0], len(self.states.codes), *framed[1:]), np.uint8)
-        clear_counts = device.zeros(framed, np.uint8)
+        clear_counts = device.empty(framed, np.uint8)
+        clear_counts[:] = UNKNOWN
         for at, year in enumerate(self.years):
             for code, plane in self.evidence.read_probabilities(year, window).items():
                 if code in self.states.codes:
                     votes[at, self.states.codes.index(code), 1:-1, 1:-1] = device.put(plane)
-            clear_counts[at, 1:-1, 1:-1] = device.put(self.evidence.read_clear_counts(year, window))
+            if year in self.evidence.clear_counts:
+                clear_counts[at, 1:-1, 1:-1] = device.put(self.evidence.read_clear_counts(year, window))
         fixed_years = [at for at, year in enumerate(self.years) if year in run.keep_years]
         seen = Observations(labels, votes, clear_counts, fixed_years)
         likeliest = likeliest_classes(seen, self.model, self.keys.end_pixels)
@@ -116,7 +118,7 @@ def _draw_samples(earlier: FilterWork, evidence: MapEvidence, runner: Runner) ->
         maps.grid,
         halo=earlier.halo + 1,
         bytes_per_pixel=earlier.bytes_per_pixel + 2 * classes,
-        on_device=True,
+        on_device=bool(earlier.steps),  # with no step to run, the maps need not cross to a GPU for this
         striped=maps.is_striped,
         covers=maps.covers,
     )

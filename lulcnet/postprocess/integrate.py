@@ -13,13 +13,13 @@ from lulcnet.accounting import account_for
 from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
-from lulcnet.geo.grid import may_overlap
 from lulcnet.io.raster_reading import Layer, box_in
 from lulcnet.legends.legend import MAX_CODE, NEUTRAL, OTHER, Legend
 from lulcnet.messages import collected_notices, inform, notice
 from lulcnet.outputs.folder import open_output
 from lulcnet.outputs.jobs import run_jobs
 from lulcnet.outputs.tile_tasks import Job, Product, Result
+from lulcnet.postprocess.alignment import check_alignable
 from lulcnet.postprocess.burn_maps import is_burn_legend
 from lulcnet.series.class_counts import classes_found
 from lulcnet.series.class_index import ClassIndex
@@ -170,12 +170,7 @@ def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settin
 def _align(theme: Maps, basic: Maps, source: Location, sources: Sources) -> list[Year]:
     """The theme's year for each of the basic theme's, if both can be aligned in space and time."""
     both = f"The theme {source} ({_describe(theme)}) and maps={join_names(sources, 3)} ({_describe(basic)})"
-    on_lattice = basic.grid.place(theme.grid) is not None
-    if not on_lattice and (theme.grid.crs is None or basic.grid.crs is None):
-        raise InputError(f"{both} are on different grids, and cannot be aligned without a CRS. Give both one.")
-    # A wide extent may have no sound bounds in a local CRS, so each grid's CRS is tried.
-    if not (may_overlap(theme.grid, basic.grid) or may_overlap(basic.grid, theme.grid)):
-        raise InputError(f"{both} do not overlap. Check that they are of one area, and that each CRS is right.")
+    check_alignable(basic.grid, theme.grid, both)
     if theme.years == [None]:
         years: list[Year] = [None] * len(basic.years)
         if len(years) > 1:
@@ -185,7 +180,7 @@ def _align(theme: Maps, basic: Maps, source: Location, sources: Sources) -> list
     else:
         # A theme that is absent in some years would show as change on the ground.
         raise InputError(f"{both} differ in years. Map the theme in every year, or pick shared ones with years=.")
-    if not on_lattice:
+    if basic.grid.place(theme.grid) is None:
         notice(f"{both} are on different grids. The theme is resampled by nearest neighbour.")
     return years
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
-from lulcnet.geo.grid import may_overlap, overlap
+from lulcnet.geo.grid import overlap
 from lulcnet.legends.legend import Legend, normalize_name
 from lulcnet.messages import collected_notices, notice
+from lulcnet.postprocess.alignment import check_alignable
 from lulcnet.series.class_counts import classes_found
 from lulcnet.series.maps import LEGEND_TAG, Maps
 from lulcnet.series.open_maps import open_maps
@@ -58,11 +59,8 @@ def _open_new_years(sources: Sources, years: Years | None, old_years: Years, run
 
 
 def _check_grids(old: Maps, new: Maps, both: str) -> None:
+    check_alignable(old.grid, new.grid, both)
     place = old.grid.place(new.grid)
-    if place is None and (old.grid.crs is None or new.grid.crs is None):
-        raise InputError(f"{both} are on different grids, and cannot be aligned without a CRS. Give both one.")
-    if not (may_overlap(old.grid, new.grid) or may_overlap(new.grid, old.grid)):
-        raise InputError(f"{both} do not overlap. Check that they are of one area, and that each CRS is right.")
     if place is None:
         notice(f"{both} are on different grids. The new years are resampled to the published one by nearest neighbour.")
     elif overlap(place, old.grid.whole) != place:

@@ -119,6 +119,7 @@ def test_series_worked_by_hand(device, step, before, after):
     assert device.get(cf.apply(cube, [step])).ravel().tolist() == after
 
 
+@pytest.mark.slow
 def test_a_cube_of_more_than_two_to_the_31_cells_is_right_in_its_last_year():
     cube = np.zeros((35, 7900, 7800), np.uint8)
     cube[-3:, -20:, -20:] = 3

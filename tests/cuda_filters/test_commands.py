@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.making import patchy_cube, read_series, run, write_raster, write_scene, write_series
+from tests.postprocess.real_series import write_probabilities
 
 SHAPE = 45, 52
 FRAMED = 55, 62  # with the halo of the entropy
@@ -44,6 +45,24 @@ def test_the_pixels_do_not_depend_on_the_device(device, inputs, tmp_path, comman
         assert table.read_text() == (inputs / command / table.name).read_text()
 
 
+def other_chain(folder, chain):
+    """The keys of ``filter`` for simulated maps that suit a chain, and those maps."""
+    cube = patchy_cube(3, (4, *SHAPE), (3, 21) if chain == "balanced" else (1, 255))
+    raw = write_series(folder / "raw", cube, nodata=0)
+    if chain == "balanced":
+        write_probabilities(raw, np.where(np.stack([cube == 3, cube != 3], axis=1), 0.85, 0.15), (3, 21))
+    return {"maps": raw, "chain": chain}, cube
+
+
+@pytest.mark.parametrize("chain", ["balanced", "burned", "burned_brazil"])
+def test_the_other_chains_do_not_depend_on_the_device(device, tmp_path, chain):
+    keys, cube = other_chain(tmp_path, chain)
+    expected = read_series(run("filter", **keys, device="cpu", out=tmp_path / "cpu"))
+    found = read_series(run("filter", **keys, device=device.name, tile=40, out=tmp_path / "out"))
+    np.testing.assert_array_equal(found, expected)
+    assert (expected != cube).any()
+
+
 @pytest.mark.parametrize(
     ("command", "there", "back"),
     [
@@ -66,6 +85,16 @@ def test_the_segment_filter_keeps_its_maps_on_the_device(inputs, transfers, tmp_
     for moved in (transfers.up, transfers.down):
         assert [shape for shape in moved if shape[-2:] == SHAPE] == [(1, *SHAPE)]
         assert [shape for shape in moved if shape[:2] == SHAPE] == [(*SHAPE, 8)]
+
+
+@pytest.mark.parametrize("chain", ["balanced", "burned", "burned_brazil"])
+def test_the_other_chains_keep_their_maps_on_the_device(transfers, tmp_path, chain):
+    keys, cube = other_chain(tmp_path, chain)
+    run("filter", **keys, device="cuda", out=tmp_path / "out")
+    framed = SHAPE[0] + 2, SHAPE[1] + 2
+    probabilities = [SHAPE] * 2 * len(cube) if chain == "balanced" else []
+    assert [shape for shape in transfers.up if shape[-2:] in (SHAPE, framed)] == [cube.shape, *probabilities, SHAPE]
+    assert [shape for shape in transfers.down if shape[-2:] in (SHAPE, framed)] == [cube.shape]
 
 
 def test_tiles_follow_free_memory_and_are_split_if_they_do_not_fit(shim, transfers, tmp_path):

@@ -23,7 +23,9 @@ def cupy():
     return pytest.importorskip("cupy", reason="needs CuPy: make test EXTRAS=dev,cuda13")
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize(
+    "architecture", [pytest.param(name, marks=() if name == "90" else pytest.mark.slow) for name in ARCHITECTURES]
+)
 @pytest.mark.parametrize("file", FILES)
 def test_nvrtc_compiles_every_entry_without_spills(cupy, file, architecture, record_property):
     report = compile_report(file, architecture)
@@ -39,6 +41,7 @@ def test_nvrtc_compiles_every_entry_without_spills(cupy, file, architecture, rec
         assert WIDE_LOADS[name] in report[name]["loads"], (name, report[name])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="needs nvcc")
 @pytest.mark.parametrize("file", FILES)
 def test_nvcc_compiles_each_file_as_it_stands(file, tmp_path):

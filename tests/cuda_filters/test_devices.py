@@ -54,6 +54,22 @@ def test_every_kernel_file_has_a_self_check_that_passes(device):
     self_check(device)
 
 
+@pytest.mark.parametrize("file", EXAMPLES)
+def test_a_self_check_launches_every_kernel_of_its_file(file, monkeypatch):
+    launched, run = set(), type(CPU).run
+
+    def recorded(self, entry, *rest):
+        launched.add(entry.name)
+        run(self, entry, *rest)
+
+    monkeypatch.setattr(type(CPU), "run", recorded)
+    EXAMPLES[file](CPU, np.random.default_rng(0))
+    # mark_transitions is never used without patches.cu, whose check launches it. A launch of temporal_long would
+    # reserve its large stack frames for a series that does not need them.
+    unchecked = {name for name, entry in entries().items() if entry.file == file} - launched
+    assert unchecked <= {"mark_transitions", "temporal_long"}
+
+
 def test_a_second_gpu_works_while_the_first_is_current(device, shim, monkeypatch):
     monkeypatch.setitem(os.environ, "SHIM_DEVICES", "2")
     second = gpu(1)

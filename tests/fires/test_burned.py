@@ -78,6 +78,16 @@ def test_burns_get_no_temporal_filter_and_are_not_laid_over_land_cover(tmp_path)
         lulcnet.integrate(maps=cover, themes=[burns], out=tmp_path / "out")
 
 
+def test_burns_from_elsewhere_are_told_by_the_chain_or_by_their_classes(tmp_path, caplog):
+    raw = write_series(tmp_path / "raw", blobs(1, (3, 20, 20)).astype(np.uint8))
+    with pytest.raises(lulcnet.InputError, match="gap_fill would erase burns"):
+        lulcnet.filter(maps=raw, chain=["gap_fill", "burned"], out=tmp_path / "out")
+    legend = tmp_path / "legend.csv"
+    legend.write_text("code,name\n0,tidak terbakar\n1,terbakar\n")
+    lulcnet.filter(maps=raw, legend=legend, nodata="none", chain="window", out=tmp_path / "out")
+    assert "look like maps of burns" in caplog.text
+
+
 def test_every_product_of_a_few_pixels(tmp_path):
     """Burned twice; cloud, then burned; never burned; never observed; a lake; a field that becomes a mine."""
     burns = np.uint8([[[1, GAP, 0, GAP, 1, 1]], [[0, 1, GAP, GAP, 1, 1]], [[1, 0, 0, GAP, 0, 1]]])

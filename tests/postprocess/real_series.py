@@ -18,9 +18,12 @@ def write_probabilities(folder, probabilities, codes, first_year=2000):
 
 
 class Amazonas:
-    """The forest of the data set's README, trained on its training blocks."""
+    """The forest of the data set's README, trained on its training blocks.
 
-    def __init__(self, data, seed=0, trees=100):
+    With `fold` 0 or 1, half of the training blocks train and the other half are scored, for choosing settings.
+    """
+
+    def __init__(self, data, seed=0, trees=100, fold=None):
         folder = data / "series" / "landsat8-amazonas-clearing-2013-2019"
         with rasterio.open(folder / "ndvi_quarterly.tif") as dataset:
             quarters = dataset.read(masked=True).astype(np.float32).filled(np.nan)
@@ -31,7 +34,11 @@ class Amazonas:
         features = np.stack([*summaries, quarters[:, 3]], axis=-1)
         rows, cols = np.indices((140, 140))
         self.truth, self.is_test = read_raster(folder / "reference.tif") == 2, (rows // 20 + cols // 20) % 2 == 1
-        trains = ~self.is_test & (rows % 2 == 0) & (cols % 2 == 0)
+        is_training = ~self.is_test
+        if fold is not None:
+            is_held_out = rows // 20 % 2 == fold
+            is_training, self.is_test = is_training & ~is_held_out, is_training & is_held_out
+        trains = is_training & (rows % 2 == 0) & (cols % 2 == 0)
         forest = RandomForestClassifier(trees, random_state=seed)
         forest.fit(features[:, trains].reshape(-1, 4), self.truth[:, trains].ravel())
         self.probabilities = np.moveaxis(forest.predict_proba(features.reshape(-1, 4)).reshape(7, 140, 140, 2), 3, 1)

@@ -66,6 +66,13 @@ def test_canopy_heights_do_not_undo_later_clearing(tmp_path, capsys, name, keys,
     assert ("canopy_year=" in capsys.readouterr().err) == (name == "height.tif")
 
 
+def test_canopy_heights_of_another_place_get_a_notice(tmp_path, capsys):
+    maps = write_series(tmp_path / "raw", np.full((1, 1, 1), 13, np.uint8))
+    far = write_raster(tmp_path / "h_2019.tif", np.uint8([[30]]), transform=TRANSFORM @ TRANSFORM.translation(9000, 0))
+    run("filter", maps=maps, chain="canopy", canopy_height=far, out=tmp_path / "out")
+    assert "does not overlap the maps" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("tile", [24, 1024])
 def test_drift_is_half_the_difference_from_the_chain_run_backwards(tmp_path, capsys, tile):
     cube = patchy_cube(1, (6, 48, 48), (3, 21), noise=0.7, gaps=0.05)  # no year differs from another

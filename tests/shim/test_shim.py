@@ -1,16 +1,22 @@
 """The GPU's entries and launch code, executed on the host; and proof that this catches faults."""
 
 import re
+import shutil
+import subprocess
 
 import pytest
 
 from cuda_filters.sources import entries
-from tests.shim.running import with_shim
+from tests.shim.running import SHIM, with_shim
 
 
 @pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("shim")
+def cache():
+    """The compiled kernels are kept between runs, each under the hash of its source."""
+    version = subprocess.check_output(["g++", "-dumpfullversion"], text=True).strip() if shutil.which("g++") else ""
+    folder = SHIM.parents[1] / "build" / f"shim-{version}"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def run_tests(cache, *selection, **environment):
@@ -18,18 +24,20 @@ def run_tests(cache, *selection, **environment):
     return with_shim(arguments, cache, **environment)
 
 
-@pytest.mark.parametrize("order", ["forward", "backward"])
+@pytest.mark.parametrize("order", ["forward", pytest.param("backward", marks=pytest.mark.slow)])
 def test_the_kernels_tests_pass_through_the_entries(cache, tmp_path, order):
     done = run_tests(cache, "tests/cuda_filters", "-k", f"shim_{order}", SHIM_LAUNCHED=str(tmp_path / "launched"))
     assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
     assert set((tmp_path / "launched").read_text().split()) == set(entries())
 
 
+@pytest.mark.slow
 def test_every_kind_of_model_passes_through_its_gpu_path(cache):
     done = run_tests(cache, "tests/models/test_classical.py", "tests/models/test_devices.py", "-k", "shim_forward")
     assert done.returncode == 0 and "skipped" not in done.stdout, done.stdout[-5000:] + done.stderr[-5000:]
 
 
+@pytest.mark.slow
 def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
     program = (
         "import sys, pathlib, pytest; from gpu_check.main_job import compare_devices; "
@@ -53,7 +61,8 @@ def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
     ],
 )
 def test_a_broken_kernel_fails_the_tests(cache, right, wrong, symptom):
-    done = run_tests(cache, "tests/cuda_filters", "-k", "shim_forward and entropy", SHIM_BREAK=f"{right}\n{wrong}")
+    selection = "tests/cuda_filters/test_composite.py", "-k", "shim_forward and entropy"
+    done = run_tests(cache, *selection, SHIM_BREAK=f"{right}\n{wrong}")
     assert done.returncode != 0
     assert re.search(symptom, done.stdout + done.stderr), done.stdout[-3000:] + done.stderr[-3000:]
 

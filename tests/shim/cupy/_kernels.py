@@ -16,6 +16,8 @@ from cupy._runtime import Device, shim
 
 _compiler = threading.Lock()
 _launched = set()
+_PLAIN_ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+"""The compiler itself would run far slower under AddressSanitizer."""
 
 
 class RawModule:
@@ -27,13 +29,16 @@ class RawModule:
             code = code.replace(right, wrong)
         entries = "".join(f"SHIM_ENTRY({name})\n" for name in re.findall(r"__global__ void (\w+)", code))
         source = (Path(__file__).parents[1] / "host.h").read_text() + code + entries
-        folder = Path(os.environ.get("SHIM_CACHE") or tempfile.mkdtemp())
-        library = folder / f"{hashlib.sha256(source.encode()).hexdigest()[:16]}.so"
         checks = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
         flags = "-std=c++20", "-O1", "-g1", "-ffp-contract=off", "-fno-strict-aliasing", "-nostdinc", "-shared", "-fPIC"
+        command = ["g++", *flags, *checks, "-xc++", "-"]
+        folder = Path(os.environ.get("SHIM_CACHE") or tempfile.mkdtemp())
+        library = folder / f"{hashlib.sha256(f'{command}{source}'.encode()).hexdigest()[:16]}.so"
         with _compiler:
             if not library.exists():
-                subprocess.run(["g++", *flags, *checks, "-xc++", "-", "-o", library], input=source.encode(), check=True)
+                unfinished = library.with_suffix(f".{os.getpid()}")  # other test processes share the folder
+                subprocess.run([*command, "-o", unfinished], input=source.encode(), check=True, env=_PLAIN_ENVIRONMENT)
+                unfinished.replace(library)
         self._library = ctypes.CDLL(str(library))
 
     def get_function(self, name):
