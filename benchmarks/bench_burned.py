@@ -19,7 +19,8 @@ def california_rows(data, folder):
 
 
 def cerrado_rows(data, folder):
-    models, accuracies = zip(*(cerrado(data, folder / f"cerrado_{seed}", seed=seed) for seed in range(SEEDS)))
+    trained = [cerrado(data, folder / f"cerrado_{seed}", seed=seed) for seed in range(SEEDS)]
+    models, accuracies = zip(*trained, strict=True)
     yield "Cerrado, 2018: overall accuracy", with_range(accuracies, ".3f")
     maps = [chile(data, folder / f"chile_{seed}", model) for seed, model in enumerate(models)]
     found = [(after & scar).sum() / scar.sum() for scar, _, after in maps]

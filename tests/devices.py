@@ -16,6 +16,8 @@ SHIMS = ["shim_forward", "shim_backward"] if "SHIM_CACHE" in os.environ else []
 """tests/shim runs these same tests again, with its stand-in for CuPy."""
 ACCELERATORS = SHIMS or [pytest.param("cuda", marks=pytest.mark.gpu)]
 DEVICES = SHIMS or [*builds(), *ACCELERATORS]
+on_accelerators = pytest.mark.parametrize("device", ACCELERATORS, indirect=True)
+"""Leaves the CPU builds out of a test that takes ``device``."""
 
 
 @pytest.fixture(params=DEVICES)

@@ -163,6 +163,7 @@ def _job(work: FilterWork, settings: FilterSettings) -> Job:
     step_inputs = [step.identity for step in work.steps if isinstance(step, TileStep)]
     rasters = maps.identity, work.heights and work.heights.series.identity, step_inputs
     kept = [at for at, year in enumerate(maps.years) if year in work.keep_years]
+    expected = (NOT_OBSERVED,) if maps.nodata_remedy else (NODATA, NOT_OBSERVED)
     return Job(
         name="maps",
         grid=maps.grid,
@@ -174,5 +175,5 @@ def _job(work: FilterWork, settings: FilterSettings) -> Job:
         bytes_per_pixel=work.bytes_per_pixel,
         striped=maps.is_striped,
         covers=maps.covers,
-        pixels=Pixels("pixels of the maps", len(maps.years), expected=(NODATA, NOT_OBSERVED)),
+        pixels=Pixels("pixels of the maps", len(maps.years), expected=expected, remedy=maps.nodata_remedy),
     )

@@ -7,8 +7,8 @@ from lulcnet.execution.tallies import Tally
 from lulcnet.io.csv_writing import write_csv
 from lulcnet.messages import notice, show_table
 from lulcnet.outputs.folder import OutputFolder
-from lulcnet.postprocess.chain_run import CLASSIFIED_PIXELS, TileStep, keys_of, rows_of
-from lulcnet.postprocess.drift import Drift
+from lulcnet.postprocess.chain_run import CLASSIFIED_PIXELS, END_AREAS, TileStep, keys_of, rows_of
+from lulcnet.postprocess.drift import UNFILTERED, Drift
 from lulcnet.postprocess.filter_work import FilterWork
 
 CHANGE_COLUMNS = ("step", "year", "class_from", "class_to", "pixels", "position")
@@ -18,6 +18,7 @@ SPARSE_YEAR = 0.5
 
 def write_tables(output: OutputFolder, work: FilterWork, tally: Tally) -> None:
     _note_sparse_years(work, tally)
+    _note_masks(work, tally)
     _write_changes(output, work, tally)
     if len(work.maps.years) > 1:
         drift = Drift(tally, work.maps, work.areas)
@@ -54,6 +55,18 @@ def _note_sparse_years(work: FilterWork, tally: Tally) -> None:
         notice(
             f"Few pixels have a class in {join_names(sparse, 6)}, as a share of the fullest year. Where the chain "
             "fills such gaps, the result shows the other years, and not what was on the ground."
+        )
+
+
+def _note_masks(work: FilterWork, tally: Tally) -> None:
+    """In a mask whose nodata value is its second class, gap fill would spread the first class over every year."""
+    maps, areas = work.maps, rows_of(tally, END_AREAS)
+    classes = set(areas[areas[:, 0] == UNFILTERED, 2].tolist()) or set(maps.legend.by_code)
+    gaps = len(maps.years) * maps.grid.width * maps.grid.height - int(rows_of(tally, CLASSIFIED_PIXELS)[:, -1].sum())
+    if len(classes) == 1 and gaps and not maps.nodata_remedy:
+        notice(
+            f"The maps have one class, {min(classes)}, and {count_of(gaps, 'pixel')} without data, which are gaps. "
+            f"If their nodata value ({maps.nodata}) is really a second class, give nodata=none."
         )
 
 

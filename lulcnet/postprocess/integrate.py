@@ -1,6 +1,6 @@
 """The ``integrate`` command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +14,10 @@ from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.io.raster_reading import Layer, box_in
-from lulcnet.legends.legend import MAX_CODE, NEUTRAL, OTHER, Legend
+from lulcnet.legends.legend import MAX_CODE, NEUTRAL, OTHER, Legend, other_meanings
 from lulcnet.messages import collected_notices, inform, notice
 from lulcnet.outputs.folder import open_output
-from lulcnet.outputs.jobs import run_jobs
+from lulcnet.outputs.jobs import Pixels, run_jobs
 from lulcnet.outputs.tile_tasks import Job, Product, Result
 from lulcnet.postprocess.alignment import check_alignable
 from lulcnet.postprocess.burn_maps import is_burn_legend
@@ -103,6 +103,7 @@ def integrate(settings: IntegrateSettings) -> Path:
         bytes_per_pixel=len(basic.years) * (5 + 3 * np.dtype(basic.dtype).itemsize) + 48,
         striped=basic.is_striped,
         covers=lambda window: any(maps.grid != basic.grid or maps.covers(window) for maps in every),
+        pixels=Pixels(expected=(), remedy=basic.nodata_remedy) if basic.nodata_remedy else Pixels(),
     )
     with open_output(settings, "integrate") as output:
         run_jobs(output, runner, [job], "Integrating")
@@ -134,6 +135,8 @@ def _open_regions(settings: IntegrateSettings, runner: Runner) -> Maps:
     legend = next((region.legend for region in regions if region.legend.name == NEUTRAL), regions[0].legend)
     found = {code for region in regions for code in classes_found(region, runner)}
     legend = legend.including(found)
+    for source, region in zip(settings.maps, regions, strict=True) if settings.legend is None else ():
+        _note_other_meanings(legend, region, found, source)
     return Maps(Series(grid, layers), legend, *storage_for(set(legend.by_code)))
 
 
@@ -153,10 +156,12 @@ def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settin
     years = _align(maps, basic, source, settings.maps)
     _account_for_extent(maps, basic, source)
     if maps.legend.theme is not None:
+        _note_other_meanings(basic.legend, maps, [maps.legend.theme], source)
         return _Theme(maps, years, [maps.legend.theme])
     found = classes_found(maps, runner)
     classes = [code for code in found if code in prevalence]
     if classes:
+        _note_other_meanings(basic.legend, maps, classes, source)
         return _Theme(maps, years, classes)
     if not set(found) - {0, OTHER}:
         notice(f"The theme {source} has no class in any year, and adds nothing.")
@@ -165,6 +170,15 @@ def _open_theme(source: Location, basic: Maps, prevalence: Sequence[int], settin
         f"The theme {source} holds {join_names(found)}, and prevalence= has none of them ({join_names(prevalence)}). "
         "Give the theme's pixels the code of their class, or add that code to prevalence=."
     )
+
+
+def _note_other_meanings(legend: Legend, maps: Maps, codes: Iterable[int], source: Location) -> None:
+    differences = other_meanings(legend, maps.own_legend, codes) if maps.own_legend else ""
+    if differences:
+        notice(
+            f"{source} has another legend than the result: in it, {differences}. Its codes are kept, and take the "
+            "result's names. If they mean something else, change them first with filter's step remap."
+        )
 
 
 def _align(theme: Maps, basic: Maps, source: Location, sources: Sources) -> list[Year]:

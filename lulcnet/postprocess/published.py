@@ -5,7 +5,7 @@ from dataclasses import replace
 from lulcnet.errors import InputError, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import overlap
-from lulcnet.legends.legend import Legend, normalize_name
+from lulcnet.legends.legend import Legend, other_meanings
 from lulcnet.messages import collected_notices, notice
 from lulcnet.postprocess.alignment import check_alignable
 from lulcnet.series.class_counts import classes_found
@@ -70,12 +70,11 @@ def _check_grids(old: Maps, new: Maps, both: str) -> None:
 
 
 def _joint_legend(old: Legend, new: Legend, both: str) -> Legend:
-    for code in sorted(set(old.by_code) & set(new.by_code)):
-        names = old.name_of(code), new.name_of(code)
-        if old.is_named(code) and new.is_named(code) and normalize_name(names[0]) != normalize_name(names[1]):
-            raise InputError(
-                f"{both} have different legends: {code} is {names[0]} in one and {names[1]} in the other. "
-                "If the codes mean the same, name the legend with legend=. Otherwise remap the new years first."
-            )
+    differences = other_meanings(old, new, set(old.by_code) & set(new.by_code))
+    if differences:
+        raise InputError(
+            f"{both} have different legends: in the new years, {differences}. "
+            "If the codes mean the same, name the legend with legend=. Otherwise remap the new years first."
+        )
     added = [entry for entry in new.classes if entry.code not in old.by_code]
     return replace(old, classes=(*old.classes, *added))

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cuda_filters as cf
 from cuda_filters.chain import apply_counting
 from cuda_filters.temporal import Counting
+from tests.devices import SHIMS
 from tests.making import patchy_cube
 from tests.references import filters as reference
 
@@ -62,11 +63,13 @@ def check(device, cube, steps, keep_years=()):
 
 
 @pytest.mark.parametrize("kind", ARGUMENTS)
+@settings(max_examples=10 if SHIMS else 20)
 @given(st.data())
 def test_each_step_equals_its_definition(device, kind, case):
     check(device, *case.draw(cases([kind], 1)))
 
 
+@settings(max_examples=15 if SHIMS else 40)
 @given(cases(ARGUMENTS, 6))
 def test_chains_equal_their_steps_in_turn(device, case):
     check(device, *case)

@@ -1,11 +1,13 @@
-"""Whole commands on each device."""
+"""Whole commands on a GPU. The kernels' own tests cover each CPU build."""
 
 import numpy as np
 import pytest
 
+from tests.devices import on_accelerators
 from tests.making import patchy_cube, read_series, run, write_raster, write_scene, write_series
 from tests.postprocess.real_series import write_probabilities
 
+pytestmark = on_accelerators
 SHAPE = 45, 52
 FRAMED = 55, 62  # with the halo of the entropy
 

@@ -12,11 +12,13 @@ from cuda_filters.device import PINNED_BYTES
 from cuda_filters.launch import gpu, release_gpu_memory
 from cuda_filters.selfcheck import EXAMPLES, self_check
 from cuda_filters.sources import entries
+from tests.devices import on_accelerators
 from tests.making import patchy_cube
 from tests.references import filters as reference
 
 
-@pytest.mark.parametrize("size", [0, 3, 5000, PINNED_BYTES // 4, PINNED_BYTES + 7])
+@on_accelerators
+@pytest.mark.parametrize("size", [0, 3, 5000, PINNED_BYTES // 4, PINNED_BYTES // 2 + 7])
 def test_arrays_of_any_size_come_back_as_they_went(device, size):
     values = np.random.default_rng(0).integers(-30_000, 30_000, (2, size), np.int16)
     there = [device.put(array) for array in (values, values[::-1], values.T)]

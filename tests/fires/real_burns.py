@@ -1,4 +1,4 @@
-"""The real sets of burns, mapped by the package's own commands on their READMEs' splits. The benchmark uses them too."""
+"""The real sets of burns, mapped by the commands on their READMEs' splits. The benchmark uses them too."""
 
 import shutil
 

@@ -45,9 +45,9 @@ def test_each_region_has_its_own_model_and_clouds_stay_unobserved(tmp_path):
 
 @pytest.mark.slow
 def test_the_california_fires(data, tmp_path):
-    scores = california(data, tmp_path)
-    assert min(scores["burned"], scores["burned_brazil"]) > scores["raw"]
-    assert scores["burned_brazil"] >= 0.88
+    plain = california(data, tmp_path / "plain")
+    assert plain["burned"] > plain["raw"] + 0.02 and plain["burned_brazil"] >= 0.88
+    assert california(data, tmp_path / "smooth", model={"kind": "mlp", "smooth": 2})["burned"] >= 0.88
 
 
 def test_the_cerrado_candidates_and_a_scar_in_chile(data, tmp_path):

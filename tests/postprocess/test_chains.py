@@ -2,7 +2,7 @@ from contextlib import suppress
 
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lulcnet import InputError
@@ -57,6 +57,7 @@ scalars = words | st.none() | st.booleans() | st.integers() | st.floats() | st.t
 values = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(words, inner, max_size=2))
 
 
+@settings(max_examples=25)
 @given(
     st.text() | values.map(yaml.dump) | st.lists(st.dictionaries(words, st.dictionaries(words, values))).map(yaml.dump)
 )

@@ -116,3 +116,13 @@ def test_every_pixel_is_accounted_for_and_masks_count(tmp_path, capsys):
     account = {"total": 200, "used": 130, "left_out": {"nodata": 60, "not observed": 10}}
     assert manifest(out)["accounting"]["pixels of the maps"] == account
     assert (read_series(out)[1] == 3).sum() == 40 and "2001 (44%)" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("nodata", [None, 0])
+def test_a_mask_whose_zeros_are_taken_for_gaps_gets_their_count_and_the_remedy(tmp_path, capsys, nodata):
+    mask = np.broadcast_to(np.arange(100).reshape(10, 10) < 20, (2, 10, 10)).astype(np.uint8)
+    raw = write_series(tmp_path / "raw", mask, nodata=nodata)
+    run("filter", maps=raw, out=tmp_path / "out")
+    assert [line for line in capsys.readouterr().err.splitlines() if "160 " in line and "nodata=none" in line]
+    run("filter", maps=raw, nodata="none", out=tmp_path / "kept")
+    assert "nodata=none" not in capsys.readouterr().err

@@ -119,7 +119,7 @@ def test_a_changed_rule_redoes_the_maps(raw, tmp_path):
     [
         ("icraf-bungo-1990-2010", None, 4, None),
         ("klhk-west-kalimantan-2011-2015", "[2011,2015]", 2, None),
-        ("mapbiomas-amapa-1985-2022", None, 38, 3_009_271),
+        pytest.param("mapbiomas-amapa-1985-2022", None, 38, 3_009_271, marks=pytest.mark.slow),
         ("modis-itanhanga-2001-2016", "2001-2016", 16, 256_058),
     ],
 )

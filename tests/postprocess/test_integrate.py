@@ -50,6 +50,12 @@ def test_a_theme_gives_only_its_own_class_even_if_the_legend_lacks_it(basic, tmp
         )
 
 
+def test_a_code_that_means_something_else_in_a_theme_gets_a_notice(basic, tmp_path, capsys):
+    sago = write_theme(tmp_path / "sago", np.full(SHAPE, 35, np.uint8), theme=35)
+    run("integrate", maps=basic, themes=sago, out=tmp_path / "out")
+    assert "35 is Sago, not Oil Palm" in capsys.readouterr().err
+
+
 def test_prevalence_can_protect_a_basic_class(basic, tmp_path):
     theme = write_theme(tmp_path / "palm", np.full(SHAPE, 35, np.uint8), 35)
     out = run("integrate", maps=basic, themes=theme, prevalence="[33,35]", out=tmp_path / "out")
