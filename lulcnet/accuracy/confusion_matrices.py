@@ -124,6 +124,9 @@ def matrix_records(table: pd.DataFrame, path: Location, side_of_rows: Side | Non
     rows, names = cells(body, corner), [name for name in table.columns[1:] if is_class(label_in(name))]
     if not rows or not names or len(set(rows)) < len(rows):
         raise InputError(f"{path} is no confusion matrix. Give it a row and a column for each class, with their names.")
+    shared = {label_key(row or 0) for row in rows} & {label_key(label_in(name) or 0) for name in names}
+    if table[corner].dtype.kind in "iuf" and len(rows) == len(names) + 1 and 2 * len(shared) < len(rows):
+        raise InputError(f"The first column of {path} seems to hold counts. Add a column with the rows' classes.")
     is_turned = _side_of_rows(table, path, side_of_rows) == "reference"
     blanks = sum(int(to_numbers(body[name], path).isna().sum()) for name in names)
     if blanks:

@@ -617,6 +617,76 @@ def train(
 
 
 @command
+def evaluate(
+    *,
+    checkpoint: PathLike | Iterable[PathLike] = DEFAULT,
+    features: PathLike | Iterable[PathLike] = DEFAULT,
+    labels: PathLike | Iterable[PathLike] = DEFAULT,
+    label_field: str | None = DEFAULT,
+    samples: PathLike | None = DEFAULT,
+    group_field: str | None = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
+    features_nodata: float | None = DEFAULT,
+    check_units: bool = DEFAULT,
+    precision: Literal["auto", "32", "bf16", "16", 32, 16] = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    trust_code: bool = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Score stored models on new labels, and say whether one is clearly better than another.
+
+    It writes scores.csv, classes.csv with F1 and IoU by class, matrix.csv and, for several models, differences.csv.
+
+    Args:
+        checkpoint: A model folder that train wrote, or a list of them to compare. Required.
+        features: A folder that mosaic wrote, your own imagery, or a folder of chips.
+        labels: Labels that the models have not seen: points, polygons, a table, or class rasters.
+        label_field: The labels' column of classes, as numbers or names.
+        samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
+            labels=.
+        group_field: A column that groups the labels into places. By default, each polygon is a place.
+        years: The years to score. By default, all the years of the features.
+        remap: Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.
+        features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
+        check_units: Refuse values that are far outside the range that a model was trained on. Default: true.
+        precision: The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware
+            has. Default: auto.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
+            Python call can say it. Default: false.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet evaluate checkpoint=[forest,unet] features=features labels=test.gpkg label_field=code out=scores
+    """
+    return Path(run_command("evaluate", locals()))
+
+
+@command
 def infer(
     *,
     area: int | Iterable[float | str] | PathLike | None = DEFAULT,
@@ -711,76 +781,6 @@ def infer(
         lulcnet infer checkpoint=model features=features out=raw
     """
     return Path(run_command("infer", locals()))
-
-
-@command
-def evaluate(
-    *,
-    checkpoint: PathLike | Iterable[PathLike] = DEFAULT,
-    features: PathLike | Iterable[PathLike] = DEFAULT,
-    labels: PathLike | Iterable[PathLike] = DEFAULT,
-    label_field: str | None = DEFAULT,
-    samples: PathLike | None = DEFAULT,
-    group_field: str | None = DEFAULT,
-    years: int | str | Iterable[float | str] | None = DEFAULT,
-    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
-    features_nodata: float | None = DEFAULT,
-    check_units: bool = DEFAULT,
-    precision: Literal["auto", "32", "bf16", "16", 32, 16] = DEFAULT,
-    out: PathLike = DEFAULT,
-    device: str = DEFAULT,
-    workers: int | None = DEFAULT,
-    tile: int | None = DEFAULT,
-    memory: int | str | None = DEFAULT,
-    scheduler: str = DEFAULT,
-    seed: int = DEFAULT,
-    legend: PathLike | None = DEFAULT,
-    nodata: Literal["none"] | float | None = DEFAULT,
-    trust_code: bool = DEFAULT,
-    config: PathLike | None = DEFAULT,
-) -> Path:
-    """Score stored models on new labels, and say whether one is clearly better than another.
-
-    It writes scores.csv, classes.csv with F1 and IoU by class, matrix.csv and, for several models, differences.csv.
-
-    Args:
-        checkpoint: A model folder that train wrote, or a list of them to compare. Required.
-        features: A folder that mosaic wrote, your own imagery, or a folder of chips.
-        labels: Labels that the models have not seen: points, polygons, a table, or class rasters.
-        label_field: The labels' column of classes, as numbers or names.
-        samples: A folder that sample wrote, or any table of band values with classes. It replaces features= and
-            labels=.
-        group_field: A column that groups the labels into places. By default, each polygon is a place.
-        years: The years to score. By default, all the years of the features.
-        remap: Changes the labels' classes: basic, a mapping such as {13: 21}, or a table with the columns from and to.
-        features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
-        check_units: Refuse values that are far outside the range that a model was trained on. Default: true.
-        precision: The floating-point precision of a U-Net: 32, bf16 or 16. auto takes the fastest that the hardware
-            has. Default: auto.
-        out: Folder for the results. Running again finishes or updates it. Required.
-        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles that are processed at a time; by default one for each core.
-        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
-        memory: Memory to stay under, such as 2GB; by default half of what is free.
-        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
-            mapbiomas_indonesia_1_to_4, masegfil.
-        nodata: Overrides a class raster's nodata tag: a value, or none.
-        trust_code: Run the code that a _target_ names, in a config or in a model folder. Only the command line or the
-            Python call can say it. Default: false.
-        config: A YAML file with any of these keys; its paths are relative to it.
-
-    Returns:
-        The output folder.
-
-    Raises:
-        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
-
-    Example, on the command line:
-        lulcnet evaluate checkpoint=[forest,unet] features=features labels=test.gpkg label_field=code out=scores
-    """
-    return Path(run_command("evaluate", locals()))
 
 
 @command
@@ -956,61 +956,6 @@ def integrate(
 
 
 @command
-def transitions(
-    *,
-    maps: PathLike | Iterable[PathLike] = DEFAULT,
-    years: int | str | Iterable[float | str] | None = DEFAULT,
-    periods: int | str | Iterable[float | str] = DEFAULT,
-    min_pixels: int = DEFAULT,
-    connectivity: Literal[4, 8] = DEFAULT,
-    merge: bool = DEFAULT,
-    out: PathLike = DEFAULT,
-    device: str = DEFAULT,
-    workers: int | None = DEFAULT,
-    tile: int | None = DEFAULT,
-    memory: int | str | None = DEFAULT,
-    scheduler: str = DEFAULT,
-    seed: int = DEFAULT,
-    legend: PathLike | None = DEFAULT,
-    nodata: Literal["none"] | float | None = DEFAULT,
-    config: PathLike | None = DEFAULT,
-) -> Path:
-    """Map the change between pairs of years, as codes of both classes and as five kinds of change.
-
-    Args:
-        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        periods: A list of: 2000-2010 (one period), annual (each map to the next), 5 (every 5 years), whole (first to
-            last). Default: [annual,5,10,whole].
-        min_pixels: Patches of one transition with fewer pixels than this are absorbed by their neighbours. 1 keeps them
-            all. Default: 1.
-        connectivity: Whether pixels that touch at a corner belong to one patch (8) or not (4). Default: 8.
-        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
-        out: Folder for the results. Running again finishes or updates it. Required.
-        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles that are processed at a time; by default one for each core.
-        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
-        memory: Memory to stay under, such as 2GB; by default half of what is free.
-        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
-            mapbiomas_indonesia_1_to_4, masegfil.
-        nodata: Overrides a class raster's nodata tag: a value, or none.
-        config: A YAML file with any of these keys; its paths are relative to it.
-
-    Returns:
-        The output folder.
-
-    Raises:
-        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
-
-    Example, on the command line:
-        lulcnet transitions maps=collection periods=[annual,2000-2020] out=transitions
-    """
-    return Path(run_command("transitions", locals()))
-
-
-@command
 def stats(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,
@@ -1067,6 +1012,61 @@ def stats(
         lulcnet stats maps=collection zones=districts.gpkg zone_field=name out=statistics
     """
     return Path(run_command("stats", locals()))
+
+
+@command
+def transitions(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    periods: int | str | Iterable[float | str] = DEFAULT,
+    min_pixels: int = DEFAULT,
+    connectivity: Literal[4, 8] = DEFAULT,
+    merge: bool = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Map the change between pairs of years, as codes of both classes and as five kinds of change.
+
+    Args:
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        periods: A list of: 2000-2010 (one period), annual (each map to the next), 5 (every 5 years), whole (first to
+            last). Default: [annual,5,10,whole].
+        min_pixels: Patches of one transition with fewer pixels than this are absorbed by their neighbours. 1 keeps them
+            all. Default: 1.
+        connectivity: Whether pixels that touch at a corner belong to one patch (8) or not (4). Default: 8.
+        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet transitions maps=collection periods=[annual,2000-2020] out=transitions
+    """
+    return Path(run_command("transitions", locals()))
 
 
 @command
@@ -1143,66 +1143,6 @@ def deforestation(
 
 
 @command
-def compare(
-    *,
-    maps: PathLike | Iterable[PathLike] = DEFAULT,
-    years: int | str | Iterable[float | str] | None = DEFAULT,
-    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
-    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
-    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
-    reference: PathLike | Iterable[PathLike] = DEFAULT,
-    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
-    merge: bool = DEFAULT,
-    language: Literal["en", "id"] = DEFAULT,
-    out: PathLike = DEFAULT,
-    device: str = DEFAULT,
-    workers: int | None = DEFAULT,
-    tile: int | None = DEFAULT,
-    memory: int | str | None = DEFAULT,
-    scheduler: str = DEFAULT,
-    seed: int = DEFAULT,
-    legend: PathLike | None = DEFAULT,
-    nodata: Literal["none"] | float | None = DEFAULT,
-    config: PathLike | None = DEFAULT,
-) -> Path:
-    """Map where two collections differ, and add up the differences by year, class and zone.
-
-    Args:
-        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
-        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
-            [districts.gpkg,concessions.gpkg], are crossed.
-        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
-        reference: The class maps to compare with, such as the published collection, on any grid. Required.
-        remap: From the reference's classes to those of maps=: a mapping, a table, or a legend's remap.
-        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
-        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
-        out: Folder for the results. Running again finishes or updates it. Required.
-        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles that are processed at a time; by default one for each core.
-        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
-        memory: Memory to stay under, such as 2GB; by default half of what is free.
-        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
-            mapbiomas_indonesia_1_to_4, masegfil.
-        nodata: Overrides a class raster's nodata tag: a value, or none.
-        config: A YAML file with any of these keys; its paths are relative to it.
-
-    Returns:
-        The output folder.
-
-    Raises:
-        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
-
-    Example, on the command line:
-        lulcnet compare maps=collection_5 reference=collection_4 zones=districts.gpkg out=differences
-    """
-    return Path(run_command("compare", locals()))
-
-
-@command
 def polygons(
     *,
     maps: PathLike | Iterable[PathLike] = DEFAULT,
@@ -1266,6 +1206,219 @@ def polygons(
         lulcnet polygons maps=deforestation/annual years=2024 min_area=1 zones=concessions.gpkg out=clearings
     """
     return Path(run_command("polygons", locals()))
+
+
+@command
+def compare(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    reference: PathLike | Iterable[PathLike] = DEFAULT,
+    remap: Mapping[Any, Any] | PathLike | None = DEFAULT,
+    merge: bool = DEFAULT,
+    language: Literal["en", "id"] = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Map where two collections differ, and add up the differences by year, class and zone.
+
+    Args:
+        maps: A series of class maps: a folder, a glob, a list, or one raster with a band a year. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        reference: The class maps to compare with, such as the published collection, on any grid. Required.
+        remap: From the reference's classes to those of maps=: a mapping, a table, or a legend's remap.
+        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet compare maps=collection_5 reference=collection_4 zones=districts.gpkg out=differences
+    """
+    return Path(run_command("compare", locals()))
+
+
+@command
+def fire(
+    *,
+    area: int | Iterable[float | str] | PathLike | None = DEFAULT,
+    buffer: float | str = DEFAULT,
+    sensors: int | str | Iterable[int | str] = DEFAULT,
+    path_rows: int | str | Iterable[int | str] = DEFAULT,
+    tiers: Literal["T1", "T2", "RT"] | Iterable[Literal["T1", "T2", "RT"]] = DEFAULT,
+    max_cloud: float | None = DEFAULT,
+    exclude: str | Iterable[str] = DEFAULT,
+    skip_broken: bool = DEFAULT,
+    s2_offset: Literal["included", "removed"] | None = DEFAULT,
+    months: int | str | Iterable[float | str] = DEFAULT,
+    scenes: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    min_temperature: float | None = DEFAULT,
+    max_nbr: float = DEFAULT,
+    min_swir2: float = DEFAULT,
+    refit: PathLike | None = DEFAULT,
+    hotspots: PathLike | Iterable[PathLike] | None = DEFAULT,
+    distance: float | str = DEFAULT,
+    hours: float = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Find active fire in Landsat 8 and 9 Level-1 scenes, and validate hotspots against it.
+
+    Args:
+        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
+        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
+        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
+            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
+            catalogue.
+        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
+        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
+        max_cloud: Use only scenes with at most this cloud cover, in per cent.
+        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
+        skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
+        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
+            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
+        months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
+            [1,2,3,4,5,6,7,8,9,10,11,12].
+        scenes: Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz. Required.
+        years: The years to search. By default, all.
+        min_temperature: The lowest brightness temperature of a fire in band 10, in kelvin. Give null for scenes without
+            that band. Default: 308.74.
+        max_nbr: The highest normalised burn ratio (NBR) of a fire. Default: -0.502.
+        min_swir2: The lowest reflectance of a fire in band 7. Default: 0.766.
+        refit: Points or polygons on known fires, from which the thresholds are fitted instead.
+        hotspots: MODIS or VIIRS hotspots to validate: one or more of FIRMS's tables, shapefiles or zip archives.
+        distance: How far a hotspot may be from a detected fire and still match it, such as 1km. Default: 1000.0.
+        hours: How many hours before or after a scene a hotspot may be and still be compared with it. Default: 12.0.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet fire scenes=downloads hotspots=firms.csv out=fires
+    """
+    return Path(run_command("fire", locals()))
+
+
+@command
+def burned(
+    *,
+    maps: PathLike | Iterable[PathLike] = DEFAULT,
+    years: int | str | Iterable[float | str] | None = DEFAULT,
+    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
+    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
+    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
+    burned_class: int | None = DEFAULT,
+    features: PathLike | Iterable[PathLike] = DEFAULT,
+    land_cover: PathLike | Iterable[PathLike] = DEFAULT,
+    mask: int
+    | Literal["vegetation", "anthropic", "water", "theme", "burned"]
+    | Iterable[int | Literal["vegetation", "anthropic", "water", "theme", "burned"]]
+    | None = DEFAULT,
+    hotspots: PathLike | Iterable[PathLike] = DEFAULT,
+    merge: bool = DEFAULT,
+    out: PathLike = DEFAULT,
+    device: str = DEFAULT,
+    workers: int | None = DEFAULT,
+    tile: int | None = DEFAULT,
+    memory: int | str | None = DEFAULT,
+    scheduler: str = DEFAULT,
+    seed: int = DEFAULT,
+    legend: PathLike | None = DEFAULT,
+    nodata: Literal["none"] | float | None = DEFAULT,
+    config: PathLike | None = DEFAULT,
+) -> Path:
+    """Map and add up burned area: by year and month, cumulatively, and by land cover and zone.
+
+    Args:
+        maps: A series of maps of burns, such as filter chain=burned wrote, or masks in which 1 is burned. Required.
+        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
+        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
+            [districts.gpkg,concessions.gpkg], are crossed.
+        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
+        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        burned_class: The maps' code for burned. By default the class of a theme's map, or the class named burned, or 1.
+        features: The mosaics of bands=burned, which give each burn its month.
+        land_cover: A series of land-cover maps, on any grid, by which burns are masked and tabulated. legend= describes
+            it.
+        mask: The land-cover classes on which no burn counts. By default water, aquaculture and mining; [] masks none.
+        hotspots: Active fires to check the scars against: FIRMS tables, shapefiles or zips, or a folder that fire
+            wrote.
+        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
+        out: Folder for the results. Running again finishes or updates it. Required.
+        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
+        workers: The most tiles that are processed at a time; by default one for each core.
+        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
+        memory: Memory to stay under, such as 2GB; by default half of what is free.
+        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
+        seed: The seed of all random choices. Default: 0.
+        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
+            mapbiomas_indonesia_1_to_4, masegfil.
+        nodata: Overrides a class raster's nodata tag: a value, or none.
+        config: A YAML file with any of these keys; its paths are relative to it.
+
+    Returns:
+        The output folder.
+
+    Raises:
+        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
+
+    Example, on the command line:
+        lulcnet burned maps=burns features=burn_features land_cover=collection out=burned
+    """
+    return Path(run_command("burned", locals()))
 
 
 @command
@@ -1470,159 +1623,6 @@ def assess(
 
     """
     return Path(run_command("assess", locals()))
-
-
-@command
-def fire(
-    *,
-    area: int | Iterable[float | str] | PathLike | None = DEFAULT,
-    buffer: float | str = DEFAULT,
-    sensors: int | str | Iterable[int | str] = DEFAULT,
-    path_rows: int | str | Iterable[int | str] = DEFAULT,
-    tiers: Literal["T1", "T2", "RT"] | Iterable[Literal["T1", "T2", "RT"]] = DEFAULT,
-    max_cloud: float | None = DEFAULT,
-    exclude: str | Iterable[str] = DEFAULT,
-    skip_broken: bool = DEFAULT,
-    s2_offset: Literal["included", "removed"] | None = DEFAULT,
-    months: int | str | Iterable[float | str] = DEFAULT,
-    scenes: PathLike | Iterable[PathLike] = DEFAULT,
-    years: int | str | Iterable[float | str] | None = DEFAULT,
-    min_temperature: float | None = DEFAULT,
-    max_nbr: float = DEFAULT,
-    min_swir2: float = DEFAULT,
-    refit: PathLike | None = DEFAULT,
-    hotspots: PathLike | Iterable[PathLike] | None = DEFAULT,
-    distance: float | str = DEFAULT,
-    hours: float = DEFAULT,
-    out: PathLike = DEFAULT,
-    device: str = DEFAULT,
-    workers: int | None = DEFAULT,
-    tile: int | None = DEFAULT,
-    memory: int | str | None = DEFAULT,
-    scheduler: str = DEFAULT,
-    seed: int = DEFAULT,
-    legend: PathLike | None = DEFAULT,
-    nodata: Literal["none"] | float | None = DEFAULT,
-    config: PathLike | None = DEFAULT,
-) -> Path:
-    """Find active fire in Landsat 8 and 9 Level-1 scenes, and validate hotspots against it.
-
-    Args:
-        area: The area to cover: a box [west,south,east,north], a vector file, or a map sheet such as SA-48-V-A or 1209.
-        buffer: A distance by which the area is widened, such as 2km for a coast. Default: 0.0.
-        sensors: Use only these sensors (landsat, sentinel2, hls, sentinel1, palsar), instruments ([tm,etm,oli]) or
-            Landsat satellites ([8,9]). By default, all the scenes in a folder are used, and only Landsat from a
-            catalogue.
-        path_rows: Use only these Landsat paths and rows, such as [126/060,127].
-        tiers: Use only these Landsat tiers: T1 (the best placed), T2 or RT (real time).
-        max_cloud: Use only scenes with at most this cloud cover, in per cent.
-        exclude: Names of scenes to leave out. The beginning of a name is enough, and * stands for any text.
-        skip_broken: Skip and list scenes that cannot be read, instead of stopping. Default: false.
-        s2_offset: Whether Sentinel-2's offset of 1000 is included in the stored numbers, or has been removed. It
-            applies only to scenes whose own files cannot tell, and lulcnet asks for it when it meets one.
-        months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
-            [1,2,3,4,5,6,7,8,9,10,11,12].
-        scenes: Folder of Landsat 8 or 9 Level-1 scenes, loose or as .tar or .tar.gz. Required.
-        years: The years to search. By default, all.
-        min_temperature: The lowest brightness temperature of a fire in band 10, in kelvin. Give null for scenes without
-            that band. Default: 308.74.
-        max_nbr: The highest normalised burn ratio (NBR) of a fire. Default: -0.502.
-        min_swir2: The lowest reflectance of a fire in band 7. Default: 0.766.
-        refit: Points or polygons on known fires, from which the thresholds are fitted instead.
-        hotspots: MODIS or VIIRS hotspots to validate: one or more of FIRMS's tables, shapefiles or zip archives.
-        distance: How far a hotspot may be from a detected fire and still match it, such as 1km. Default: 1000.0.
-        hours: How many hours before or after a scene a hotspot may be and still be compared with it. Default: 12.0.
-        out: Folder for the results. Running again finishes or updates it. Required.
-        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles that are processed at a time; by default one for each core.
-        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
-        memory: Memory to stay under, such as 2GB; by default half of what is free.
-        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
-            mapbiomas_indonesia_1_to_4, masegfil.
-        nodata: Overrides a class raster's nodata tag: a value, or none.
-        config: A YAML file with any of these keys; its paths are relative to it.
-
-    Returns:
-        The output folder.
-
-    Raises:
-        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
-
-    Example, on the command line:
-        lulcnet fire scenes=downloads hotspots=firms.csv out=fires
-    """
-    return Path(run_command("fire", locals()))
-
-
-@command
-def burned(
-    *,
-    maps: PathLike | Iterable[PathLike] = DEFAULT,
-    years: int | str | Iterable[float | str] | None = DEFAULT,
-    zones: PathLike | Iterable[PathLike] | None = DEFAULT,
-    zone_field: str | int | Iterable[float | str] | None = DEFAULT,
-    zone_names: PathLike | Iterable[PathLike] | None = DEFAULT,
-    burned_class: int | None = DEFAULT,
-    features: PathLike | Iterable[PathLike] = DEFAULT,
-    land_cover: PathLike | Iterable[PathLike] = DEFAULT,
-    mask: int
-    | Literal["vegetation", "anthropic", "water", "theme", "burned"]
-    | Iterable[int | Literal["vegetation", "anthropic", "water", "theme", "burned"]]
-    | None = DEFAULT,
-    hotspots: PathLike | Iterable[PathLike] = DEFAULT,
-    merge: bool = DEFAULT,
-    out: PathLike = DEFAULT,
-    device: str = DEFAULT,
-    workers: int | None = DEFAULT,
-    tile: int | None = DEFAULT,
-    memory: int | str | None = DEFAULT,
-    scheduler: str = DEFAULT,
-    seed: int = DEFAULT,
-    legend: PathLike | None = DEFAULT,
-    nodata: Literal["none"] | float | None = DEFAULT,
-    config: PathLike | None = DEFAULT,
-) -> Path:
-    """Map and add up burned area: by year and month, cumulatively, and by land cover and zone.
-
-    Args:
-        maps: A series of maps of burns, such as filter chain=burned wrote, or masks in which 1 is burned. Required.
-        years: Picks years of the maps or, if the file names hold no year, labels the maps in order.
-        zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
-            [districts.gpkg,concessions.gpkg], are crossed.
-        zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
-        burned_class: The maps' code for burned. By default the class of a theme's map, or the class named burned, or 1.
-        features: The mosaics of bands=burned, which give each burn its month.
-        land_cover: A series of land-cover maps, on any grid, by which burns are masked and tabulated. legend= describes
-            it.
-        mask: The land-cover classes on which no burn counts. By default water, aquaculture and mining; [] masks none.
-        hotspots: Active fires to check the scars against: FIRMS tables, shapefiles or zips, or a folder that fire
-            wrote.
-        merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
-        out: Folder for the results. Running again finishes or updates it. Required.
-        device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
-        workers: The most tiles that are processed at a time; by default one for each core.
-        tile: The side of a tile in pixels. By default, it is chosen to fit the memory.
-        memory: Memory to stay under, such as 2GB; by default half of what is free.
-        scheduler: local, or a Dask scheduler's address or scheduler file. Default: local.
-        seed: The seed of all random choices. Default: 0.
-        legend: A legend file, or one of burned, klhk, mapbiomas_brazil, mapbiomas_indonesia,
-            mapbiomas_indonesia_1_to_4, masegfil.
-        nodata: Overrides a class raster's nodata tag: a value, or none.
-        config: A YAML file with any of these keys; its paths are relative to it.
-
-    Returns:
-        The output folder.
-
-    Raises:
-        InputError: If a key or an input is wrong. The message gives the cause and the remedy.
-
-    Example, on the command line:
-        lulcnet burned maps=burns features=burn_features land_cover=collection out=burned
-    """
-    return Path(run_command("burned", locals()))
 
 
 @command

@@ -8,7 +8,7 @@ from dataclasses import MISSING, Field, fields, is_dataclass
 from itertools import groupby
 from typing import Any, NamedTuple, get_type_hints
 
-from lulcnet.commands.table import COMMANDS, COMMANDS_WITH_CODE, command_function, settings_class
+from lulcnet.commands.table import COMMANDS_WITH_CODE, TASKS, command_function, settings_class
 
 CONFIG_HELP = "A YAML file with any of these keys; its paths are relative to it."
 
@@ -21,7 +21,10 @@ class KeyHelp(NamedTuple):
 
 
 def overview() -> str:
-    commands = "\n".join(f"  {name:<15}{summary}" for name, (_, summary) in COMMANDS.items())
+    commands = "\n\n".join(
+        "\n".join([f"{task}:", *(f"  {name:<15}{summary}" for name, (_, summary) in group.items())])
+        for task, group in TASKS.items()
+    )
     return (
         "Annual land-cover maps from satellite imagery.\n\n"
         f"Usage: lulcnet COMMAND key=value ...\n\n{commands}\n\n"

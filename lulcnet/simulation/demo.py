@@ -54,7 +54,7 @@ def demo(settings: DemoSettings, run: Callable[[Sequence[ConfigValue]], Path]) -
     run([read_config(out / PROJECT), ConfigValue(shared_keys(settings))])
     _show_accuracy(landscape, out, runner)
     inform(f"To map your own area, copy {out / PROJECT}, edit it, and run: lulcnet run config={PROJECT}")
-    inform(f"Open {out / REPORT} in a browser.")
+    inform(f"To see the maps, areas and accuracy, open {out / REPORT}.")
     return out
 
 

@@ -170,3 +170,8 @@ def test_the_zeros_of_an_untagged_map_are_not_left_out_in_silence(tmp_path, caps
     maps = write_raster(tmp_path / "2020.tif", np.repeat(np.uint8([0, 1]), [80, 20]).reshape(10, 10))
     run(command, maps=maps, **({"reference": maps} if command == "assess" else {"size": 5}), out=tmp_path / "out")
     assert re.search(r"80 of 100 pixels.*nodata=none", capsys.readouterr().err)
+
+
+def test_a_matrix_without_its_rows_classes_is_refused(tmp_path, refused):
+    (tmp_path / "matrix.csv").write_text("forest,water,crop\n1290,10,3\n40,60,0\n5,1,2044\n")
+    assert "seems to hold counts" in refused("assess", matrix=tmp_path / "matrix.csv", out=tmp_path / "out")
