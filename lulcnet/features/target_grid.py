@@ -11,6 +11,7 @@ import rasterio
 from affine import Affine
 from rasterio.crs import CRS
 from rasterio.errors import CRSError
+from rasterio.session import DummySession
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError
@@ -35,7 +36,7 @@ def parse_crs(text: str | None) -> Any:
     if text is None:
         return None
     try:
-        with rasterio.Env():  # keeps PROJ's complaints off the terminal
+        with rasterio.Env(session=DummySession()):  # keeps PROJ's complaints off the terminal
             if text.isdigit() or text.upper().startswith(("EPSG:", "ESRI:")):
                 crs = CRS.from_authority(*(text.upper().split(":", 1) if ":" in text else ("EPSG", text)))
             else:  # GDAL's own parser would also open files and addresses

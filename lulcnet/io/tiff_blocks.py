@@ -1,5 +1,6 @@
 """Decodes the blocks that satellite archives use: deflate or no compression, with or without a predictor."""
 
+import zlib
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -45,5 +46,23 @@ def decode_block(layout: TiffLayout, data: bytes, block_row: int) -> NDArray[Any
     if len(data) < rows * width * dtype.itemsize:
         raise ValueError("a block of its pixels is cut short")
     block = np.ndarray((rows, width), dtype, data)
+    undo_predictor(block, layout.predictor)
+    return block
+
+
+def decode_first_rows(layout: TiffLayout, data: bytes, rows: int) -> NDArray[Any] | None:
+    """The first rows of a block, from its first bytes. None if they do not suffice.
+
+    The checksum at the block's end is not reached, so this may overlook damage.
+    """
+    shape, dtype = (rows, layout.block[1]), np.dtype(layout.dtype)
+    size = rows * layout.block[1] * dtype.itemsize
+    try:  # libdeflate cannot stop half-way
+        inflated = zlib.decompressobj().decompress(data, size) if layout.compression in _DEFLATE else data[:size]
+    except zlib.error:
+        return None
+    if len(inflated) < size:
+        return None
+    block = np.ndarray(shape, dtype, bytearray(inflated))
     undo_predictor(block, layout.predictor)
     return block

@@ -15,7 +15,7 @@ from lulcnet.geo.grid import Grid
 from lulcnet.io.archives import SceneFile, ServiceError
 from lulcnet.sensors.band_storage import StoredBand, open_stored_band
 from lulcnet.sensors.bands import BackscatterUnit
-from lulcnet.sensors.block_reading import SharedBlocks, WindowRead
+from lulcnet.sensors.block_reading import SharedBlocks, WantedPixels, WindowRead
 from lulcnet.sensors.resampling import Resampling, Resamplings
 from lulcnet.storage.locations import StoreError
 
@@ -124,7 +124,7 @@ class SceneWindow:
         """How the band's pixels fill the window; None if they do not meet it."""
         return self.resamplings.of(self.bands[band].grid, self.grid, self.window)
 
-    def start(self, band: str, wanted: NDArray[np.bool_] | None = None) -> None:
+    def start(self, band: str, wanted: WantedPixels | None = None) -> None:
         """Ask for a band's bytes, if they are remote. Its next read is then right only in the `wanted` pixels."""
         resampling = self.resampling(band)
         if resampling is not None:

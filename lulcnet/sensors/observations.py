@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from lulcnet.io.range_requests import IN_FLIGHT, map_concurrently
 from lulcnet.sensors.band_files import BandFile, SceneWindow, naming_broken_file
 from lulcnet.sensors.band_values import MaskRead, read_extra_reflectance, read_power, read_reflectance
 from lulcnet.sensors.bands import BANDS, POLARISATIONS, SATURATION, THERMAL, Flag
-from lulcnet.sensors.block_reading import SharedBlocks
+from lulcnet.sensors.block_reading import SharedBlocks, WantedPixels
 from lulcnet.sensors.resampling import Resamplings
 from lulcnet.sensors.scene import Scene
 
@@ -46,6 +47,11 @@ class ObservationRequest:
     @property
     def is_radar(self) -> bool:
         return self.bands[0] in POLARISATIONS
+
+    @cached_property
+    def halo_rows(self) -> int:
+        """How many of the window's last rows have no counted pixel."""
+        return int(self.counted.any(axis=1)[::-1].argmax())
 
 
 @dataclass(frozen=True)
@@ -164,9 +170,10 @@ def _apply_mask(
     if request.wanted is not None:
         usable &= request.wanted
     if usable.any():
+        wanted = WantedPixels(usable, request.halo_rows)
         for band in (*request.bands, *([SATURATION] if request.marks_saturation else [])):
             if band in scene.bands:
-                view.start(band, usable)
+                view.start(band, wanted)
     imaged = int(np.count_nonzero(covered & request.counted)) if masks else None
     return _MaskedScene(position, view, usable, imaged)
 

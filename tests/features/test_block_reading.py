@@ -1,6 +1,7 @@
 """Our decoding and resampling of a scene's bands, with GDAL as the reference."""
 
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -82,8 +83,26 @@ def test_each_block_with_a_clear_pixel_is_decoded_once_and_no_other(tmp_path, de
     np.testing.assert_array_equal(tiled, read_series(run("mosaic", **keys, out=tmp_path / "whole")))
 
 
+@pytest.mark.parametrize("is_flat_below", [False, True])
+def test_of_the_blocks_that_a_halo_grazes_only_the_first_rows_are_decoded(tmp_path, decoded, is_flat_below):
+    """With no room to share blocks. If the first rows take most of a block's bytes, it is decoded whole."""
+    numbers = np.random.default_rng(0).integers(8000, 12000, (6, 512, 256))
+    if is_flat_below:
+        numbers[:, 264:] = 9000
+    blocks = {"tiled": True, "blockxsize": 256, "blockysize": 256}
+    write_scene(tmp_path / "ours", numbers, **blocks, **DEFLATE)
+    write_scene(tmp_path / "gdals", numbers, **blocks, compress="lzw")
+    keys = {"bands": "[red_median,green_entropy]", "workers": 1}
+    expected = read_series(run("mosaic", scenes=tmp_path / "gdals", **keys, out=tmp_path / "whole"))
+    with mock.patch.object(block_reading.SharedBlocks, "put"):
+        tiled = read_series(run("mosaic", scenes=tmp_path / "ours", **keys, tile=256, out=tmp_path / "tiled"))
+    np.testing.assert_array_equal(tiled, expected)
+    counts = sorted(count for (_, data), count in decoded.items() if len(data) > 2000)
+    assert counts == [1 + is_flat_below] * 6 + [2] * 6  # the upper blocks are in the lower tile's halo
+
+
 def test_shared_blocks_stay_within_their_memory():
-    shared, piece = block_reading.SharedBlocks(), block_reading._Box(0, 0, 10, 10)
+    shared, piece = block_reading.SharedBlocks(), block_reading.Box(0, 0, 10, 10)
     with shared.reading(1000):
         for band in range(30):
             shared.put(band, piece, [(piece, np.zeros((10, 10), np.uint8))])
