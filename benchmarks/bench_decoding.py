@@ -7,6 +7,7 @@ All times are CPU time with one worker.
 
 import argparse
 import shutil
+import statistics
 import sys
 import tempfile
 import time
@@ -29,6 +30,8 @@ from lulcnet.settings.parsing import ConfigValue, parse
 SIDES = {"landsat": 3072, "hls": 2048, "sentinel2": 1536}
 """Of a scene's mask. Three of Sentinel-2's bands have twice as many pixels along a side."""
 ONE_CORE, THEMES = {"workers": 1, "device": "cpu"}, 10
+LAND, YEARS, SCENES_A_YEAR = 2.1e9, 35, 46
+"""Indonesia's land pixels and years, and two satellites' visits to a place."""
 TITLES = {
     "basic": "`mosaic bands=basic`",
     "burned": "`mosaic bands=burned`",
@@ -108,6 +111,15 @@ def measure(folder, product, names, repeats):
     return sum(end - start for _, _, spans in blocks for start, end in spans), limits, times, written
 
 
+def estimate(pixels, read, times, written):
+    """All of Indonesia, if time and bytes read grow in step with the observations, and bytes written with the area."""
+    maps = LAND * YEARS / pixels
+    scenes = maps * SCENES_A_YEAR / DATES
+    for name, own in times.items():
+        hours = statistics.median(own.seconds) * scenes / 3600
+        yield TITLES[name], f"{hours:,.0f}", f"{read * scenes / 1e12:.1f}", f"{written[name] * maps / 1e9:,.0f}"
+
+
 def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sensors", nargs="+", choices=PRODUCTS, default=PRODUCTS)
@@ -133,6 +145,9 @@ def main(arguments=()):
         print_table(["command", "CPU time", "limit", "over the limit", "MB written"], rows)
         if {"basic", "burned"} <= times.keys():
             print(f"bands=burned takes {times['burned'].over(times['basic'])} the time of bands=basic.\n")
+        if sensor == "landsat":
+            print(f"Estimate for {LAND / 1e9} billion pixels, {YEARS} years and {SCENES_A_YEAR} scenes a year:\n")
+            print_table(["command", "core-hours", "TB read", "GB written"], estimate(side**2, read, times, written))
 
 
 if __name__ == "__main__":

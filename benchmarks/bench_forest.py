@@ -13,7 +13,7 @@ import lulcnet
 from benchmarks.inputs import SIDE, repeated, small_scenes
 from benchmarks.kernels import COLUMNS, compare
 from benchmarks.peers import in_threads
-from benchmarks.timing import print_table
+from benchmarks.timing import optional_peer, print_table
 from cuda_filters.composite import VARIABLES
 from tests.making import read_series
 from tests.references.forest import vote
@@ -28,7 +28,7 @@ def small_features():
         return name, read_series(lulcnet.mosaic(scenes=scenes, bands=BANDS, device="cpu", out=f"{folder}/out"))[:-1]
 
 
-def fitted(features, nodes):
+def fitted(features, nodes, kind=RandomForestClassifier):
     """100 trees of about so many nodes, on eight spectral clusters with a twentieth of the labels wrong."""
     random, rows = np.random.default_rng(0), features.reshape(len(features), -1).T
     rows = rows[random.permutation(len(rows))[:16_384]]
@@ -36,7 +36,7 @@ def fitted(features, nodes):
     labels = np.where(random.random(len(rows)) < 0.05, random.integers(0, 8, len(rows)), labels)
     count = 3 * nodes
     for trees in (5, 5, 100):
-        forest = RandomForestClassifier(trees, random_state=0).fit(rows[:count], labels[:count])
+        forest = kind(trees, random_state=0).fit(rows[:count], labels[:count])
         found = np.mean([tree.tree_.node_count for tree in forest.estimators_])
         count = int(count * nodes / found)
     return forest, found
@@ -50,15 +50,29 @@ def peer(forest, features):
     return np.concatenate(found).reshape(features.shape[1:])
 
 
+def onedal_peer(forest, features):
+    """oneDAL spreads each block over the cores itself."""
+    rows = features.reshape(len(features), -1)
+    blocks = np.array_split(rows, rows.shape[1] // 65_536, axis=1)
+    found = [forest.predict(np.ascontiguousarray(block.T, np.float32)) for block in blocks]
+    return np.concatenate(found).reshape(features.shape[1:])
+
+
 def main():
     name, small = small_features()
     print(f"{name}: {len(small)} int16 bands of {SIDE}² pixels\n")
+    peers = {"scikit-learn": (RandomForestClassifier, peer)}
+    if onedal := optional_peer("sklearnex.ensemble", "oneDAL (scikit-learn-intelex)"):
+        peers["oneDAL"] = onedal.RandomForestClassifier, onedal_peer
 
-    def row(nodes):
-        forest, found = fitted(small, nodes)
-        title = f"100 trees of {found:.0f} nodes, beside scikit-learn"
-        # Where equal pixels have different labels, a leaf is impure, and scikit-learn's mean parts from the vote.
-        expected = repeated(vote(forest, small)[0])
-        return compare(title, cf.Forest.from_sklearn(forest).predict, partial(peer, forest), repeated(small), expected)
+    def row(library, nodes):
+        """Each peer fits its own trees, and our kernel applies those."""
+        kind, predict = peers[library]
+        forest, found = fitted(small, nodes, kind)
+        # Where equal pixels have different labels, a leaf is impure, and the peers' mean parts from the vote.
+        votes = vote(forest, small)[0]
+        assert np.mean(forest.predict(small.reshape(len(small), -1).T.astype(np.float32)) == votes.ravel()) > 0.99
+        ours, title = cf.Forest.from_sklearn(forest).predict, f"100 trees of {found:.0f} nodes, beside {library}"
+        return compare(title, ours, partial(predict, forest), repeated(small), repeated(votes))
 
-    print_table(COLUMNS, map(row, NODES))
+    print_table(COLUMNS, (row(library, nodes) for library in peers for nodes in NODES))

@@ -1,9 +1,10 @@
-"""U-Net speed, on a GPU if there is one: inference beside a plain eager loop, and the loading of chips."""
+"""U-Net speed, on a GPU if there is one: inference beside a plain loop and OpenVINO, and the loading of chips."""
 
 import shutil
 import sys
 import tempfile
 from contextlib import redirect_stdout
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from affine import Affine
 from rasterio.windows import Window
 
 import lulcnet
-from benchmarks.timing import alternate, print_table, real_data
+from benchmarks.timing import alternate, optional_peer, print_table, real_data
 from lulcnet.datasets.chip_reader import ChipReader
 from lulcnet.datasets.chips import Augmentation, TrainingChips
 from lulcnet.datasets.scaling import Scaling
@@ -25,8 +26,10 @@ from lulcnet.execution.runner import Runner
 from lulcnet.models.networks.torch_devices import TorchGpus
 from lulcnet.sampling.sample import SampleSettings
 from lulcnet.sampling.training_data import open_training_data
+from tests.making import read_raster
 
 SIDE, CHIP, MARGIN, CHIPS = 2048, 320, 32, 300
+PLAIN = "plain eager float32 loop"
 ROOMS = {"kept in memory": (10**9, 0), "kept in the scratch file": (0, 10**9), "decoded for each chip": (0, 0)}
 
 
@@ -54,14 +57,27 @@ def write_inputs(work, side=SIDE):
     return work / "image.tif", work / "labels.tif"
 
 
-def plain_loop(model, image, out, device):
-    """What one writes first: eager float32, in batches, over the same chips."""
-    weights = safetensors.torch.load_file(model / "weights.safetensors")
+def eager_network(weights):
     network = smp.Unet("tu-resnet18", 3, None, decoder_channels=(64, 32, 16), in_channels=6, classes=6).eval()
     network.load_state_dict({name[10:]: item for name, item in weights.items() if name.startswith("0/network.")})
+    return network
+
+
+def openvino_network(openvino, model, settings):
+    """The same weights, compiled for one chip at a time, which OpenVINO spreads over the cores."""
+    network, chip = eager_network(safetensors.torch.load_file(model / "weights.safetensors")), (1, 6, CHIP, CHIP)
+    converted = openvino.convert_model(network, example_input=torch.zeros(chip), input=list(chip))
+    compiled = openvino.Core().compile_model(converted, "CPU", settings)
+    return lambda chips: [torch.from_numpy(compiled(chip[None], share_inputs=True)[0][0]) for chip in chips.numpy()]
+
+
+def plain_loop(model, image, out, device, compiled=None):
+    """What one writes first: eager float32 or a `compiled` network, in batches, over the same chips."""
+    weights = safetensors.torch.load_file(model / "weights.safetensors")
+    network = compiled or eager_network(weights).to(device)
     with rasterio.open(image) as source:
         values, profile = torch.from_numpy(source.read(out_dtype="float32")), source.profile
-    side, network, values = values.shape[-1], network.to(device), values.to(device)
+    side, values = values.shape[-1], values.to(device)
     weights = {name: weights[name].to(device) for name in ("0/mean", "0/spread")}
     values = ((values - weights["0/mean"][:, None, None]) / weights["0/spread"][:, None, None]).clamp(-20, 20)
     stride, classes = CHIP - 2 * MARGIN, np.zeros((side, side), np.uint8)
@@ -84,24 +100,32 @@ def train_briefly(work, image, labels, device):
     return lulcnet.train(model="unet", features=image, labels=labels, **keys, device=device, out=work / "model")
 
 
-def _inference(work, image, labels):
+def _inference(work, image, labels, openvino):
     device = choose_device("auto", TorchGpus())
     model = train_briefly(work, image, labels, device)
 
     def ours(precision):
         shutil.rmtree(work / "maps", ignore_errors=True)
-        return lulcnet.infer(checkpoint=model, features=image, precision=precision, device=device, out=work / "maps")
+        lulcnet.infer(checkpoint=model, features=image, precision=precision, device=device, out=work / "maps")
+        return work / "maps" / "map.tif"
 
-    with rasterio.open(plain_loop(model, image, work / "plain.tif", device)) as plain:
-        expected, equal = plain.read(), {"plain": 1.0}
-    for precision, least in (("32", 0.9999), ("auto", 0.99)):
-        with rasterio.open(ours(precision) / "map.tif") as own:
-            equal[precision] = (own.read() == expected).mean()
-        assert equal[precision] > least, equal
-    contenders = {"plain": lambda: plain_loop(model, image, work / "plain.tif", device)}
-    times = alternate(contenders | {item: lambda own=item: ours(own) for item in ("32", "auto")})
-    names = {"plain": "plain eager float32 loop", "32": "infer precision=32", "auto": "infer"}
-    return [[names[time], times[time], times["plain"].over(times[time]), f"{equal[time]:.3%}"] for time in times]
+    loop = partial(plain_loop, model, image, work / "plain.tif")
+    contenders = {
+        PLAIN: partial(loop, device),
+        "infer precision=32": partial(ours, "32"),
+        "infer": partial(ours, "auto"),
+    }
+    if openvino:  # its compilation is not timed
+        for name, settings in (("OpenVINO, float32", {"INFERENCE_PRECISION_HINT": "f32"}), ("OpenVINO", {})):
+            contenders[name] = partial(loop, "cpu", openvino_network(openvino, model, settings))
+    maps = {name: read_raster(function()) for name, function in contenders.items()}
+    equal = {name: (classes == maps[PLAIN]).mean() for name, classes in maps.items()}
+    assert all(share > (0.9999 if name.endswith("32") else 0.99) for name, share in equal.items()), equal
+    times = alternate(contenders)
+    return [
+        [name, own, times[PLAIN].over(own), own.over(times["infer"]), f"{equal[name]:.3%}"]
+        for name, own in times.items()
+    ]
 
 
 def _loading(work, image, labels):
@@ -130,8 +154,9 @@ def _loading(work, image, labels):
 
 def main():
     print(f"{SIDE} × {SIDE} pixels of six {'real Landsat' if real_data() else 'simulated'} bands, the default U-Net\n")
+    openvino = optional_peer("openvino", "OpenVINO")
     with tempfile.TemporaryDirectory() as work, redirect_stdout(sys.stderr):
         image, labels = write_inputs(Path(work))
-        inference, loading = _inference(Path(work), image, labels), _loading(Path(work), image, labels)
-    print_table(["file to file", "time", "speed-up", "pixels equal"], inference)
+        inference, loading = _inference(Path(work), image, labels, openvino), _loading(Path(work), image, labels)
+    print_table(["file to file", "time", "speed-up over the loop", "time over infer's", "pixels equal"], inference)
     print_table(["chip", "loading in one process", "chips a second"], loading)

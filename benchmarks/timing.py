@@ -5,6 +5,8 @@ import platform
 import statistics
 import time
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,14 @@ WARM_BYTES = 600 << 20
 def real_data():
     """The folder of real data, or None."""
     return Path(folder) if (folder := os.environ.get("LULCNET_TEST_DATA")) else None
+
+
+def optional_peer(module, name):
+    """A module of the extra ``bench``; None, with a word, if it is not installed."""
+    if find_spec(module.partition(".")[0]) is None:
+        print(f"{name} is skipped, as it is not installed. pip install -e '.[bench]' adds it.\n", flush=True)
+        return None
+    return import_module(module)
 
 
 def hardware():

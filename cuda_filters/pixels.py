@@ -69,3 +69,10 @@ def average(
     arrays = map(np.ascontiguousarray, (values, valid.view(np.uint8), rows, cols))
     _function(f"average_{values.dtype}")(*arrays, size[0] / 2, size[1] / 2, out)
     return out
+
+
+def average_pairs(
+    values: NDArray[np.uint16], valid: NDArray[np.bool_], out: NDArray[np.uint16], usable: NDArray[np.bool_]
+) -> None:
+    """`average` for boxes of exactly 2 × 2 pixels, rounded into `out`. `usable` is cleared where it would give NaN."""
+    _function("average_pairs")(values, valid.view(np.uint8), out, usable.view(np.uint8))

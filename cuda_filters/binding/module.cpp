@@ -68,6 +68,18 @@ void average(Array<const T, 2> values, Array<const u8, 2> valid, Array<const dou
   else throw nb::value_error("the centres do not match out");
 }
 
+template <class T>
+using View = nb::ndarray<T, nb::ndim<2>, nb::device::cpu>;
+
+void average_pairs(Array<const u16, 2> values, Array<const u8, 2> valid, View<u16> out, View<u8> usable) {
+  const std::size_t rows = out.shape(0), cols = out.shape(1);
+  if (values.shape(0) != 2 * rows || values.shape(1) != 2 * cols || valid.size() != values.size() ||
+      usable.shape(0) != rows || usable.shape(1) != cols || (cols > 1 && (out.stride(1) != 1 || usable.stride(1) != 1)))
+    throw nb::value_error("values must have twice the rows and columns of out, whose rows must be contiguous");
+  for (std::size_t row = 0; row < rows && cols; ++row)
+    cf::average_pairs(&values(2 * row, 0), &valid(2 * row, 0), &out(row, 0), &usable(row, 0), cols);
+}
+
 bool supports([[maybe_unused]] const std::string& build) {
 #if defined(__x86_64__)
   const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
@@ -94,4 +106,5 @@ CF_DEFINE_MODULE(CF_MODULE) {
   module.def("drop_invalid_int16", &drop_invalid<i16>, in_parallel);
   module.def("average_uint16", &average<u16>, in_parallel);
   module.def("average_float32", &average<float>, in_parallel);
+  module.def("average_pairs", &average_pairs, in_parallel);
 }

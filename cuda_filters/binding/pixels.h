@@ -124,4 +124,18 @@ void average_rows_and_columns(Source<T> source, const double* ys, const double* 
   }
 }
 
+// The same for boxes of exactly 2 x 2 pixels, rounded to whole numbers: one row of the result from two of the source.
+// It clears `usable` in place of giving NaN.
+inline void average_pairs(const u16* __restrict values, const u8* __restrict valid, u16* __restrict out,
+                          u8* __restrict usable, i64 cols) {
+  for (i64 col = 0; col < cols; ++col) {
+    const i64 upper = 2 * col, lower = upper + 2 * cols;
+    const i32 area = valid[upper] + valid[upper + 1] + valid[lower] + valid[lower + 1];
+    const i32 sum = values[upper] * valid[upper] + values[upper + 1] * valid[upper + 1] +
+                    values[lower] * valid[lower] + values[lower + 1] * valid[lower + 1];
+    out[col] = (u16)(i32)(((float)sum / (float)std::max(area, 1) + 12582912.0f) - 12582912.0f);  // as nearest_whole
+    usable[col] &= valid[lower + 1];
+  }
+}
+
 }  // namespace cf

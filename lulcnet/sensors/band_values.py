@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cuda_filters.pixels import drop_invalid
+from lulcnet.execution.scratch import scratch
 from lulcnet.geo.grid import expand_window, window_slices
 from lulcnet.sensors.band_files import BandFile, SceneWindow
 from lulcnet.sensors.bands import QUALITY, Flag
@@ -35,12 +36,11 @@ def read_reflectance(
     """Put the stored numbers into `out`, and clear `usable` where they are missing."""
     file, averaging = scene.bands[band], _averaging(scene, view, band)
     if averaging:
-        numbers = view.read_source(band)
-        valid = np.ones(numbers.shape, bool)
+        shape = averaging.source.height, averaging.source.width
+        numbers = view.read_source(band, scratch(shape, file.stored.dtype, "finer band"))
+        valid = np.ones(shape, bool)
         _drop_invalid(file, numbers, valid)
-        means = averaging.average(numbers.astype(np.uint16, copy=False), valid)
-        usable &= ~np.isnan(means)
-        np.rint(np.fmax(means, 0, out=means), out=out, casting="unsafe")
+        averaging.average_into(numbers.astype(np.uint16, copy=False), valid, out, usable)
     elif np.dtype(file.stored.dtype).itemsize == out.itemsize:
         _drop_invalid(file, view.read(band, out.view(file.stored.dtype)), usable)
     else:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
-from cuda_filters.pixels import average
+from cuda_filters.pixels import average, average_pairs
 from lulcnet.geo.grid import Grid, may_overlap, overlap, relative_window, window_slices
 
 FINER = 0.9
@@ -59,6 +59,14 @@ class Resampling:
     def average(self, values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[np.float32]:
         """The mean of the valid values, weighted by area. NaN where the pixel under the centre is not valid."""
         return np.where(self.pick(valid), self.pick(values), np.nan).astype(np.float32)
+
+    def average_into(
+        self, values: NDArray[np.uint16], valid: NDArray[np.bool_], out: NDArray[np.uint16], usable: NDArray[np.bool_]
+    ) -> None:
+        """Round the `average` into `out`, and clear `usable` where there is none."""
+        means = self.average(values, valid)
+        usable &= ~np.isnan(means)
+        np.rint(np.fmax(means, 0, out=means), out=out, casting="unsafe")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,6 +118,25 @@ class Warp(Resampling):
 
     def average(self, values: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[np.float32]:
         return average(values, valid, self.rows, self.cols, self.size)
+
+    def average_into(
+        self, values: NDArray[np.uint16], valid: NDArray[np.bool_], out: NDArray[np.uint16], usable: NDArray[np.bool_]
+    ) -> None:
+        if self._is_parallel and self.size == (2, 2):  # as for Sentinel-2's bands of 10 m on its grid of 20 m
+            rows, cols = _paired(self.rows.ravel(), self.source.height), _paired(self.cols.ravel(), self.source.width)
+            if rows and cols:
+                self.keep_covered(usable)
+                average_pairs(values, valid, out[rows, cols], usable[rows, cols])
+                return
+        super().average_into(values, valid, out, usable)
+
+
+def _paired(centres: _Floats, length: int) -> slice | None:
+    """The centres that lie on the source, if each lies between two pixels of its own, in their order."""
+    (inside,) = np.nonzero(_is_inside(centres, length))
+    if 2 * len(inside) != length or np.abs(centres[inside] - np.arange(1, length, 2)).max() > _ON_EDGE / 10:
+        return None
+    return slice(inside[0], inside[-1] + 1)
 
 
 def _is_inside(centres: _Floats, length: int) -> NDArray[np.bool_]:

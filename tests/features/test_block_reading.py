@@ -12,10 +12,13 @@ from rasterio.warp import reproject
 from rasterio.windows import Window
 
 from lulcnet.geo.grid import Grid
+from lulcnet.inference.settings import InferSettings
+from lulcnet.inference.together import infer_together
 from lulcnet.io import tiff_blocks
 from lulcnet.io.archives import SceneFile
 from lulcnet.sensors import block_reading
 from lulcnet.sensors.band_files import SceneWindow, open_band
+from lulcnet.settings.parsing import ConfigValue, parse
 from tests.making import CRS, TRANSFORM, read_features, read_series, run, write_raster, write_scene
 
 TILED = {"tiled": True, "blockxsize": 32, "blockysize": 16}
@@ -83,6 +86,25 @@ def test_each_block_with_a_clear_pixel_is_decoded_once_and_no_other(tmp_path, de
     np.testing.assert_array_equal(tiled, read_series(run("mosaic", **keys, out=tmp_path / "whole")))
 
 
+def test_ten_themes_decode_each_block_once_and_store_no_features(tmp_path, decoded):
+    numbers = np.random.default_rng(0).integers(8000, 12000, (6, 32, 64))
+    write_scene(tmp_path / "scenes", numbers, **TILED, **DEFLATE)
+    features = run("mosaic", scenes=tmp_path / "scenes", keep=False, out=tmp_path / "features")
+    labels = np.zeros((32, 64), np.uint8)
+    labels[:4, :8] = np.where(numbers[3, :4, :8] > 10_000, 3, 33)
+    keys = {"model": "likelihood", "labels": write_raster(tmp_path / "labels.tif", labels, nodata=0), "logger": "csv"}
+    models = []
+    for bands in ("[nir_median,red_median]", "ndvi_median"):
+        decoded.clear()
+        models.append(run("train", features=features, bands=bands, **keys, out=tmp_path / f"model{len(models)}"))
+        assert len({data for _, data in decoded if len(data) > 500}) == 6  # the one block under the labels
+    decoded.clear()
+    themes = [{"checkpoint": models[n % 2], "features": features, "out": tmp_path / f"theme{n}"} for n in range(10)]
+    infer_together([parse(InferSettings, [ConfigValue(theme)]) for theme in themes])
+    assert [count for (_, data), count in decoded.items() if len(data) > 500] == [1] * 6 * 4
+    assert all(read_series(theme["out"]).all() for theme in themes) and not list(features.rglob("*.tif"))
+
+
 @pytest.mark.parametrize("is_flat_below", [False, True])
 def test_of_the_blocks_that_a_halo_grazes_only_the_first_rows_are_decoded(tmp_path, decoded, is_flat_below):
     """With no room to share blocks. If the first rows take most of a block's bytes, it is decoded whole."""
@@ -145,6 +167,22 @@ def test_finer_pixels_are_averaged_as_gdal_averages_them(tmp_path, size, crs, to
 
     np.testing.assert_allclose(averaged(grid.whole), expected, atol=tolerance)
     np.testing.assert_array_equal(averaged(Window(7, 11, 9, 5)), averaged(grid.whole)[11:16, 7:16])
+
+
+@pytest.mark.parametrize("left", [0, 10, 60])
+def test_pixels_half_as_wide_are_averaged_into_whole_numbers_as_by_gdal(tmp_path, left):
+    """The short cut for boxes of 2 × 2 pixels holds at 0 and 60 m from the grid's edge, but not at 10 m."""
+    random, grid = np.random.default_rng(0), Grid(rasterio.CRS.from_string(CRS), TRANSFORM, 80, 12)
+    values = (random.integers(1, 65_535, (20, 140)) * (random.random((20, 140)) < 0.8)).astype(np.uint16)
+    transform, expected = Affine.translation(left, -30) @ TRANSFORM @ Affine.scale(0.5), np.zeros((12, 80))
+    placing = {"src_transform": transform, "src_crs": CRS, "dst_transform": TRANSFORM, "dst_crs": CRS}
+    reproject(values, expected, **placing, src_nodata=0, resampling=Resampling.average)
+    resampling = view_of(write_raster(tmp_path / "fine.tif", values, transform=transform), grid).resampling("band")
+    out, usable = np.zeros((12, 80), np.uint16), np.ones((12, 80), bool)
+    resampling.average_into(values, values > 0, out, usable)
+    np.testing.assert_array_equal(usable, resampling.pick(values > 0))
+    usable[:, [0, 70]] &= left != 10  # GDAL weighs a box that reaches beyond the source otherwise
+    np.testing.assert_allclose(out[usable], expected[usable], atol=0.51)
 
 
 def test_many_small_scenes_side_by_side_are_each_put_in_their_place(tmp_path):

@@ -1,4 +1,6 @@
-"""Every band of ``full`` on real scenes."""
+"""Every band of ``full`` and ``burned`` on real scenes."""
+
+import datetime
 
 import numpy as np
 import pytest
@@ -36,6 +38,26 @@ def test_every_variable_under_every_reducer(bands, washington):
         for name, reducer in reducers.items():
             expected = reducer(observations).clip(-32767 * step, 32767 * step)
             np.testing.assert_allclose(bands[f"{variable}_{name}"], expected, 0, step, err_msg=f"{variable}_{name}")
+
+
+@pytest.mark.parametrize("year", range(2000, 2006))
+def test_the_burned_preset_equals_numpy(washington, tmp_path, year):
+    bands = read_features(run("mosaic", scenes=washington, years=year, bands="burned", out=tmp_path), year)
+    overpasses = sorted({scene.name[:6] + scene.name[9:16] for scene in washington.glob(f"L????????{year}*")})
+    dates = np.array([datetime.datetime.strptime(name[6:], "%Y%j") for name in overpasses])
+    order = dates.argsort(kind="stable")
+    _, _, red, nir, swir1, swir2 = clear_reflectance(washington, year)[:, order].clip(0, 1)
+    with np.errstate(invalid="ignore"):
+        nbr = reference.nd(nir, swir2)
+    month = np.array([date.month for date in dates[order]])[:, None, None]
+    # The kernel works in float32, which may order two observations otherwise if their NBR is all but equal.
+    lowest, second = np.sort(nbr, axis=0)[:2]
+    is_decided = ~(second - lowest < 1e-6)
+    assert is_decided.mean() > 0.999
+    np.testing.assert_allclose(bands["nbr_at_min_nbr"], lowest, atol=0.51e-4)
+    for name, values in {"red": red, "nir": nir, "swir1": swir1, "swir2": swir2, "month": month}.items():
+        expected = reference.at_min_nbr(values, nbr)
+        np.testing.assert_allclose(bands[f"{name}_at_min_nbr"][is_decided], expected[is_decided], atol=1e-6)
 
 
 def levels(band):
