@@ -1,6 +1,7 @@
-"""Forest prediction on a real year's features."""
+"""Forest prediction on a year's features, beside scikit-learn and oneDAL."""
 
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from sklearn.ensemble import RandomForestClassifier
 
 import cuda_filters as cf
 import lulcnet
-from benchmarks.inputs import SIDE, repeated, small_scenes
+from benchmarks.inputs import small_scenes
 from benchmarks.kernels import COLUMNS, compare
 from benchmarks.peers import in_threads
+from benchmarks.realistic_scenes import PRODUCTS, write_scenes
 from benchmarks.timing import optional_peer, print_table
 from cuda_filters.composite import VARIABLES
 from tests.making import read_series
@@ -20,12 +22,23 @@ from tests.references.forest import vote
 
 BANDS = [f"{name}_{how}" for name in VARIABLES[:21] if name != "temp" for how in ("median", "median_wet", "stdDev")]
 NODES = 400, 2000  # of a tree
+SCENE_SIDE = 1152
+"""Gewata has 1,177 rows, so no ground repeats."""
 
 
 def small_features():
     with tempfile.TemporaryDirectory() as folder:
         name, scenes = small_scenes(Path(folder) / "scenes")
         return name, read_series(lulcnet.mosaic(scenes=scenes, bands=BANDS, device="cpu", out=f"{folder}/out"))[:-1]
+
+
+def distinct_features():
+    """A year of simulated scenes on real ground. Repeated pixels would flatter the kernel, which sorts similar ones."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        ground = write_scenes(folder, SCENE_SIDE, replace(PRODUCTS["landsat"], largest_shift=0))
+        out = lulcnet.mosaic(scenes=folder / "scenes", bands=BANDS, device="cpu", out=folder / "out")
+        return f"Scenes simulated from {ground}", read_series(out)[:-1]
 
 
 def fitted(features, nodes, kind=RandomForestClassifier):
@@ -59,8 +72,8 @@ def onedal_peer(forest, features):
 
 
 def main():
-    name, small = small_features()
-    print(f"{name}: {len(small)} int16 bands of {SIDE}² pixels\n")
+    name, features = distinct_features()
+    print(f"{name}: {len(features)} int16 bands of {SCENE_SIDE}² pixels\n")
     peers = {"scikit-learn": (RandomForestClassifier, peer)}
     if onedal := optional_peer("sklearnex.ensemble", "oneDAL (scikit-learn-intelex)"):
         peers["oneDAL"] = onedal.RandomForestClassifier, onedal_peer
@@ -68,11 +81,12 @@ def main():
     def row(library, nodes):
         """Each peer fits its own trees, and our kernel applies those."""
         kind, predict = peers[library]
-        forest, found = fitted(small, nodes, kind)
-        # Where equal pixels have different labels, a leaf is impure, and the peers' mean parts from the vote.
-        votes = vote(forest, small)[0]
-        assert np.mean(forest.predict(small.reshape(len(small), -1).T.astype(np.float32)) == votes.ravel()) > 0.99
+        forest, found = fitted(features, nodes, kind)
         ours, title = cf.Forest.from_sklearn(forest).predict, f"100 trees of {found:.0f} nodes, beside {library}"
-        return compare(title, ours, partial(predict, forest), repeated(small), repeated(votes))
+        classes, some = ours(features), np.s_[..., ::7, ::7]
+        np.testing.assert_array_equal(classes[some], vote(forest, features[some])[0])
+        # Where equal pixels have different labels, a leaf is impure, and the peers' mean parts from the vote.
+        assert np.mean(predict(forest, features[..., ::3, ::3]) == classes[::3, ::3]) > 0.99
+        return compare(title, ours, partial(predict, forest), features, classes)
 
     print_table(COLUMNS, (row(library, nodes) for library in peers for nodes in NODES))

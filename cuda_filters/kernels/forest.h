@@ -3,7 +3,7 @@
 #pragma once
 #include "forest_node.h"
 #if !CF_GPU
-#include <forest_crowd.h>  // in brackets, so that it stays out of the GPU's flattened source
+#include <forest_order.h>  // in brackets, so that it stays out of the GPU's flattened source
 #endif
 
 namespace cf {

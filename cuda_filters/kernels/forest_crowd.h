@@ -208,7 +208,8 @@ class Crowd {
 };
 
 template <class T>
-void vote(Span span, const T* features, const Trees& forest, u8* winners, u16* stored, Votes wanted, i64 pixels) {
+void vote_in_crowds(Span span, const T* features, const Trees& forest, u8* winners, u16* stored, Votes wanted,
+                    i64 pixels) {
   Crowd<T> crowd(forest);
   for (i64 p = span.begin; p < span.end; p += crowd.SIZE) {
     crowd.load(features + p, pixels, span.end - p);

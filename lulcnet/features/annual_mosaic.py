@@ -52,12 +52,27 @@ class MosaicMethod:
 
 @dataclass(frozen=True)
 class ComputedWindow:
-    stored: Array
-    """int16 (bands, rows, cols), on the device."""
+    with_halo: Array
+    """int16 (bands, rows, cols), contiguous and on the device."""
+    inner: tuple[slice, slice]
     observed: dict[bool, NDArray[np.bool_]]
     """The pixels with an observation, by whether it is radar's."""
     tally: Tally
     """The row `TOTAL`, and the pixel counts of each scene."""
+
+    @property
+    def stored(self) -> Array:
+        return self.with_halo[:, *self.inner]
+
+    def packed(self) -> Array:
+        """`stored` as a contiguous array, as kernels take it. It overwrites `with_halo`, to need no new memory."""
+        stored = self.stored
+        if stored.shape == self.with_halo.shape:
+            return stored
+        packed = self.with_halo.reshape(-1)[: stored.size].reshape(stored.shape)
+        for band, plane in enumerate(stored):
+            packed[band] = plane.copy()
+        return packed
 
 
 class Mosaic(Image):
@@ -106,7 +121,7 @@ class Mosaic(Image):
     def _block(self, computed: ComputedWindow, names: Sequence[str]) -> Block:
         bands = tuple(self.method.features[name].band for name in names)
         observed = np.logical_or.reduce([computed.observed[is_radar] for is_radar in self._kinds_used(names)])
-        return Block(computed.stored, bands, observed)
+        return Block(computed.packed(), bands, observed)
 
     def _kinds_used(self, names: Sequence[str]) -> set[bool]:
         """Whether the bands come from radar (True), optical scenes (False) or both. Only those observe a pixel."""
@@ -158,7 +173,7 @@ class Mosaic(Image):
         seen = np.count_nonzero(np.logical_or.reduce(list(observed.values())))
         total = np.array([[TOTAL, np.count_nonzero(inside), seen, 0]])
         tally = add_tallies([total, *(coverage.tally for coverage in coverages.values())], 1)
-        return ComputedWindow(stack[: len(names), *inner], observed, tally)
+        return ComputedWindow(stack[: len(names)], inner, observed, tally)
 
     def _slope(self, window: Window, device: Device) -> Array:
         assert self.method.dem is not None  # else slope is not among the bands

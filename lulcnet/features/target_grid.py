@@ -36,7 +36,7 @@ def parse_crs(text: str | None) -> Any:
     if text is None:
         return None
     try:
-        with rasterio.Env(session=DummySession()):  # keeps PROJ's complaints off the terminal
+        with gdal_environment():  # keeps PROJ's complaints off the terminal
             if text.isdigit() or text.upper().startswith(("EPSG:", "ESRI:")):
                 crs = CRS.from_authority(*(text.upper().split(":", 1) if ":" in text else ("EPSG", text)))
             else:  # GDAL's own parser would also open files and addresses

@@ -6,6 +6,7 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier
 
 import cuda_filters as cf
+from cuda_filters.cpu import CPU
 from tests.references.forest import vote
 
 
@@ -39,6 +40,23 @@ def test_the_votes_of_every_class_are_those_of_the_trees(device, dtype):
     expected = np.array([(choices == index).sum(axis=0) for index in range(4)]).reshape(4, *values.shape[1:])
     votes = cf.Forest.from_sklearn(fitted())._vote(device.put(values), "all")[1]
     np.testing.assert_array_equal(device.get(votes), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+@pytest.mark.parametrize(("wanted", "pixels"), [("none", 1_100_001), ("winner", 40_001), ("all", 400_001)])
+def test_a_large_forest_sorts_many_pixels_and_puts_their_votes_back(dtype, wanted, pixels):
+    """On the CPU, with enough pixels for several batches, and for several sorts."""
+    distinct, trees = features(dtype, (5, 1, 300)), fitted(trees=100)
+    distinct[:, 0, 1:6] = np.where(np.eye(5, dtype=bool), np.nan if dtype is np.float32 else 0, distinct[:, 0, 1:6])
+    forest, chosen = cf.Forest.from_sklearn(trees), np.random.default_rng(0).integers(0, 300, pixels)
+    assert forest.roots[-1] > 5000 + 400 * 5  # else the kernel would not sort
+    choices = np.array([tree.predict(distinct[:, 0].T.astype(np.float32)) for tree in trees.estimators_])
+    counts = np.array([(choices == index).sum(axis=0) for index in range(4)])[:, chosen]
+    with CPU.session(1):
+        winners, votes = forest._vote(distinct[:, :, chosen], wanted)
+    np.testing.assert_array_equal(winners[0], counts.argmax(axis=0))
+    if wanted != "none":
+        np.testing.assert_array_equal(votes.squeeze(), counts if wanted == "all" else counts.max(axis=0))
 
 
 @pytest.mark.parametrize("shape", [(5, 1, 1), (5, 1, 513), (5, 130, 131)])
