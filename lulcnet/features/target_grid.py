@@ -7,17 +7,16 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-import rasterio
 from affine import Affine
 from rasterio.crs import CRS
 from rasterio.errors import CRSError
-from rasterio.session import DummySession
 from rasterio.windows import Window
 
 from lulcnet.errors import InputError
 from lulcnet.features.keys import SceneKeys
 from lulcnet.geo.area import Area
 from lulcnet.geo.grid import Bounds, Grid, union
+from lulcnet.io.gdal_datasets import gdal_environment
 from lulcnet.sensors.bands import BACKSCATTER
 from lulcnet.sensors.base import SENSORS
 from lulcnet.sensors.scene import Scene

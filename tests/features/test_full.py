@@ -43,7 +43,7 @@ def test_every_variable_under_every_reducer(bands, washington):
 @pytest.mark.parametrize("year", range(2000, 2006))
 def test_the_burned_preset_equals_numpy(washington, tmp_path, year):
     bands = read_features(run("mosaic", scenes=washington, years=year, bands="burned", out=tmp_path), year)
-    overpasses = sorted({scene.name[:6] + scene.name[9:16] for scene in washington.glob(f"L????????{year}*")})
+    overpasses = dict.fromkeys(path.name[:6] + path.name[9:16] for path in sorted(washington.glob(f"L????????{year}*")))
     dates = np.array([datetime.datetime.strptime(name[6:], "%Y%j") for name in overpasses])
     order = dates.argsort(kind="stable")
     _, _, red, nir, swir1, swir2 = clear_reflectance(washington, year)[:, order].clip(0, 1)
