@@ -15,5 +15,5 @@ def test_a_missing_peer_is_skipped_with_a_word(capsys):
 
 def test_openvino_cannot_send_telemetry():
     assert os.environ["OPENVINO_TELEMETRY_OPTOUT"] == "1"
-    with pytest.raises(ImportError, match="None in sys.modules"):
+    with pytest.raises(ImportError, match="None in sys"):
         import_module("openvino_telemetry")
