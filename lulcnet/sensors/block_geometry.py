@@ -41,7 +41,7 @@ class Block(NamedTuple):
     """One block of a band, as a window sees it."""
 
     box: Box
-    index: tuple[int, int]
+    position: tuple[int, int]
     """Its row and column among the band's blocks."""
     needed: Box
     """Its part within the window."""

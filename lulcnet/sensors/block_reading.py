@@ -135,7 +135,7 @@ class WindowRead:
 
     def _span(self, block: Block) -> tuple[int, int]:
         assert self._layout is not None
-        return self._layout.starts.item(block.index), self._layout.ends.item(block.index)
+        return self._layout.starts.item(block.position), self._layout.ends.item(block.position)
 
     def _head(self, block: Block) -> tuple[int, int]:
         """The bytes that hold the needed rows, unless these compress far worse than the others."""
@@ -155,7 +155,7 @@ class WindowRead:
         data = read(start, end - start) if start < end else b""
         if len(data) < end - start:
             raise ValueError("it is cut short")
-        return decode_block(self._layout, data, block.index[0])
+        return decode_block(self._layout, data, block.position[0])
 
     @contextmanager
     def _decoder(self) -> Iterator[Callable[[Block], NDArray[Any]]]:

@@ -51,7 +51,7 @@ class ObservationRequest:
     @cached_property
     def halo_rows(self) -> int:
         """How many of the window's last rows have no counted pixel."""
-        return int(self.counted.any(axis=1)[::-1].argmax())
+        return int(self.counted[::-1].any(axis=1).argmax())
 
 
 @dataclass(frozen=True)

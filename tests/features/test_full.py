@@ -12,6 +12,7 @@ from tests.references import features as reference
 from tests.test_washington import clear_reflectance
 
 YEAR = 2003  # with stripes, and with two rows of one overpass
+OTHER_YEARS = 2000, 2001, 2002, 2004, 2005
 HEIGHTS = np.random.default_rng(0).normal(0, 3, (128, 128)).cumsum(axis=0).astype(np.float32)  # simulated
 STEPS = dict.fromkeys(("evi", "cai", "gcvi", "hall_cover"), 0.001)
 STEPS |= dict.fromkeys(("gv", "npv", "soil", "cloud", "shade", "gvs", "tgi", "total_nitrate"), 0.01)
@@ -40,7 +41,7 @@ def test_every_variable_under_every_reducer(bands, washington):
             np.testing.assert_allclose(bands[f"{variable}_{name}"], expected, 0, step, err_msg=f"{variable}_{name}")
 
 
-@pytest.mark.parametrize("year", range(2000, 2006))
+@pytest.mark.parametrize("year", [YEAR, *(pytest.param(year, marks=pytest.mark.slow) for year in OTHER_YEARS)])
 def test_the_burned_preset_equals_numpy(washington, tmp_path, year):
     bands = read_features(run("mosaic", scenes=washington, years=year, bands="burned", out=tmp_path), year)
     overpasses = dict.fromkeys(path.name[:6] + path.name[9:16] for path in sorted(washington.glob(f"L????????{year}*")))
