@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from affine import Affine
+
 from lulcnet.accounting import account_for
 from lulcnet.change.differences import NO_MAP, Comparison, DifferenceCodes
 from lulcnet.errors import InputError, join_names
@@ -11,7 +13,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import may_overlap
 from lulcnet.geo.pixel_areas import PixelAreas
 from lulcnet.io.csv_writing import write_csv
-from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Legend
+from lulcnet.legends.legend import MAX_CLASSES, MAX_CODE, Legend, other_meanings
 from lulcnet.legends.remapping import Remap, load_remap, resolve_classes
 from lulcnet.messages import notice
 from lulcnet.outputs.folder import open_output
@@ -62,7 +64,7 @@ def compare(settings: CompareSettings) -> Path:
         bytes_per_pixel=comparison.bytes_per_pixel,
         striped=maps.is_striped,
         covers=comparison.covers,
-        pixels=map_pixels("pixels of the pairs of maps", maps, settings),
+        pixels=map_pixels("pixels of the pairs of maps", maps),
     )
     by_zone = ZoneCounter(maps, comparison.areas, open_zones(settings, maps.grid), comparison.count, comparison.covers)
     zone_job = by_zone.job("zones", (job.inputs, by_zone.zones.identity), comparison.bytes_per_pixel, settings)
@@ -132,7 +134,8 @@ def _in_shared_years(maps: Maps, reference: Maps, what: str) -> tuple[Maps, Maps
 
 
 def _check_place(maps: Maps, reference: Maps, what: str) -> None:
-    place = maps.grid.place(reference.grid)
+    turn = Affine.translation(maps.grid.turn_to_meet(reference.grid), 0)
+    place = maps.grid.place(replace(reference.grid, transform=turn @ reference.grid.transform))
     if place is None and not (maps.grid.crs and reference.grid.crs):
         raise InputError(f"{what} ({reference.grid}) cannot be placed on maps= ({maps.grid}). Give both a CRS.")
     if not may_overlap(maps.grid, reference.grid):
@@ -144,8 +147,6 @@ def _check_place(maps: Maps, reference: Maps, what: str) -> None:
 
 
 def _notice_other_meanings(legend: Legend, other: Legend, codes: Sequence[int], what: str) -> None:
-    named = [code for code in codes if legend.is_named(code) and other.is_named(code)]
-    unlike = [code for code in named if legend.name_of(code) != other.name_of(code)]
-    if unlike:
-        pairs = join_names((f"{code} is {other.name_of(code)}, not {legend.name_of(code)}" for code in unlike), 3)
+    pairs = other_meanings(legend, other, codes)
+    if pairs:
         notice(f"{what} has another legend ({pairs}), but the codes are compared. Translate them with remap=.")

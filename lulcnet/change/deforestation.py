@@ -130,7 +130,7 @@ def _maps_job(history: VegetationHistory, settings: DeforestationSettings) -> Jo
         bytes_per_pixel=history.bytes_per_pixel,
         striped=maps.is_striped,
         covers=maps.covers,
-        pixels=map_pixels("pixels of the maps, with their gaps filled", maps, settings),
+        pixels=map_pixels("pixels of the maps, with their gaps filled", maps),
     )
 
 

@@ -26,6 +26,8 @@ from lulcnet.series.years import Year
 from lulcnet.settings.keys import SeriesSettings, key
 from lulcnet.settings.parsing import ConfigValue, parse
 from lulcnet.settings.values import Sources
+from lulcnet.zonal.counting import count_areas
+from lulcnet.zonal.gaps import account_for_coverage
 from lulcnet.zonal.language import Language, language_key
 from lulcnet.zonal.zones import ZoneSettings, open_layers
 
@@ -86,6 +88,7 @@ def polygons(settings: PolygonsSettings) -> Path:
             inform(f"{settings.out} is up to date.")
             return settings.out
         output.check_free(names)
+        account_for_coverage(count_areas(maps, runner)[0], maps, settings)
         count = _write(output, fingerprint, outliner, runner, settings)
     inform(f"Wrote {count_of(count, 'polygon')} to {settings.out}: {join_names(names)}.")
     return settings.out

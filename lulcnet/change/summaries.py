@@ -68,7 +68,8 @@ def show_totals(tally: Tally, history: VegetationHistory, out: Path, language: L
     unsure = Years.among(year for year in provisional_years(years, history.from_state) if lost[years.index(year)])
     if unsure:
         size = _sizes(lost[np.isin(years, unsure)].sum(), history)
-        notice(f"The loss of {unsure}, {size:,.1f} {unit}, is provisional: the series is too short to confirm it.")
+        when = " and ".join(map(str, unsure))
+        notice(f"The loss of {when}, {size:,.1f} {unit}, is provisional: the series is too short to confirm it.")
     keys = LossKey.unpack(tally[:, 1])
     is_other = (tally[:, 1] >= FIRST_KEY) & (keys.kind == OTHER)
     if is_other.any():

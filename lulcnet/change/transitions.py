@@ -213,7 +213,7 @@ def transitions(settings: TransitionsSettings) -> Path:
         bytes_per_pixel=len(ends) * (1 + 2 * np.dtype(maps.dtype).itemsize) + 5 * len(periods) + 24,
         striped=maps.is_striped,
         covers=maps.covers,
-        pixels=map_pixels("pixels of the pairs of maps", maps, settings),
+        pixels=map_pixels("pixels of the pairs of maps", maps),
     )
     with open_output(settings, "transitions") as output:
         output.check_free(["codes.csv"])

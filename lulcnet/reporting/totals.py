@@ -14,6 +14,7 @@ from lulcnet.series.maps import Maps
 from lulcnet.series.years import Year
 from lulcnet.settings.values import Years
 from lulcnet.zonal.counting import count_areas
+from lulcnet.zonal.gaps import account_for_coverage
 from lulcnet.zonal.periods import Period
 
 MAX_STEPS = 7
@@ -48,6 +49,7 @@ def periods_of(years: Sequence[int]) -> list[Period]:
 def totals_of(maps: Maps, runner: Runner, in_hectares: bool) -> Totals:
     periods = periods_of(Years.among(maps.years))
     coverage, transitions = count_areas(maps, runner, periods)
+    account_for_coverage(coverage, maps, runner.settings)
     totals = Totals(maps.years, {}, {period: {} for period in periods})
     for year, code, pixels, hectares in coverage:
         if code not in maps.gaps:

@@ -88,7 +88,7 @@ _INDONESIAN = {
 
 
 def language_key() -> Any:
-    return key("en or id, for the class names in the tables and the words of the workbook.", "en", stored_if_set=True)
+    return key("en or id, for the class names in the tables and the words of any workbook.", "en", stored_if_set=True)
 
 
 def translate(text: str, language: Language) -> str:

@@ -19,6 +19,7 @@ from lulcnet.io.tables import TABLE_SUFFIXES, find_column
 from lulcnet.io.vectors import read_vectors
 from lulcnet.messages import notice
 from lulcnet.provenance.identity import input_identity
+from lulcnet.sampling.label_columns import note_unused_columns
 from lulcnet.storage.locations import Location
 from lulcnet.zonal.counting import Runs
 from lulcnet.zonal.zone_layers import Zones
@@ -83,6 +84,7 @@ def _reaches_antimeridian(grid: Grid) -> bool:
 def _labels(frame: gpd.GeoDataFrame, zone_field: str | None, path: Location) -> "pd.Series":
     table = frame.drop(columns=frame.geometry.name)
     name = find_column(table, [zone_field] if zone_field else NAME_COLUMNS, path, bool(zone_field))
+    note_unused_columns(table, None, [name], path)
     if name is None:
         choices = f" Name them with zone_field=, one of: {join_names(table.columns)}." if len(table.columns) else ""
         notice(f"The zones of {path} are numbered by row.{choices}")

@@ -24,7 +24,7 @@ from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.series.maps import Maps
 from lulcnet.zonal.counting import KEYS, Runs
 from lulcnet.zonal.crossed_zones import ANY, OUTSIDE, CrossedZones
-from lulcnet.zonal.gaps import OUTSIDE_REASON, map_pixels
+from lulcnet.zonal.gaps import MAP_PIXELS, OUTSIDE_REASON, map_pixels
 from lulcnet.zonal.zones import Zones, ZoneSettings, zones_found
 
 MAPPED, MAPPED_OUTSIDE, MAPPED_TWICE, OVERLAPPING = range(4)
@@ -106,7 +106,7 @@ class ZoneCounter:
         return len(are_near) <= max(16, (1 + len(self.maps.years)) * sum(are_near))
 
     def job(self, name: str, inputs: Any, bytes_per_pixel: int, settings: ZoneSettings) -> Job:
-        subject = "pixels of the maps" + (", by zone" if settings.zones else "")
+        subject = MAP_PIXELS + (", by zone" if settings.zones else "")
         has_data = self.covers or self.maps.covers
         skipped_as = NODATA_REASON if self._reads_outside else OUTSIDE_REASON
         return Job(
@@ -114,7 +114,7 @@ class ZoneCounter:
             grid=self.maps.grid,
             work=self,
             inputs=inputs,
-            pixels=map_pixels(subject, self.maps, settings, len(self.maps.years), skipped_as),
+            pixels=map_pixels(subject, self.maps, len(self.maps.years), skipped_as),
             tally_keys=KEYS,
             bytes_per_pixel=bytes_per_pixel,
             striped=self.maps.is_striped,

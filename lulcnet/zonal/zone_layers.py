@@ -1,20 +1,21 @@
 """Zones, as the runs of pixels that they hold in a tile. Runs let zones overlap at no cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
 
-from lulcnet.errors import InputError, join_names
+from lulcnet.errors import InputError, count_of, join_names
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tiles import Tile
 from lulcnet.io.raster_reading import read_layers
-from lulcnet.io.tables import find_column, read_table, to_numbers
+from lulcnet.messages import notice
 from lulcnet.series.years import open_series
 from lulcnet.storage.locations import Location
 from lulcnet.zonal.counting import Runs, whole_tile_runs
+from lulcnet.zonal.zone_names import read_zone_names
 
 
 class Zones(ABC):
@@ -55,6 +56,13 @@ class Zones(ABC):
         """Every zone, ascending."""
         return self.expected
 
+    def notice_unnamed(self, found: Collection[int]) -> None:
+        """Say which of the zones that were found are missing from the `names`."""
+        unnamed = sorted(set(found) - set(self.names)) if self.names else []
+        if unnamed:
+            zones = f"{count_of(len(unnamed), 'zone')} ({join_names(unnamed, 5)})"
+            notice(f"zone_names= has no name for {zones}, so the raster's value stands in for it.")
+
 
 class WholeMap(Zones):
     identity, extent = "whole map", "the whole map"
@@ -75,7 +83,7 @@ class RasterZones(Zones):
         self._series = open_series((path,), "zones")
         if len(self._series.layers) > 1:
             raise InputError(f"zones={path} has {len(self._series.layers)} maps. Name a raster of one band.")
-        self.names = _read_names(zone_names) if zone_names else {}
+        self.names = read_zone_names(zone_names) if zone_names else {}
         self.identity, self.extent = self._series.identity, str(self._series.grid)
 
     def runs(self, tile: Tile) -> Runs:
@@ -105,21 +113,3 @@ class RasterZones(Zones):
     def _zones_in(self, tile: Tile) -> list[int]:
         zones: list[int] = np.unique(self.runs(tile)[:, 0]).tolist()
         return zones
-
-
-def _read_names(path: Location) -> dict[int, str]:
-    table = read_table(path, text=True)
-    if len(table.columns) < 2:
-        raise InputError(f"{path} has one column. Give it the columns code and name.")
-    code = find_column(table, ("code", "value", "id", "kode"), path, required=False) or table.columns[0]
-    name = find_column(table, ("name", "nama"), path, required=False) or table.columns.drop(code)[0]
-    table = table.dropna(subset=[code, name])
-    codes = to_numbers(table[code], path)
-    wrong = codes[(codes % 1 != 0) | codes.duplicated()]
-    if len(wrong):
-        shown = join_names(f"{value:.15g}" for value in wrong)
-        raise InputError(f"{path} has {shown} in the column {code}. List each zone's whole number once.")
-    names = table[name].astype(str)
-    # Two values of the raster stay two zones, so they need two names.
-    shared = names.duplicated(keep=False)
-    return {int(c): f"{n} ({int(c)})" if twice else n for c, n, twice in zip(codes, names, shared, strict=True)}

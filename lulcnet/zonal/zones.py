@@ -44,7 +44,8 @@ class ZoneSettings(SeriesSettings):
         "The polygons' column that names the zones. For two files, one for each: [name,company].", None
     )
     zone_names: tuple[Location, ...] | Location | None = key(
-        "For a raster of zones, a table with the columns code and name. For two rasters, one for each.", None
+        "For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one for each.",
+        None,
     )
 
     def __post_init__(self) -> None:
@@ -131,6 +132,7 @@ def zones_found(tally: Tally, zones: Zones, paths: tuple[Location, ...] | Locati
                 f"zones={path} ({layer.extent}) holds no pixel of {what} that has data. "
                 "Check that they are of one area, and that each CRS is right."
             )
+        layer.notice_unnamed(in_layer)
         empty = sorted(set(layer.expected) - in_layer)
         if empty:
             names = join_names(map(layer.name, empty), 5)

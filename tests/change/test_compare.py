@@ -6,9 +6,7 @@ import pytest
 import shapely
 from affine import Affine
 
-from lulcnet import InputError
-from lulcnet.change.compare import compare
-from tests.change.calling import call
+from lulcnet import InputError, compare
 from tests.making import TRANSFORM, patchy_cube, read_series, write_series
 from tests.zonal.test_stats import write_zones
 
@@ -32,7 +30,7 @@ def pixels(table):
 
 
 def test_the_maps_and_tables_of_differences(keys, caplog):
-    out = call(compare, **keys, tile=16)
+    out = compare(**keys, tile=16)
     expected = np.where(OLD == NEW, np.where(OLD == 0, 65535, 0), 100 * OLD.astype(int) + NEW)
     np.testing.assert_array_equal(read_series(out), expected)
     table = pd.read_csv(out / "differences.csv")
@@ -48,7 +46,7 @@ def test_the_maps_and_tables_of_differences(keys, caplog):
 
 def test_by_zone(keys, tmp_path):
     zones = write_zones(tmp_path / "z.gpkg", [shapely.box(0, 0, 15, 30), shapely.box(15, 0, 40, 30)], ["=west", "east"])
-    table = pd.read_csv(call(compare, **keys, zones=zones, zone_field="desa") / "differences.csv")
+    table = pd.read_csv(compare(**keys, zones=zones, zone_field="desa") / "differences.csv")
     assert pixels(table[table.zone == "'=west"]) == counted(np.arange(40) < 15)
     assert table.pixels.sum() == (OLD != NEW).sum()
 
@@ -57,16 +55,25 @@ def test_a_reference_with_another_grid_and_other_codes(tmp_path):
     maps = write_series(tmp_path / "new", np.uint8([[[3, 3, 35, 3]] * 2]), nodata=0)
     coarse = {"transform": TRANSFORM @ Affine.scale(2), "nodata": 0}
     reference = write_series(tmp_path / "old", np.uint16([[[2001, 2010]]]), **coarse)
-    out = call(compare, maps=maps, reference=reference, remap={2001: 3, 2010: 35}, out=tmp_path / "remapped")
+    out = compare(maps=maps, reference=reference, remap={2001: 3, 2010: 35}, out=tmp_path / "remapped")
     assert read_series(out)[0].tolist() == [[0, 0, 0, 3503]] * 2
-    out = call(compare, maps=maps, reference=reference, out=tmp_path / "raw")
+    out = compare(maps=maps, reference=reference, out=tmp_path / "raw")
     rows = pd.read_csv(out / "codes.csv").set_index("code").loc[read_series(out)[0, 0]]
     assert rows[["class_reference", "class"]].values.tolist() == [[2001, 3], [2001, 3], [2010, 35], [2010, 3]]
 
 
 def test_series_that_share_no_year_or_no_place_are_refused(keys, tmp_path):
     with pytest.raises(InputError, match="share a year"):
-        call(compare, **keys | {"reference": write_series(tmp_path / "early", OLD, first_year=1990, nodata=0)})
+        compare(**keys | {"reference": write_series(tmp_path / "early", OLD, first_year=1990, nodata=0)})
     far = write_series(tmp_path / "far", OLD, nodata=0, transform=TRANSFORM @ Affine.translation(500, 0))
     with pytest.raises(InputError, match="does not overlap"):
-        call(compare, **keys | {"reference": far})
+        compare(**keys | {"reference": far})
+
+
+def test_one_place_in_two_spellings_of_its_longitude_is_the_same(tmp_path, caplog):
+    maps, reference = (
+        write_series(tmp_path / name, OLD[:1], nodata=0, crs="EPSG:4326", transform=Affine(0.01, 0, west, 0, -0.01, 0))
+        for name, west in (("new", 179.8), ("old", -180.2))
+    )
+    assert pd.read_csv(compare(maps=maps, reference=reference, out=tmp_path / "out") / "differences.csv").empty
+    assert "another" not in caplog.text

@@ -9,9 +9,7 @@ import shapely
 from rasterio.features import rasterize
 from scipy import ndimage
 
-from lulcnet import InputError
-from lulcnet.change.polygons import polygons
-from tests.change.calling import call
+from lulcnet import InputError, polygons
 from tests.making import CRS, TRANSFORM, patchy_cube, run, write_series
 from tests.zonal.test_stats import write_zones
 
@@ -21,7 +19,7 @@ def test_patches_are_whole_valid_and_the_same_in_any_tiles(tmp_path, connectivit
     cube = patchy_cube(0, (2, 41, 53), (3, 21, 35), noise=0.4)
     keys = {"maps": write_series(tmp_path / "maps", cube, nodata=0), "classes": [3, 35], "connectivity": connectivity}
     whole, tiled = (
-        gpd.read_file(call(polygons, **keys, min_area=0.27, tile=tile, out=tmp_path / str(tile)) / "polygons.gpkg")
+        gpd.read_file(polygons(**keys, min_area=0.27, tile=tile, out=tmp_path / str(tile)) / "polygons.gpkg")
         for tile in (64, 12)
     )
     assert whole.to_wkt().equals(tiled.to_wkt())
@@ -44,7 +42,7 @@ def test_clearings_with_their_later_class_and_zones(tmp_path):
     districts = write_zones(tmp_path / "d.gpkg", [shapely.box(0, 0, 8, 20), shapely.box(8, 0, 30, 20)], ["W", "E"])
     concessions = write_zones(tmp_path / "c.gpkg", [shapely.box(0, 0, 6, 6)], ["<b>PT A & B</b>"])
     keys = {"zones": [districts, concessions], "zone_field": ["desa", "desa"], "tile": 8, "language": "id"}
-    out = call(polygons, maps=loss / "annual", **keys, out=tmp_path / "out")
+    out = polygons(maps=loss / "annual", **keys, out=tmp_path / "out")
     found = gpd.read_file(out / "polygons.gpkg")
     assert found[["year", "class", "pixels", "later_class", "later_class_name", "zone", "zone_2"]].values.tolist() == [
         [2002, 4, 95, 35, "Sawit", "E; W", "<b>PT A & B</b>"],
@@ -55,7 +53,7 @@ def test_clearings_with_their_later_class_and_zones(tmp_path):
     assert kml.Name[1] == "2 · 2003 · 0.36 ha"
     assert kml.area_ha.tolist() == found.area_ha.tolist() and "<" not in kml.zone_2[0]
     written = (out / "polygons.gpkg").stat().st_mtime_ns
-    assert (call(polygons, maps=loss, **keys, out=out) / "polygons.gpkg").stat().st_mtime_ns == written
-    assert gpd.read_file(call(polygons, maps=loss, years=2001, out=out) / "polygons.gpkg").empty
+    assert (polygons(maps=loss, **keys, out=out) / "polygons.gpkg").stat().st_mtime_ns == written
+    assert gpd.read_file(polygons(maps=loss, years=2001, out=out) / "polygons.gpkg").empty
     with pytest.raises(InputError, match="35, which is no class"):
-        call(polygons, maps=loss, classes=35, out=out)
+        polygons(maps=loss, classes=35, out=out)

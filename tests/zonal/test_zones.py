@@ -90,12 +90,42 @@ def test_zones_that_overlap_or_leave_land_out_are_noticed(maps, tmp_path, capsys
     assert "overlap" not in notices and "outside" not in notices
 
 
+@pytest.mark.parametrize("command", ["stats", "polygons", "report"])
 @pytest.mark.parametrize("nodata", [None, 0])
-def test_a_zero_that_may_be_a_class_is_noticed(tmp_path, capsys, nodata):
+def test_a_zero_that_may_be_a_class_is_noticed(tmp_path, capsys, nodata, command):
     path = write_raster(tmp_path / "mask.tif", (np.arange(100).reshape(10, 10) < 20).astype(np.uint8), nodata=nodata)
-    run("stats", maps=path, workbook=False, out=tmp_path / "out")
+    run(command, maps=path, out=tmp_path / "out")
     notices = said(capsys)
     assert "80 " in notices and "nodata=none" in notices
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("arcgis.csv", "OID,Value,Count,Class_name\n0,1,50,Hulu\n1,2,50,\n"),
+        ("plain.csv", "zona,kabupaten,luas\n1,Hulu,7\n9,Hilir,8\n"),
+        ("style.clr", "1 31 141 73 255 Hulu\n"),
+    ],
+)
+def test_tables_and_styles_name_zones_and_a_zone_without_a_name_is_noticed(maps, tmp_path, capsys, file, text):
+    plan = write_raster(tmp_path / "plan.tif", np.uint8([[1, 2]]), transform=TRANSFORM @ Affine.scale(35, 50))
+    (tmp_path / file).write_text(text)
+    out = run("stats", maps=maps, zones=plan, zone_names=tmp_path / file, workbook=False, out=tmp_path / "out")
+    assert set(read(out).zone) == {"Hulu", "2"} and "no name for 1 zone (2)" in said(capsys)
+
+
+@pytest.mark.parametrize("text", ["code,name\n", "code,name\n1, \n", "Value,Count\n1,50\n"])
+def test_a_table_that_names_no_zone_is_refused(maps, tmp_path, refused, text):
+    (tmp_path / "names.csv").write_text(text)
+    keys = {"zones": maps / "2000.tif", "zone_names": tmp_path / "names.csv", "out": tmp_path / "out"}
+    assert "names.csv" in refused("stats", maps=maps, **keys)
+
+
+def test_a_year_in_the_zones_is_named_as_unused(maps, tmp_path, capsys):
+    path = write_zones(tmp_path / "z.gpkg", [shapely.box(0, 0, 70, 50)], ["PT A"])
+    gpd.read_file(path).assign(year=2001).to_file(path)
+    run("stats", maps=maps, zones=path, zone_field="desa", workbook=False, out=tmp_path / "out")
+    assert "every row holds for every year" in said(capsys)
 
 
 def test_bad_pairs_of_zones(maps, tmp_path, refused):

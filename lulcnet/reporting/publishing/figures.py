@@ -26,7 +26,7 @@ from lulcnet.series.maps import Maps
 from lulcnet.settings.limits import check_limit
 from lulcnet.settings.values import Years
 from lulcnet.zonal.counting import KEYS, NO_DATA, AreaCounter, Runs, pack, tally_cube, unpack, whole_tile_runs
-from lulcnet.zonal.gaps import map_pixels
+from lulcnet.zonal.gaps import MAP_PIXELS, map_pixels
 from lulcnet.zonal.zone_layers import Zones
 from lulcnet.zonal.zones import open_layers
 
@@ -113,7 +113,7 @@ class FigureCounter:
         gaps = sum(int(np.count_nonzero(plane == self.maps.nodata)) for plane in codes)
         return Result(tally=np.concatenate(parts), left_out={"nodata": gaps})
 
-    def job(self, settings: PublishSettings) -> Job:
+    def job(self) -> Job:
         history, years = self.history, len(self.maps.years)
         rules = history and (history.maps.legend.as_json(), history.from_state, history.secondary)
         return Job(
@@ -125,7 +125,7 @@ class FigureCounter:
             bytes_per_pixel=years * (6 + 2 * np.dtype(self.maps.dtype).itemsize) + 72,
             striped=self.maps.is_striped,
             covers=self.maps.covers,
-            pixels=map_pixels("pixels of the maps", self.maps, settings, years),
+            pixels=map_pixels(MAP_PIXELS, self.maps, years),
         )
 
     def figures(self, tally: Tally) -> Iterator[ZoneFigures]:
@@ -149,10 +149,12 @@ class FigureCounter:
     def check_found(self, figures: Sequence[ZoneFigures], settings: PublishSettings) -> None:
         if not figures:
             raise InputError("The maps hold only gaps. Check them, and nodata=.")
-        found = [self.zones.members[one.zone][0] for one in figures[1:]]
+        members = [self.zones.members[one.zone] for one in figures[1:]]
         for index, (path, layer) in enumerate(zip(settings.zone_files, self.zones.layers, strict=True)):
-            empty = len(self.zones.listed[index]) - found.count(index)
-            if index not in found:
+            found = [zone for owner, zone in members if owner == index]
+            empty = len(self.zones.listed[index]) - len(found)
+            layer.notice_unnamed(found)
+            if not found:
                 raise InputError(
                     f"zones={path} ({layer.extent}) holds no pixel of the maps ({self.maps.grid}) that has data. "
                     "Check that they are of one area, and that each CRS is right."

@@ -49,7 +49,7 @@ def publish(settings: PublishSettings) -> Path:
     counter = FigureCounter(
         maps, PixelAreas.of(maps.grid), SiteZones.of(inputs, maps, runner), history_of(inputs, maps)
     )
-    translator, job = Translator(inputs.language, counter.areas.known), counter.job(inputs)
+    translator, job = Translator(inputs.language, counter.areas.known), counter.job()
     missing = [f"{name}=" for name in ("credit", "licence") if not getattr(inputs, name)]
     if missing:
         notice(f"The site has no {' or '.join(missing)}, so its readers cannot tell how they may use the maps.")
