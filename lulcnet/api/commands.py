@@ -985,11 +985,12 @@ def stats(
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
             [districts.gpkg,concessions.gpkg], are crossed.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         periods: A list of: 2000-2010 (one period), annual (each map to the next), 5 (every 5 years), whole (first to
             last); or none. Default: [annual,5,10,whole].
         workbook: Write statistics.xlsx beside the CSV files. Default: true.
-        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        language: en or id, for the class names in the tables and the words of any workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -1106,7 +1107,8 @@ def deforestation(
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
             [districts.gpkg,concessions.gpkg], are crossed.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         vegetation: The classes whose loss counts, such as [1,2,3]; by default the legend's.
         anthropic: The classes of human use that vegetation is lost to. By default, the legend's or, if vegetation= is
             given, all other classes.
@@ -1117,7 +1119,7 @@ def deforestation(
             vegetation just before, and so misses a clearing in the second year or after a noisy year. Default: state.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
         workbook: Write deforestation.xlsx beside the CSV files. Default: true.
-        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        language: en or id, for the class names in the tables and the words of any workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -1176,14 +1178,15 @@ def polygons(
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
             [districts.gpkg,concessions.gpkg], are crossed.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         classes: The classes to outline. By default the losses, 4 and 6, in maps that 'deforestation' wrote, and every
             class in other maps.
         min_area: Patches with fewer hectares than this are left out. Default: 0.
         connectivity: Whether pixels that touch at a corner belong to one patch (8) or not (4). Default: 8.
         land_cover: Class maps whose last year gives each patch its later class. By default, those that 'deforestation'
             read to make maps=, or else maps= itself.
-        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        language: en or id, for the class names in the tables and the words of any workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -1239,11 +1242,12 @@ def compare(
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
             [districts.gpkg,concessions.gpkg], are crossed.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         reference: The class maps to compare with, such as the published collection, on any grid. Required.
         remap: From the reference's classes to those of maps=: a mapping, a table, or a legend's remap.
         merge: Join each map's tiles into one file; false leaves a VRT over them. Default: true.
-        language: en or id, for the class names in the tables and the words of the workbook. Default: en.
+        language: en or id, for the class names in the tables and the words of any workbook. Default: en.
         out: Folder for the results. Running again finishes or updates it. Required.
         device: Where to compute: auto, cpu, cuda (all the GPUs) or cuda:N. Default: auto.
         workers: The most tiles that are processed at a time; by default one for each core.
@@ -1388,7 +1392,8 @@ def burned(
         zones: Polygons in any CRS, or a raster of zones on any grid, for figures by zone. Two files, as in
             [districts.gpkg,concessions.gpkg], are crossed.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         burned_class: The maps' code for burned. By default the class of a theme's map, or the class named burned, or 1.
         features: The mosaics of bands=burned, which give each burn its month.
         land_cover: A series of land-cover maps, on any grid, by which burns are masked and tabulated. legend= describes
@@ -1733,7 +1738,8 @@ def publish(
         zones: One or two files of zones, for the boundaries and the zone picker. By default, those that stats= or
             deforestation= were counted in.
         zone_field: The polygons' column that names the zones. For two files, one for each: [name,company].
-        zone_names: For a raster of zones, a table with the columns code and name. For two rasters, one for each.
+        zone_names: For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one
+            each.
         project: A folder that 'run' wrote. It supplies each input below that is not given.
         features: Mosaics or other imagery, to show beside the map, with their quality layer.
         changes: Folders that 'filter' wrote, or their changes.csv. By default, the one in the folder of maps=.

@@ -218,8 +218,11 @@ burned_never: ["None seen", "Tidak terlihat"]
 burned_unseen: ["Never observed", "Tidak pernah teramati"]
 burned_seen: ["Observed", "Teramati"]
 burned_check:
-  - "Check against {source}: {share} of {count} hotspots on observed land lie in a scar."
-  - "Pemeriksaan terhadap {source}: {share} dari {count} titik panas di lahan yang teramati berada di bekas terbakar."
+  - "Check against {source}: {share} of {count} hotspots on observed land lie in a scar of the same month or the next."
+  - "Pemeriksaan terhadap {source}: {share} dari {count} titik panas di lahan yang teramati berada di bekas terbakar pada bulan yang sama atau bulan berikutnya."
+burned_check_undated:
+  - "Check against {source}: {share} of {count} hotspots on observed land lie in a scar of the same year."
+  - "Pemeriksaan terhadap {source}: {share} dari {count} titik panas di lahan yang teramati berada di bekas terbakar pada tahun yang sama."
 burned_about:
   - "Burned area is mapped apart from the land cover. Land that was not observed in a year is neither burned nor unburned, so a cloudy year may understate the area."
   - "Area terbakar dipetakan terpisah dari tutupan lahan. Lahan yang tidak teramati pada suatu tahun tidak dihitung terbakar maupun tidak terbakar, sehingga luas pada tahun yang berawan dapat terlalu rendah."
@@ -254,6 +257,10 @@ site_lost: ["Vegetation lost, {first}â€“{last}", "Vegetasi yang hilang, {first}â
 site_loss_by_year: ["Loss of vegetation by year ({unit})", "Kehilangan vegetasi per tahun ({unit})"]
 site_loss_by_period: ["Loss of vegetation in each period ({unit} a year)", "Kehilangan vegetasi pada setiap periode ({unit} per tahun)"]
 site_a_year: ["{area} a year", "{area} per tahun"]
+site_provisional: ["{area} of the total are provisional", "{area} dari jumlah itu bersifat sementara"]
+site_accuracy: ["Accuracy of the whole map", "Akurasi seluruh peta"]
+site_burned: ["Burned area of the whole map", "Area terbakar di seluruh peta"]
+site_burned_link: ["By year, month and land cover", "Per tahun, bulan dan tutupan lahan"]
 site_since: ["{area} since {year}", "{area} sejak {year}"]
 site_changes: ["Largest changes, {first} to {last}", "Perubahan terbesar, {first} hingga {last}"]
 site_unchanged: ["No land changed class.", "Tidak ada lahan yang berubah kelas."]

@@ -44,7 +44,7 @@ class ZoneSettings(SeriesSettings):
         "The polygons' column that names the zones. For two files, one for each: [name,company].", None
     )
     zone_names: tuple[Location, ...] | Location | None = key(
-        "For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one for each.",
+        "For a raster of zones, a table with the columns code and name, or a QGIS style. For two rasters, one each.",
         None,
     )
 

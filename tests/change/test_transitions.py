@@ -5,6 +5,7 @@ import rasterio
 from affine import Affine
 from scipy import ndimage
 
+from lulcnet.series.maps import Maps
 from tests.making import TRANSFORM, patchy_cube, read_raster, run, write_raster, write_series
 
 
@@ -94,3 +95,17 @@ def test_hundreds_of_classes_are_named_in_the_table_alone(tmp_path):
     out = run("transitions", maps=write_series(tmp_path / "maps", cube, nodata=0), out=tmp_path / "out")
     rows = pd.read_csv(out / "codes.csv").set_index("code").loc[read_raster(out / "2000_2001.tif").ravel()]
     np.testing.assert_array_equal(rows[["class_from", "class_to"]].T, cube.reshape(2, -1))
+
+
+@pytest.mark.parametrize("command", ["transitions", "deforestation"])
+def test_the_sea_round_three_islands_is_neither_read_nor_stored(tmp_path, monkeypatch, command):
+    """The box has 400 million pixels."""
+    for index, corner in enumerate([(0, 0), (19_900, 9_000), (6_000, 19_900)]):
+        for year, plane in enumerate(patchy_cube(index, (2, 100, 100)), 2000):
+            transform = TRANSFORM @ Affine.translation(*corner)
+            write_raster(tmp_path / "maps" / f"{'abc'[index]}_{year}.tif", plane, nodata=0, transform=transform)
+    windows, read = [], Maps.read
+    monkeypatch.setattr(Maps, "read", lambda *given, **keys: windows.append(given[1]) or read(*given, **keys))
+    out = run(command, maps=tmp_path / "maps", out=tmp_path / "out")
+    assert 0 < sum(window.width * window.height for window in windows) < 40_000_000
+    assert 0 < max(path.stat().st_size for path in out.rglob("*.tif")) < 1_000_000  # the sea would take 3 MB

@@ -7,7 +7,7 @@ from pyproj import Transformer
 
 from tests.making import run, write_series
 from tests.reporting.publishing.conftest import write_boxes
-from tests.reporting.test_report import PLACE, cube, frames
+from tests.reporting.test_report import ACCURACY, PLACE, cube, frames
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def test_a_projects_burns_get_a_section_and_leave_the_land_cover_alone(browser, 
     browser.open(page, 360)
     summary, check = browser.texts("#burned .lead")
     assert summary.startswith("In 2004–2005, 60 ha burned.") and summary.endswith("The most burned in 2005: 40 ha.")
-    assert "50 ha burned at least once" in summary and "50.0% of 2 hotspots" in check
+    assert "50 ha burned at least once" in summary and "50.0% of 2 hotspots" in check and "same month" in check
     assert browser.rows("#burned-by-class tbody tr") == [
         ["Forest Formation", "30", "50.0%"],
         ["Oil Palm", "30", "50.0%"],
@@ -53,6 +53,22 @@ def test_a_projects_burns_get_a_section_and_leave_the_land_cover_alone(browser, 
     assert "not observed in 2005 (50%)" in browser.texts("#burned .caveats li")[0]
     assert browser.texts("#burned .key li") == ["None seen", "1", "2"]
     assert browser.value("document.documentElement.scrollWidth") <= 360 and browser.problems == []
+
+
+def test_the_site_gives_the_total_the_tables_and_the_accuracy(browser, project, tmp_path, monkeypatch):
+    monkeypatch.setattr("lulcnet.reporting.publishing.prints.DPI", 30)
+    (tmp_path / "accuracy.csv").write_text(ACCURACY)
+    keys = {
+        "burned": map_burns(project, tmp_path / "burned"),
+        "accuracy": tmp_path / "accuracy.csv",
+        "years": "2001-2004",
+    }
+    site = run("publish", maps=project / "maps", **keys, print_years=2004, out=tmp_path / "site")
+    browser.open(site / "index.html")
+    assert browser.texts("#burned .lead")[0].startswith("In 2004–2005, 60 ha burned.")
+    assert browser.texts("#accuracy .value") == ["90.0%"] and "Burned area by month" in browser.texts(".files span")
+    assert browser.texts("#cards dd")[-1].endswith("160 ha of the total are provisional")
+    assert (site / "tables/burned/months.csv").read_bytes() == (tmp_path / "burned/months.csv").read_bytes()
 
 
 def test_zones_that_overlap_do_not_swell_the_total(browser, project, tmp_path):

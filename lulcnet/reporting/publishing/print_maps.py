@@ -22,6 +22,7 @@ from lulcnet.reporting.translation import Translator
 
 TALLEST = 7.6
 """Inches of the map at most, which fits A4 with the legend under it."""
+MANY_RINGS = 50
 SCALE_DEPTH, BAR_HEIGHT, ROOM_BELOW = 0.55, 0.05, 0.75
 """In inches. The scale bar and the north arrow stand under the map, where they hide nothing."""
 
@@ -40,13 +41,16 @@ def draw_map(
     scale = min(CONTENT_WIDTH / across, TALLEST / down)
     size = scale * across, scale * down
     lines = [
-        (name, Line2D([], [], color=INK, lw=0.5, ls="dashed" if layer else "solid"))
+        (name, Line2D([], [], color=INK, lw=0.7, ls="dashed" if layer else "solid"))
         for layer, (name, _) in enumerate(boundaries)
     ]
     figure, axes = page.start(heading, size, swatches, lines, ROOM_BELOW)
     axes.imshow(picture, extent=(0, grid.width, grid.height, 0), aspect="auto", interpolation="none")
     for (_, rings), (_, line) in zip(boundaries, lines, strict=True):
-        axes.add_collection(LineCollection(rings, colors=INK, lw=0.4, ls=line.get_linestyle()), autolim=False)
+        axes.add_collection(
+            LineCollection(rings, colors=INK, lw=0.4 if len(rings) > MANY_RINGS else 0.7, ls=line.get_linestyle()),
+            autolim=False,
+        )
     axes.set(xlim=(0, grid.width), ylim=(grid.height, 0), xticks=[], yticks=[])
     if metres:
         _add_coordinates(axes, grid, size, page.translator)

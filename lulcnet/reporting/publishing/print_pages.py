@@ -31,7 +31,7 @@ STYLE: dict[Any, Any] = {
 PAGE_WIDTH, LEFT, LINE = 8.27, 0.7, 0.19
 """In inches: the width of A4, the margin that holds the axis' labels, and a line of the legend."""
 CONTENT_WIDTH, CHART_HEIGHT = 7.1, 3.6
-TITLE_LETTERS, LEGEND_LETTERS, FOOTER_LETTERS, NAME_LETTERS = 62, 124, 135, 60
+TITLE_LETTERS, LEGEND_LETTERS, FOOTER_LETTERS, NAME_LETTERS = 62, 124, 142, 60
 """How many fit on a line."""
 
 

@@ -81,15 +81,20 @@ def publish(settings: PublishSettings) -> Path:
 def _write_report(
     output: OutputFolder, inputs: PublishSettings, maps: Maps, runner: Runner, translator: Translator
 ) -> dict[str, Any]:
-    """Returns what the site's own page repeats of it: the caveats and the overall accuracy."""
+    """Returns what the site's own page repeats of it: the caveats, the overall accuracy and the burned area."""
     imagery = open_imagery(inputs.features) if inputs.features else None
     fingerprint = report_fingerprint(inputs, maps, imagery)
-    stored = manifest_of(output.folder).get("headline")
-    if isinstance(stored, dict) and stored.get("of") == fingerprint and output.is_current(REPORT, fingerprint):
-        output.details["headline"] = stored
-    else:
+    headline = manifest_of(output.folder).get("headline")
+    if not (
+        isinstance(headline, dict) and headline.get("of") == fingerprint and output.is_current(REPORT, fingerprint)
+    ):
         content = report_content(inputs, maps, imagery, runner, translator)
-        accuracy = content["accuracy"] and asdict(content["accuracy"]["headline"])
-        output.details["headline"] = {"of": fingerprint, "caveats": content["caveats"], "accuracy": accuracy}
+        headline = {
+            "of": fingerprint,
+            "caveats": content["caveats"],
+            "accuracy": content["accuracy"] and asdict(content["accuracy"]["headline"]),
+            "burned": content["burned"] and content["burned"]["summary"],
+        }
         write_text(output, REPORT, render(content, maps, translator), fingerprint)
-    return {name: output.details["headline"][name] for name in ("caveats", "accuracy")}
+    output.details["headline"] = headline
+    return {name: headline.get(name) for name in ("caveats", "accuracy", "burned")}

@@ -26,6 +26,7 @@ SCRIPTS = ("common.js", "tiles.js", "map.js", "charts.js", "main.js")
 WORDS = (
     *("no_data", "play", "pause", "mapped_area", "cover_in", "of_mapped", "in_year", "east_west", "north_south"),
     *("site_whole", "site_lost", "site_a_year", "site_since", "site_failed", "site_unchanged", "gaps_vary"),
+    "site_provisional",
 )
 """The phrases that the script uses."""
 DOWNLOADS = ("maps", "tables", "print")
@@ -140,7 +141,7 @@ def write_page(
     headline: Mapping[str, Any],
     fingerprints: Any,
 ) -> None:
-    """`headline` has the report's ``caveats`` and its card of ``accuracy``. `fingerprints` are those of the data."""
+    """`headline` is what the page repeats of the report. `fingerprints` are those of the data."""
     translator, folder = content.translator, TEMPLATES / "site"
     script = '"use strict";\n' + "\n".join((folder / name).read_text("utf-8") for name in SCRIPTS)
     style = "\n".join(path.read_text("utf-8") for path in (TEMPLATES / "page.css", folder / "site.css"))

@@ -73,10 +73,9 @@ def _hotspot_checks(path: Location, translator: Translator) -> list[str]:
     if not path.is_file():
         return []
     rows = _read(path, ["source", "year", "hotspots", "not_observed", "share"]).dropna(subset="share")
+    phrase = "burned_check" if (path.parent / "month").is_dir() else "burned_check_undated"
     return [
-        translator(
-            "burned_check", source=source, share=translator.share(share), count=translator.number(count - unseen)
-        )
+        translator(phrase, source=source, share=translator.share(share), count=translator.number(count - unseen))
         for source, year, count, unseen, share in rows.itertuples(index=False)
         if year == "all"
     ]

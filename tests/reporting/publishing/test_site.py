@@ -132,6 +132,7 @@ def test_a_click_gives_a_pixels_history_place_and_zones(browser, address):
 def test_the_zone_picker_drives_the_table_and_the_charts(browser, address):
     visit(browser, address)
     assert browser.texts("#zone option") == ["The whole map", "East", "West", "PT Sawit", "West"]
+    assert browser.texts("option:checked") == ["The whole map"] * 2
     for name, picker in (("East", "#zone"), ("PT Sawit", "#chart-zone")):
         pick(browser, name, picker)
         box = (DISTRICTS | CONCESSIONS)[name]

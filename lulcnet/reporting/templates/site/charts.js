@@ -73,7 +73,9 @@ function showYearFigures(figures, time) {
     cards.push([name, area(now), say("of_mapped", { share: `${percent(now, mapped)}%` }) + since]);
     const lost = sum(figures.losses.flat());
     const rate = say("site_a_year", { area: area(lost / (years.at(-1) - years[0])) });
-    cards.push([say("site_lost", { first: years[0], last: years.at(-1) }), area(lost), rate]);
+    const unsure = sum(loss.provisional.flatMap((at) => figures.losses[at]));
+    const caveat = unsure ? `\n${say("site_provisional", { area: area(unsure) })}` : "";
+    cards.push([say("site_lost", { first: years[0], last: years.at(-1) }), area(lost), rate + caveat]);
   }
   byId("cards").replaceChildren(
     ...cards.map(([name, value, detail]) =>

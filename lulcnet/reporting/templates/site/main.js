@@ -3,6 +3,7 @@ const slider = byId("year");
 // One picker is beside the map, and its copy beside the charts.
 const pickers = [byId("zone"), byId("chart-zone")];
 pickers[1].append(...pickers[0].cloneNode(true).children);
+pickers[1].value = 0;
 const zoneNames = new Map([[0, say("site_whole")], ...data.layers.flatMap(({ zones }) => zones)]);
 const asked = new URLSearchParams(location.hash.slice(1));
 const state = { figures: data.whole, alone: null, playing: null, saving: null, isReady: false };
