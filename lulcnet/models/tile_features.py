@@ -27,7 +27,7 @@ class TileFeatures:
     def __init__(self, image: Image, names: Sequence[str], windows: Sequence[Window], tile: Tile) -> None:
         self._window = Window(*map(int, union(*windows).flatten()))
         self._names, self._device, self._is_shared = list(names), tile.device, len(windows) > 1
-        self._block = image.read(self._window, self._names, tile.device_name)
+        self._block = self._as_read = image.read(self._window, self._names, tile.device_name)
         self._has_radar, self._has_count = image.has_radar, CLEAR_COUNT in image.bands
         self._observed = {tuple(names): self._block.observed}
 
@@ -40,7 +40,7 @@ class TileFeatures:
     def _find_observed(self, names: Sequence[str]) -> NDArray[np.bool_]:
         if self._has_count and not self._has_radar:
             return self._block.observed
-        stored = self._device.get(self._of_bands(self._block, names).stored)
+        stored = self._device.get(self._of_bands(self._as_read, names).stored)  # no copy, unless a GPU computed them
         if self._has_radar and stored.dtype == np.int16:
             return measured_pixels(stored, names)
         return np.asarray((stored != NODATA if stored.dtype == np.int16 else ~np.isnan(stored)).any(axis=0))

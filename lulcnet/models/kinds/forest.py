@@ -42,6 +42,13 @@ class RandomForest(ModelKind):
     best_bands: int | None = key(
         "Rank the bands by importance with a first forest, and keep only this many.", None, low=1
     )
+    max_samples: int | None = key(
+        "The most samples that one tree draws. On dense labels, a limit such as 30000 makes a forest much smaller and "
+        "quicker to fit.",
+        None,
+        low=10,
+        stored_if_set=True,
+    )
 
     def fit(self, context: FitContext) -> Member:
         from sklearn.ensemble import RandomForestClassifier
@@ -53,6 +60,7 @@ class RandomForest(ModelKind):
             max_depth=self.max_depth,
             min_samples_leaf=self.min_leaf,
             max_features=min(self.bands_per_split, values.shape[1]) if self.bands_per_split else "sqrt",
+            max_samples=self.max_samples if self.max_samples and self.max_samples < len(values) else None,
             random_state=context.seed,
             n_jobs=context.threads,
         ).fit(np.where(np.isnan(values), fill, values), context.samples.codes)
