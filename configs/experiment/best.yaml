@@ -8,6 +8,6 @@ model:
   pretrained: true
 ensemble: 3
 blend:
-  - forest
-  - {kind: forest, context: [3, 9, 27], smooth: 2}
+  - {kind: forest, max_samples: 30000}
+  - {kind: forest, max_samples: 30000, context: [3, 9, 27], smooth: 2}
   - tempcnn

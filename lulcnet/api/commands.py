@@ -528,8 +528,14 @@ def train(
 ) -> Path:
     """Fit a model, and score it on places that were held out.
 
-    experiment=best, oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
-    quick trial. With --multirun, a key takes several values, as model=forest,svm seed=0,1.
+    experiment=best is the most accurate recipe, and takes longer. An experiment sets many keys at once: there are also
+    oil_palm and pulpwood, and you can give a file of your own. debug=default is a quick trial. With --multirun, a key
+    takes several values, as model=forest,svm seed=0,1. Another model that is in out= moves to earlier/ in that folder.
+
+    Examples:
+        lulcnet train model=forest features=features labels=labels.gpkg label_field=code out=model
+        lulcnet train experiment=best features=features labels=labels.tif test=test.tif out=model
+        lulcnet train model=tempcnn samples=series.csv label_field=label folds=5 out=model
 
     Args:
         features: A folder that mosaic wrote, or your own imagery.
@@ -611,7 +617,7 @@ def train(
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
 
     Example, on the command line:
-        lulcnet train model=forest features=features labels=labels.gpkg label_field=code out=model
+
     """
     return Path(run_command("train", locals()))
 

@@ -112,7 +112,9 @@ class MapMaker:
         ]
         mapped = predictions[0]
         if is_average:
-            mapped = average(predictions, [predictor.classes for predictor in self.predictors], tile)
+            mapped = average(
+                predictions, [predictor.classes for predictor in self.predictors], tile, settings.confidence
+            )
         dtype, classified = self._profile.dtype, mapped.classified
         arrays = [np.where(classified, mapped.codes.astype(dtype), np.array(self._profile.nodata, dtype))[None]]
         if settings.confidence and mapped.shares is not None:

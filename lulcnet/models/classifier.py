@@ -69,6 +69,10 @@ class Classifier(ABC):
     def to_host(self, array: Array, tile: Tile) -> NDArray[Any]:
         return tile.device.get(array)
 
+    def for_kernels(self, probabilities: Array, tile: Tile) -> Array:
+        """Its probabilities as an array of the tile's device, where they are blended and smoothed."""
+        return tile.device.put(probabilities)
+
     def prepare(self, device_name: str) -> Any:
         """Fix what depends on the hardware, so that every worker computes alike. Returns that, for fingerprints."""
         return None

@@ -133,12 +133,10 @@ class PartPredictor:
         device = tile.device
         for piece in pieces:
             found = piece.classifier.wanted_probabilities(piece.block, piece.tile, piece.wanted)
-            if not isinstance(found, np.ndarray | device.xp.ndarray):  # it is torch's
-                found = piece.classifier.to_host(found, piece.tile)
             rows, cols = window_slices(piece.tile.window, tile.window)
             add_probabilities(
                 total,
-                device.put(found),
+                piece.classifier.for_kernels(found, piece.tile),
                 device.put(piece.wanted.view(np.uint8)),
                 places=[self._plane_of[code] for code in piece.member.classes],
                 weights=piece.member.priors,

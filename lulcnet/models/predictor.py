@@ -184,7 +184,9 @@ class Predictor:
         return np.asarray(sum(part.sample_probabilities(samples, values) for part in self.parts))
 
 
-def average(predictions: Sequence[Prediction], classes: Sequence[Sequence[int]], tile: Tile) -> Prediction:
+def average(
+    predictions: Sequence[Prediction], classes: Sequence[Sequence[int]], tile: Tile, confidence: bool
+) -> Prediction:
     """The mean of several models' probabilities, given the classes of each.
 
     A model gives 0 to a class that it lacks, and has no say at a pixel where none of its bands is observed.
@@ -197,7 +199,8 @@ def average(predictions: Sequence[Prediction], classes: Sequence[Sequence[int]],
         add_probabilities(total, prediction.probabilities, wanted, places=[all_classes.index(code) for code in codes])
     add_probabilities(mean, total, device.put(classified.view(np.uint8)))
     winners, highest = most_probable(mean)
-    return Prediction(np.array(all_classes, np.uint16).take(device.get(winners)), device.get(highest), classified, mean)
+    shares = device.get(highest) if confidence else None
+    return Prediction(np.array(all_classes, np.uint16).take(device.get(winners)), shares, classified, mean)
 
 
 def open_predictor(path: Location, options: InferenceOptions = DEFAULT_OPTIONS) -> Predictor:

@@ -24,6 +24,7 @@ from lulcnet.sampling.training_data import TrainingData, open_training_data
 from lulcnet.settings.keys import EXECUTION_KEYS, to_json
 from lulcnet.training import evaluation, metrics
 from lulcnet.training.candidates import Candidate, choose_candidates
+from lulcnet.training.earlier_model import JOB, is_up_to_date, keep_aside, model_fingerprint
 from lulcnet.training.fine_tuning import inherit_settings, inherited_legend
 from lulcnet.training.fitting import FOLD_COLUMNS, ModelFitter
 from lulcnet.training.members import MemberTrainer
@@ -37,18 +38,20 @@ from lulcnet.training.tracking import Tracker, tracking
 from lulcnet.training.training_places import PLACES, write_training_places
 
 METRICS, MATRIX, IMPORTANCE, HISTORY, FOLDS = "metrics.csv", "matrix.csv", "importance.csv", "history.csv", "folds.csv"
-JOB, EARLIER = "model", "earlier"
 
 
 @on_several_nodes
 def train(settings: TrainSettings) -> Path:
     """Fit a model, and score it on places that were held out.
 
-    experiment=best, oil_palm or pulpwood, or a file of your own, sets many keys at once; debug=default is a
-    quick trial. With --multirun, a key takes several values, as model=forest,svm seed=0,1.
+    experiment=best is the most accurate recipe, and takes longer. An experiment sets many keys at once: there are also
+    oil_palm and pulpwood, and you can give a file of your own. debug=default is a quick trial. With --multirun, a key
+    takes several values, as model=forest,svm seed=0,1. Another model that is in out= moves to earlier/ in that folder.
 
-    Example:
+    Examples:
         lulcnet train model=forest features=features labels=labels.gpkg label_field=code out=model
+        lulcnet train experiment=best features=features labels=labels.tif test=test.tif out=model
+        lulcnet train model=tempcnn samples=series.csv label_field=label folds=5 out=model
     """
     # Read when torch loads. By default its idle threads spin so long that a busy machine does twice the work.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
@@ -61,10 +64,9 @@ def train(settings: TrainSettings) -> Path:
     identities = {name: source.identity for name, source in sources.items()}
     test = identities.pop("test", None)
     fit_fingerprint = fingerprint_of(_choices(settings), identities, parent and parent.identity, hardware)
-    fingerprint = fingerprint_of(fit_fingerprint, test)
+    fingerprint = model_fingerprint(fit_fingerprint, test, settings.priors)
     with open_output(settings, "train") as output:
-        if output.keep(JOB, fingerprint):
-            inform(f"{settings.out} is up to date.")
+        if is_up_to_date(output, settings, fit_fingerprint, test):
             model = read_model(settings.out)
         else:
             output.check_free(
@@ -73,6 +75,7 @@ def train(settings: TrainSettings) -> Path:
             splits = draw_splits(sources, settings, parent, partial(_prepared, settings, runner))
             splits, ranking = _with_best_bands(splits, settings, runner.workers)
             candidates = choose_candidates(settings, [band.name for band in splits.training.samples.bands], start)
+            keep_aside(output, fit_fingerprint)
             record = {"identity": fingerprint_of(identities), "fit": fit_fingerprint}
             with tracking(settings, fingerprint, record["identity"]) as tracker:
                 run = _Run(settings, runner, output, fingerprint, tracker)
@@ -107,9 +110,8 @@ def _hardware(settings: TrainSettings, runner: Runner) -> Any:
 
 def _choices(settings: TrainSettings) -> dict[str, Any]:
     """The keys that the weights depend on, beside the data."""
-    choices = {
-        name: value for name, value in to_json(settings).items() if name not in (*EXECUTION_KEYS, "logger", "test")
-    }
+    others = (*EXECUTION_KEYS, "logger", "test", "priors")
+    choices = {name: value for name, value in to_json(settings).items() if name not in others}
     del choices["trainer"]["deterministic"]  # it changes only the rounding
     choices["bands"] = [name for name in choices["bands"] if name != "radar"]  # the data say which bands it stands for
     has_network = any(isinstance(kind, NetworkKind) for kind in settings.kinds)

@@ -62,4 +62,6 @@ def test_infer_names_sensors_that_differ_from_the_trainings(folder, source, caps
         capsys.readouterr()
         given = {"features" if "features" in source else "scenes": folder / source.format(name)}
         run("infer", **given, checkpoint=model, out=tmp_path / name)
-        assert ("other sensors than the model was trained on: hls, against landsat" in capsys.readouterr().err) == is_other
+        assert (
+            "other sensors than the model was trained on: hls, against landsat" in capsys.readouterr().err
+        ) == is_other

@@ -30,20 +30,52 @@ def test_the_map_is_the_cpus(world, trained, kind, accelerator, tmp_path):
         np.testing.assert_allclose(*confidences, atol=1)
 
 
-@pytest.mark.parametrize("device", SHIMS, indirect=True)
-def test_stored_numbers_go_over_once_and_classes_come_back_once(
-    world, trained, kind, accelerator, transfers, monkeypatch, tmp_path
-):
-    model, upload, download = trained(kind), torch_devices.upload, torch_devices.download
-    monkeypatch.setattr(
-        torch_devices, "upload", lambda array, to: transfers.up.append(array.shape) or upload(array, to)
-    )
+@pytest.fixture
+def counted(world, accelerator, transfers, monkeypatch, tmp_path):
+    """Runs infer on one tile, and gives its folder and the shapes of what went to the device and came back."""
+    upload, download = torch_devices.upload, torch_devices.download
+
+    def counted_upload(array, to):
+        transfers.up += [array.shape] * isinstance(array, np.ndarray)  # CuPy's arrays are shared, not copied
+        return upload(array, to)
+
+    monkeypatch.setattr(torch_devices, "upload", counted_upload)
     monkeypatch.setattr(
         torch_devices, "download", lambda tensor: transfers.down.append(tensor.shape) or download(tensor)
     )
-    for out in ("warm", "counted"):  # the first run also checks the kernels
-        transfers.up, transfers.down = [], []
-        run("infer", checkpoint=model, features=world.features, years=2000, device=accelerator, out=tmp_path / out)
-    assert [shape for shape in transfers.up if shape[-2:] == SHAPE] == [(3, *SHAPE)]
-    assert [tuple(shape) for shape in transfers.down if np.prod(shape) > 1000] == [SHAPE]
-    assert len(transfers.up) < 12  # the weights, and nothing for each batch or chip
+
+    def infer(**keys):
+        for out in ("warm", "counted"):  # the first run also checks the kernels
+            transfers.up, transfers.down = [], []
+            run("infer", **keys, features=world.features, years=2000, device=accelerator, out=tmp_path / out)
+        return tmp_path / "counted", transfers.up, [tuple(shape) for shape in transfers.down if np.prod(shape) > 1000]
+
+    return infer
+
+
+@pytest.mark.parametrize("device", SHIMS, indirect=True)
+def test_stored_numbers_go_over_once_and_classes_come_back_once(trained, kind, counted):
+    _, up, down = counted(checkpoint=trained(kind))
+    assert [shape for shape in up if shape[-2:] == SHAPE] == [(3, *SHAPE)] and down == [SHAPE]
+    assert len(up) < 12  # the weights, and nothing for each batch or chip
+
+
+@pytest.mark.parametrize("device", SHIMS, indirect=True)
+def test_so_they_do_with_priors_context_smoothing_and_a_blend(world, counted, tmp_path):
+    keys = {"blend": "[{kind: forest, trees: 5, context: [3, 9], smooth: 1.5}, likelihood]", "per_class": 300}
+    keys |= {"priors": "{3: 5, 5: 1, 35: 1, 76: 1}", "trainer.max_epochs": 1, "trainer.limit_train_batches": 2}
+    model = world.train("unet", tmp_path / "model", **keys, validation=0)
+    keys = {"checkpoint": model, "probabilities": True, "precision": 32}
+    found, up, down = counted(**keys)
+    assert [shape for shape in up if len(shape) == 3] == [(3, *SHAPE)] and down == [SHAPE, (4, *SHAPE)]
+    expected = run("infer", **keys, features=world.features, years=2000, device="cpu", out=tmp_path / "cpu")
+    percents = [read_series(folder / "probabilities").astype(int) for folder in (found, expected)]
+    np.testing.assert_allclose(*percents, atol=1)
+
+
+@pytest.mark.parametrize("device", SHIMS, indirect=True)
+def test_so_they_do_for_the_average_of_models_with_different_bands(world, trained, counted, tmp_path):
+    other = world.train("likelihood", tmp_path / "model", bands="[red,nir]")
+    _, up, down = counted(checkpoint=f"[{trained('forest')},{other}]")
+    assert [shape for shape in up if len(shape) == 3 and shape[1:] == SHAPE] == [(3, *SHAPE)]
+    assert down == [SHAPE]

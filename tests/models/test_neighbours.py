@@ -10,7 +10,6 @@ import lulcnet
 from lulcnet.api.trained_model import TrainedModel
 from lulcnet.models.folder import read_model
 from lulcnet.models.predictor import Predictor
-from tests.devices import SHIMS
 from tests.making import read_series, run, write_raster
 from tests.worlds import NODATA, about, landscape, weights
 
@@ -86,15 +85,3 @@ def test_a_u_net_blends_with_a_forest(world, capsys, tmp_path):
 )
 def test_bad_keys(refused, keys, words, tmp_path):
     assert words in refused("train", **keys, out=tmp_path)
-
-
-@pytest.mark.parametrize("device", SHIMS, indirect=True)
-def test_the_features_go_to_the_device_once_and_only_the_results_come_back(world, blend, device, transfers, tmp_path):
-    keys = {"checkpoint": blend, "features": world.features, "years": 2000, "probabilities": True}
-    expected = run("infer", **keys, device="cpu", out=tmp_path / "cpu")
-    for out in ("warm", "counted"):  # the first run also checks the kernels
-        transfers.up, transfers.down = [], []
-        found = run("infer", **keys, device=device.name, out=tmp_path / out)
-    assert [shape for shape in transfers.up if len(shape) == 3] == [(3, 72, 90)]
-    assert [tuple(shape) for shape in transfers.down] == [(72, 90), (4, 72, 90)]
-    np.testing.assert_array_equal(read_series(found / "probabilities"), read_series(expected / "probabilities"))

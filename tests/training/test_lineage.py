@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from tests.making import CRS, TRANSFORM, read_series, run, write_raster
-from tests.worlds import BANDS, NODATA, about
+from tests.worlds import BANDS, NODATA, about, same_weights
 
 QUICK = {"trainer.max_epochs": 1, "trainer.limit_train_batches": 10}
 
@@ -30,6 +30,39 @@ def test_fine_tuning_keeps_the_parents_legend_and_names_the_parent(world, tmp_pa
     assert child["members"][0]["classes"] == [3, 4] and child["legend"] == about(parent)["legend"]
     assert child["parent"]["path"] == str(parent) and child["metrics"]["start"]["overall_accuracy"] > 0.5
     assert [record["name"] for record in child["trained_on"]] == [str(tmp_path / "all.gpkg"), str(labels)]
+
+
+def test_another_model_in_out_is_kept_aside(world, trained, refused, capsys, tmp_path):
+    out = shutil.copytree(trained("mlp"), tmp_path / "model")
+    assert "two classes" in refused("train", **world.keys("forest", remap="{5: 3, 35: 3, 76: 3}"), out=out)
+    assert not (out / "earlier").exists()
+    world.train("likelihood", out)
+    assert f"held another model, which is now in {out / 'earlier/1'}" in capsys.readouterr().err
+    assert same_weights(out / "earlier/1", trained("mlp")) and (out / "earlier/1/checkpoints/0.ckpt").is_file()
+    world.train("likelihood", out, test=world.labels)  # the same model, which is only scored anew
+    world.train("forest", out)
+    assert [about(folder)["kind"] for folder in sorted(out.glob("earlier/*"))] == ["mlp", "likelihood"]
+    assert read_series(run("infer", checkpoint=out / "earlier/1", features=world.features, out=tmp_path / "maps")).any()
+
+
+def test_other_priors_are_another_result_but_need_no_more_epochs(world, trained, capsys, tmp_path):
+    out = shutil.copytree(trained("mlp"), tmp_path / "model")
+    world.train("mlp", out, priors="{3: 9, 5: 1, 35: 1, 76: 1}")
+    assert about(out)["members"][0]["priors"][0] == 1 and "Training for" not in capsys.readouterr().out
+    assert "priors" not in about(world.train("mlp", out, priors="none"))["members"][0]
+
+
+def test_a_model_of_the_first_release_is_up_to_date_without_priors(world, monkeypatch, capsys, tmp_path):
+    with monkeypatch.context() as first_release:
+        first_release.setattr("lulcnet.training.splits.uses_label_shares", lambda *_: False)
+        first_release.setattr("lulcnet.training.train._with_records", lambda model, *_: model)
+        world.train("forest", tmp_path, per_class=50)
+    for priors, is_advised in (("none", False), ("auto", True)):
+        capsys.readouterr()
+        world.train("forest", tmp_path, per_class=50, priors=priors)
+        said = capsys.readouterr()
+        assert "is up to date" in said.out and ("add priors=labels" in said.err) == is_advised
+    assert "priors" in about(world.train("forest", tmp_path, per_class=50, priors="labels"))["members"][0]
 
 
 def test_a_test_class_with_no_training_pixel_is_named(world, capsys, tmp_path):

@@ -122,8 +122,17 @@ class ChipClassifier(Classifier):
         with self._on_device(tile):
             return torch_devices.download(array)
 
+    def for_kernels(self, probabilities: Array, tile: Tile) -> Array:
+        if tile.device.name == "cpu":  # also on a GPU, if CuPy is not installed
+            return self.to_host(probabilities, tile)
+        with self._on_device(tile):
+            return torch_devices.to_cupy(probabilities, tile.device)
+
+    def _wanted_chips(self, tile: Tile, wanted: NDArray[np.bool_]) -> list[tuple[Window, Window]]:
+        return [pair for pair in self._layout.chips(tile) if wanted[window_slices(pair[1], tile.window)].any()]
+
     def classify(self, block: Block, tile: Tile, wanted: NDArray[np.bool_], confidence: bool) -> Winners:
-        chips = [pair for pair in self._layout.chips(tile) if wanted[window_slices(pair[1], tile.window)].any()]
+        chips = self._wanted_chips(tile, wanted)
         with self._on_device(tile) as device:
             winners = torch.zeros(wanted.shape, dtype=torch.uint8, device=device)
             shares = torch.zeros(wanted.shape, device=device) if confidence else None
@@ -137,13 +146,16 @@ class ChipClassifier(Classifier):
             return Winners(torch_devices.download(winners), None if shares is None else torch_devices.download(shares))
 
     def probabilities(self, block: Block, tile: Tile) -> Array:
+        return self.wanted_probabilities(block, tile, np.ones((tile.window.height, tile.window.width), bool))
+
+    def wanted_probabilities(self, block: Block, tile: Tile, wanted: NDArray[np.bool_]) -> Array:
         with self._on_device(tile) as device:
-            out = torch.empty((len(self._member.classes), tile.window.height, tile.window.width), device=device)
+            out = torch.zeros((len(self._member.classes), tile.window.height, tile.window.width), device=device)
 
             def keep_softmax(logits: Tensor, in_chip: tuple[slice, slice], in_tile: tuple[slice, slice]) -> None:
                 out[:, *in_tile] = logits.softmax(dim=2)[in_chip].permute(2, 0, 1)
 
-            self._run_chips(self.to_device(block, tile), tile, self._layout.chips(tile), keep_softmax)
+            self._run_chips(self.to_device(block, tile), tile, self._wanted_chips(tile, wanted), keep_softmax)
             return out
 
     def to_onnx(self, values: "OnnxValue") -> "OnnxValue":

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.dlpack import from_dlpack
 
-from cuda_filters.device import Array
+from cuda_filters.device import Array, Device
 from lulcnet.execution.devices import GpuLibrary
 
 _per_thread = threading.local()
@@ -49,6 +49,14 @@ def upload(array: Array, device: torch.device) -> Tensor:
 
 def download(tensor: Tensor) -> NDArray[Any]:
     return tensor.cpu().numpy()
+
+
+def to_cupy(tensor: Tensor, device: Device) -> Array:
+    """A copy that never leaves the GPU. It is waited for, since torch would reuse the memory in its own stream."""
+    with device.current():
+        copied = device.xp.from_dlpack(tensor).astype(np.float32, copy=True)
+        device.xp.cuda.get_current_stream().synchronize()
+        return copied
 
 
 def thread_stream(device: torch.device) -> AbstractContextManager[Any]:

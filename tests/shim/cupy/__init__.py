@@ -11,11 +11,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from cupy import _runtime
-from cupy._arrays import asarray, asnumpy, empty, ndarray, on_device, zeros
+from cupy._arrays import asarray, asnumpy, empty, from_dlpack, ndarray, on_device, zeros
 from cupy._kernels import RawModule
 from cupy._runtime import shim
 
-__all__ = ["RawModule", "asarray", "asnumpy", "empty", "ndarray", "shim", "zeros"]
+__all__ = ["RawModule", "asarray", "asnumpy", "empty", "from_dlpack", "ndarray", "shim", "zeros"]
 
 FUNCTIONS = ("arange", "concatenate", "einsum", "exp", "maximum", "ones_like", "stack", "tanh")
 """What the models may call, beside the arrays' own methods."""

@@ -148,6 +148,10 @@ def asarray(a, dtype=None, order=None):
     return copy_of(a._memory)
 
 
+def from_dlpack(tensor):
+    return ndarray(np.from_dlpack(tensor), Device())
+
+
 def asnumpy(a):
     if not isinstance(a, ndarray):
         return np.asarray(a)
