@@ -89,7 +89,7 @@ def _read_valid(file: RasterFile, bands: Sequence[int], window: Window) -> NDArr
 
 def _read_stored(path: Location | str, bands: Sequence[int], window: Window) -> NDArray[Any]:
     # The grid is known, and working out a CRS again costs more than reading a small window.
-    options = {"GEOREF_SOURCES": "NONE"} if str(path).lower().endswith(".tif") else {}
+    options = {"GEOREF_SOURCES": "NONE"} if str(path).lower().endswith((".tif", ".tiff")) else {}
     with open_raster(path, **options) as dataset:
         data: NDArray[Any] = dataset.read(list(bands), window=window)
     return data

@@ -17,6 +17,7 @@ import shapely
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.file_kinds import GZIPPED_GEOJSON, OTHER_VECTOR_SUFFIXES, RASTER_SUFFIXES, USUAL_VECTOR_SUFFIXES
 from lulcnet.io.table_files import read_unpacked, table_bytes, table_members
+from lulcnet.messages import notice
 from lulcnet.provenance.sidecars import beside, sidecars
 from lulcnet.settings.limits import MAX_ROWS, check_limit
 from lulcnet.settings.yaml_files import decode_text
@@ -59,6 +60,7 @@ def read_vector_file(path: Location, member: str | None, wanted: Collection[str]
     """The shapes and fields of a file, or of one member of an archive. A file without shapes gives a plain table.
 
     The features' own numbers become a column if `wanted` names it, as ``fid`` or as the format does.
+    Of several layers, the one with a `wanted` column is read.
     """
     import pyogrio  # here, so that rasters work on a machine without it
 
@@ -72,14 +74,30 @@ def read_vector_file(path: Location, member: str | None, wanted: Collection[str]
             if len(layers) > 1 and (member or path.name).lower().endswith(".kml"):  # its folders
                 folders = [_layer(source, name, wanted, path).assign(folder=name) for name in layers]
                 return pd.concat([frame for frame in folders if len(frame)] or folders, ignore_index=True)
-            if len(layers) != 1:
-                raise InputError(f"{path} has {len(layers)} layers ({join_names(layers)}). Save one on its own.")
-            return _layer(source, layers[0], wanted, path)
+            return _layer(source, _chosen_layer(source, layers, wanted, path), wanted, path)
     except (RuntimeError, OSError, UnicodeError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
         if path.suffix.lower() in RASTER_SUFFIXES:
             raise InputError(f"{path} is a raster, but points or polygons are needed. Give a vector file.") from None
         cause = str(error).partition(";")[0].rstrip(".")
         raise InputError(f"{path} cannot be read as points or polygons ({cause}). Save it as a GeoPackage.") from None
+
+
+def _chosen_layer(source: str | bytes, layers: list[str], wanted: Collection[str], path: Location) -> str:
+    """The only layer, or the only one with a column that is wanted. A geodatabase seldom has just one."""
+    import pyogrio
+
+    if len(layers) == 1:
+        return layers[0]
+    names = {name.casefold() for name in wanted}
+    columns = {
+        layer: [field for field in pyogrio.read_info(source, layer=layer)["fields"] if field.casefold() in names]
+        for layer in layers
+    }
+    fitting = [layer for layer in layers if columns[layer]]
+    if len(fitting) != 1:
+        raise InputError(f"{path} has {len(layers)} layers ({join_names(layers)}). Save one on its own.")
+    notice(f"Of the layers of {path}, only {fitting[0]} has the column {columns[fitting[0]][0]}, so that one is read.")
+    return fitting[0]
 
 
 def _copied(path: Location, scratch: Path) -> Path:

@@ -77,7 +77,7 @@ def _read(
     path: Location, member: str | None, text: Collection[str] | bool, classes: Collection[str] = ()
 ) -> gpd.GeoDataFrame:
     if has_vector_format(path) or not (member or path.name).lower().endswith(TABLE_SUFFIXES):
-        frame = read_vector_file(path, member, () if isinstance(text, bool) else text)
+        frame = read_vector_file(path, member, [*(() if isinstance(text, bool) else text), *classes])
         return frame if isinstance(frame, gpd.GeoDataFrame) else with_shapes(frame, path)
     if path.suffix.lower() in PARQUET_SUFFIXES:
         with suppress(ValueError, OSError):  # a plain table, or one that `read_table` will refuse

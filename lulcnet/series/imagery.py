@@ -28,6 +28,7 @@ from lulcnet.settings.values import Sources, Years
 from lulcnet.storage.locations import Location
 
 CLEAR_COUNT = "clear_count"
+_BANDS_AT_ONCE = 8
 RECIPE_TAG = "LULCNET_RECIPE"
 ON_DEMAND_FILE = "mosaic.json"
 """All that ``mosaic keep=false`` writes: the keys from which the features are computed when they are read."""
@@ -141,11 +142,8 @@ class StoredImage(Image):
         wanted = [*names, CLEAR_COUNT] if CLEAR_COUNT in self.bands else list(names)
         dtype, fill = (np.int16, NODATA) if self._is_whole else (np.float32, np.nan)
         stored = read_layers([self._layers[name] for name in wanted], self.grid, window, dtype, fill)
-        if self._frame is not None and (framed := (stored == self._frame).all(axis=0)).any():
-            # One dark band does not make a pixel missing, so the bands that were not asked for count too.
-            for layer in (layer for name, layer in self._layers.items() if name not in wanted):
-                framed &= read_layers([layer], self.grid, window, dtype, fill)[0] == self._frame
-            stored[:, framed] = fill
+        if self._frame is not None:
+            stored[:, self._framed(stored, wanted, window, fill)] = fill
         if self.has_radar and self._is_whole:
             observed = measured_pixels(stored, wanted)
         elif CLEAR_COUNT in self.bands:
@@ -153,6 +151,17 @@ class StoredImage(Image):
         else:
             observed = np.asarray((stored != NODATA if self._is_whole else ~np.isnan(stored)).any(axis=0))
         return Block(stored[: len(names)], tuple(self.bands[name] for name in names), observed)
+
+    def _framed(self, stored: NDArray[Any], names: Sequence[str], window: Window, fill: float) -> NDArray[np.bool_]:
+        """The pixels with the fill value in every band. One dark band is not enough, so the other bands count too."""
+        framed: NDArray[np.bool_] = (stored == self._frame).all(axis=0)
+        others = [layer for name, layer in self._layers.items() if name not in names]
+        at_once = max(len(names), _BANDS_AT_ONCE)
+        for start in range(0, len(others), at_once):
+            if framed.any():
+                more = read_layers(others[start : start + at_once], self.grid, window, stored.dtype, fill)
+                framed &= (more == self._frame).all(axis=0)
+        return framed
 
 
 def _recipe_in(file: RasterFile) -> dict[str, Any] | None:

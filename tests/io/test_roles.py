@@ -149,3 +149,12 @@ def test_a_polygon_that_jumps_across_180_gets_a_notice(tmp_path, caplog):
         gpd.GeoDataFrame(geometry=[shapely.box(west, -17, east, -16)], crs=4326).to_file(tmp_path / "a.gpkg")
         read_vectors(tmp_path / "a.gpkg")
         assert ("almost round the Earth" in caplog.text) == is_noticed
+
+
+def test_of_several_layers_the_one_with_the_wanted_column_is_read(tmp_path, caplog):
+    for layer, column in (("districts", "name"), ("concessions", "company")):
+        gpd.GeoDataFrame({column: ["a", "b"]}, geometry=BOXES, crs=4326).to_file(tmp_path / "a.gpkg", layer=layer)
+    assert read_regions(tmp_path / "a.gpkg", "Company").names == ("a", "b")
+    assert "only concessions has the column company" in caplog.text
+    with pytest.raises(InputError, match=r"has 2 layers \(districts, concessions\)"):
+        read_vectors(tmp_path / "a.gpkg", ["name", "company"])
