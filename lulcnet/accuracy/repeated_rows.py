@@ -10,8 +10,8 @@ from lulcnet.accuracy.crosswalks import label_key
 from lulcnet.accuracy.groupings import Label
 from lulcnet.accuracy.sample_tables import ID, ColumnNames, Record, identifiers, optional_column
 from lulcnet.errors import InputError, join_names
+from lulcnet.io.table_shapes import LATITUDES, LONGITUDES
 from lulcnet.io.tables import find_column
-from lulcnet.io.vectors import LATITUDES, LONGITUDES
 from lulcnet.messages import notice
 from lulcnet.storage.locations import Location
 

@@ -422,8 +422,9 @@ def sample(
     Args:
         features: A folder that mosaic wrote, or your own imagery.
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
-        labels: Points, polygons, a table with coordinates, or class rasters, in any CRS.
-        label_field: The labels' column of classes, as numbers or names.
+        labels: Points, polygons, a table with coordinates, or class rasters, in any CRS. A column year, or start_date
+            and end_date, says when each label holds.
+        label_field: The labels' column of classes, as numbers or names, if it is not named class, code or label.
         group_field: A column that groups the labels. A group is held out for validation as a whole. By default, each
             polygon is a group.
         years: The years to sample. By default, all the years of the features.
@@ -434,11 +435,11 @@ def sample(
         regions: Polygons of regions, each with samples and a model of its own.
         region_field: The column that names the regions.
         stable: An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels=
-            adds more samples.
+            adds more samples, and overrules those maps.
         stable_years: Picks years of stable= or, where its names hold none, labels them.
-        class_floor: The fewest stable pixels to draw for a class; by default a fifth of per_class.
+        class_floor: The fewest stable pixels to draw for a class. By default, a fifth of per_class.
         edge: Stable pixels are drawn at least this many pixels away from the edges of their class. Default: 1.
-        leave_out: Classes of stable= that are not drawn.
+        leave_out: Classes of stable= not to draw, before or after remap=.
         screen: Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations.
             none keeps them all. Default: 3.0.
         uncertain: A folder that infer wrote with confidence=true. The command then proposes the least certain places
@@ -540,8 +541,9 @@ def train(
     Args:
         features: A folder that mosaic wrote, or your own imagery.
         features_nodata: For imagery with no nodata tag: a pixel with this value in all its bands is missing.
-        labels: Points, polygons, a table with coordinates, or class rasters, in any CRS.
-        label_field: The labels' column of classes, as numbers or names.
+        labels: Points, polygons, a table with coordinates, or class rasters, in any CRS. A column year, or start_date
+            and end_date, says when each label holds.
+        label_field: The labels' column of classes, as numbers or names, if it is not named class, code or label.
         group_field: A column that groups the labels. A group is held out for validation as a whole. By default, each
             polygon is a group.
         years: The years to sample. By default, all the years of the features.
@@ -552,11 +554,11 @@ def train(
         regions: Polygons of regions, each with samples and a model of its own.
         region_field: The column that names the regions.
         stable: An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels=
-            adds more samples.
+            adds more samples, and overrules those maps.
         stable_years: Picks years of stable= or, where its names hold none, labels them.
-        class_floor: The fewest stable pixels to draw for a class; by default a fifth of per_class.
+        class_floor: The fewest stable pixels to draw for a class. By default, a fifth of per_class.
         edge: Stable pixels are drawn at least this many pixels away from the edges of their class. Default: 1.
-        leave_out: Classes of stable= that are not drawn.
+        leave_out: Classes of stable= not to draw, before or after remap=.
         screen: Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations.
             none keeps them all. Default: 3.0.
         trainer: The trainer's preset for networks: default, cpu, gpu, ddp or ddp_sim. 'lulcnet train --help' lists its

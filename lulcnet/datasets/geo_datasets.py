@@ -18,10 +18,11 @@ from lulcnet.datasets.grid_dataset import GridDataset, Sample
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.geo.grid import Grid
-from lulcnet.io.raster_search import expand_paths
+from lulcnet.io.raster_search import expand_paths, is_vector
 from lulcnet.io.vectors import read_vectors
 from lulcnet.legends.legend import MAX_CODE, load_legend
-from lulcnet.sampling.labels import Labels, is_vector, open_labels
+from lulcnet.sampling.labels import Labels
+from lulcnet.sampling.open_labels import open_labels
 from lulcnet.sampling.sample import SampleSettings, chosen_bands
 from lulcnet.series.imagery import StoredImage, open_imagery
 from lulcnet.series.open_maps import open_maps

@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 from lulcnet.execution.tallies import Tally
 from lulcnet.features.annual_mosaic import Mosaic
 from lulcnet.geo.grid import Grid
-from lulcnet.io.tables import write_csv
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.outputs.atomic import WORK_FOLDER
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.sensors.scene import SceneName

@@ -42,8 +42,8 @@ from lulcnet.fires.refitting import refit
 from lulcnet.geo.area import Area
 from lulcnet.geo.rasterization import RasterizedArea
 from lulcnet.io.band import Band
+from lulcnet.io.csv_writing import write_csv
 from lulcnet.io.raster_writing import Profile
-from lulcnet.io.tables import write_csv
 from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import OutputFolder, open_output

@@ -1,7 +1,7 @@
 """Finds the rasters that paths, folders and globs name."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +65,16 @@ def is_raster(path: Location) -> bool:
     if suffix in (*TABLE_SUFFIXES, ".zip") or has_vector_format(path):
         return False
     return bool(_rasters_in(path) if path.is_dir() else _driver_of(path))
+
+
+def is_vector(paths: Sequence[Location]) -> bool:
+    """Whether they name one file of shapes or one table. A geodatabase, or a shapefile's parts, may be a folder."""
+    if len(paths) != 1 or is_raster(paths[0]):
+        return False
+    path = paths[0]
+    if not path.is_dir():
+        return path.is_file()
+    return path.suffix.lower() == ".gdb" or any(file.suffix.lower() == ".shp" for file in path.iterdir())
 
 
 def _driver_of(path: Location) -> str | None:

@@ -11,8 +11,7 @@ from statistics import median_high
 from typing import Any
 
 from lulcnet.errors import InputError, join_names
-from lulcnet.io.cells import SAMPLE_ROWS, SMALLER, Cell, Row, collect_rows, count_filled
-from lulcnet.io.cells import clean_text as clean_text
+from lulcnet.io.cells import SAMPLE_ROWS, SMALLER, Cell, Row, clean_text, collect_rows, count_filled
 from lulcnet.io.large_tables import read_large_columns
 from lulcnet.io.number_formats import is_number
 from lulcnet.io.workbooks import open_document_rows, workbook_rows

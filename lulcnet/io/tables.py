@@ -10,11 +10,8 @@ import numpy as np
 
 from lulcnet.errors import InputError, join_names, suggestion
 from lulcnet.io.cells import Cell, FormattedNumber, clean_text
-from lulcnet.io.csv_writing import escape_formula as escape_formula
-from lulcnet.io.csv_writing import unescape_formula as unescape_formula
-from lulcnet.io.csv_writing import write_csv as write_csv
+from lulcnet.io.csv_writing import unescape_formula
 from lulcnet.io.file_kinds import PARQUET_SUFFIXES, RASTER_SUFFIXES, has_vector_format
-from lulcnet.io.file_kinds import TABLE_SUFFIXES as TABLE_SUFFIXES
 from lulcnet.io.number_formats import MISSING, decimal_marks, is_code, is_number, marks_in, to_floats
 from lulcnet.io.table_files import table_bytes
 from lulcnet.io.table_layout import REPEATED, Cells, read_cells

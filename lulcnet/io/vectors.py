@@ -14,8 +14,6 @@ from lulcnet.errors import InputError, join_names
 from lulcnet.geo.geometry import in_degrees, single_polygons
 from lulcnet.geo.grid import describe_bounds
 from lulcnet.io.file_kinds import PARQUET_SUFFIXES, TABLE_SUFFIXES, has_vector_format
-from lulcnet.io.table_shapes import LATITUDES as LATITUDES
-from lulcnet.io.table_shapes import LONGITUDES as LONGITUDES
 from lulcnet.io.table_shapes import with_shapes
 from lulcnet.io.tables import check_parquet, clean_table_text, column_key, read_table
 from lulcnet.io.vector_files import archive_names, read_vector_file, readable_members

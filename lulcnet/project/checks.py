@@ -11,18 +11,19 @@ from lulcnet.features.bands import SLOPE, TEMPERATURES, band_names
 from lulcnet.features.plan import planned_bands
 from lulcnet.features.recipes import features_of
 from lulcnet.geo.grid import Grid
+from lulcnet.io.file_kinds import TABLE_SUFFIXES
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.raster_files import read_header
-from lulcnet.io.raster_search import expand_paths, find_rasters
+from lulcnet.io.raster_search import expand_paths, find_rasters, is_vector
 from lulcnet.io.regions import read_regions
-from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
+from lulcnet.io.tables import find_column, read_table
 from lulcnet.legends.legend import load_legend
 from lulcnet.legends.remapping import load_remap, resolve_classes
 from lulcnet.legends.themes import theme_of
 from lulcnet.models.folder import read_model
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.plan import Stage, naming_section
-from lulcnet.sampling.labels import is_vector, label_column
+from lulcnet.sampling.label_columns import label_column
 from lulcnet.series.imagery import CLEAR_COUNT
 from lulcnet.series.years import open_series
 from lulcnet.storage.locations import Location, is_within

@@ -18,12 +18,12 @@ from lulcnet.execution.tallies import Tally, add_tallies
 from lulcnet.geo.grid import Grid, union
 from lulcnet.io.raster_files import RasterFile, read_header
 from lulcnet.io.raster_reading import BandSource, Layer, read_layers
-from lulcnet.io.raster_search import expand_paths, find_rasters, is_raster
+from lulcnet.io.raster_search import expand_paths, find_rasters, is_raster, is_vector
 from lulcnet.legends.legend import MAX_CODE, Legend
 from lulcnet.legends.remapping import resolve_classes
 from lulcnet.messages import notice
 from lulcnet.provenance.fingerprints import fingerprint_of
-from lulcnet.sampling.labels import CLASS_LEFT_OUT, UNLABELLED, RasterizedLabels, is_vector
+from lulcnet.sampling.labels import CLASS_LEFT_OUT, UNLABELLED, RasterizedLabels
 from lulcnet.sampling.random_pixels import CLASS_FLOOR, MAX_SAMPLES, THINNED, random_ranks
 from lulcnet.sampling.sample import SampleSettings, chosen_bands
 from lulcnet.sampling.sample_table import Samples

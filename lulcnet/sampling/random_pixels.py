@@ -25,7 +25,8 @@ from lulcnet.geo.grid import describe_bounds
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
 from lulcnet.sampling.labels import CONFLICT, Labels, LabelUse
-from lulcnet.sampling.sample_table import COLUMNS, Population, Samples
+from lulcnet.sampling.sample_table import Population, Samples
+from lulcnet.sampling.table_bands import COLUMNS
 from lulcnet.sampling.value_checks import note_odd_values
 from lulcnet.series.imagery import Imagery
 from lulcnet.series.years import Year

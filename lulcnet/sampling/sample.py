@@ -16,8 +16,10 @@ from lulcnet.messages import inform, notice, show_table
 from lulcnet.outputs.folder import open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.sampling import uncertainty
-from lulcnet.sampling.labels import Labels, RasterLabels, open_labels
+from lulcnet.sampling.labels import Labels
+from lulcnet.sampling.open_labels import open_labels
 from lulcnet.sampling.random_pixels import MAX_SAMPLES, draw_samples
+from lulcnet.sampling.raster_labels import RasterLabels
 from lulcnet.sampling.sample_table import FILE, Samples
 from lulcnet.sampling.stable_pixels import PER_CLASS, StableLabels, StableSampler
 from lulcnet.series.imagery import CLEAR_COUNT, Imagery, open_imagery
@@ -34,8 +36,14 @@ class SampleSettings(Settings):
 
     features: Sources = key("A folder that mosaic wrote, or your own imagery.", ())
     features_nodata: float | None = features_nodata_key()
-    labels: Sources = key("Points, polygons, a table with coordinates, or class rasters, in any CRS.", ())
-    label_field: str | None = key("The labels' column of classes, as numbers or names.", None)
+    labels: Sources = key(
+        "Points, polygons, a table with coordinates, or class rasters, in any CRS. A column year, or start_date and "
+        "end_date, says when each label holds.",
+        (),
+    )
+    label_field: str | None = key(
+        "The labels' column of classes, as numbers or names, if it is not named class, code or label.", None
+    )
     group_field: str | None = key(
         "A column that groups the labels. A group is held out for validation as a whole. By default, each polygon is "
         "a group.",
@@ -56,17 +64,17 @@ class SampleSettings(Settings):
     region_field: str | None = key("The column that names the regions.", None)
     stable: Sources = key(
         "An earlier series of maps. Samples are drawn from its stable pixels, whose class never changes. labels= adds "
-        "more samples.",
+        "more samples, and overrules those maps.",
         (),
     )
     stable_years: Years | None = key("Picks years of stable= or, where its names hold none, labels them.", None)
     class_floor: int | None = key(
-        "The fewest stable pixels to draw for a class; by default a fifth of per_class.", None, low=1
+        "The fewest stable pixels to draw for a class. By default, a fifth of per_class.", None, low=1
     )
     edge: int = key(
         "Stable pixels are drawn at least this many pixels away from the edges of their class.", 1, low=0, high=50
     )
-    leave_out: tuple[int, ...] = key("Classes of stable= that are not drawn.", (), low=0, high=65_535)
+    leave_out: tuple[int, ...] = key("Classes of stable= not to draw, before or after remap=.", (), low=0, high=65_535)
     screen: Literal["none"] | float = key(
         "Drop stable pixels whose spectra vary over the years by more than this many robust standard deviations. none "
         "keeps them all.",

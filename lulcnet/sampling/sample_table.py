@@ -21,7 +21,6 @@ from lulcnet.legends.remapping import Remap, resolve_classes
 from lulcnet.messages import notice
 from lulcnet.sampling.label_columns import LABEL_FIELDS, label_column, label_years, note_unused_columns
 from lulcnet.sampling.labels import CLASS_LEFT_OUT
-from lulcnet.sampling.table_bands import COLUMNS as COLUMNS
 from lulcnet.sampling.table_bands import bands_of
 from lulcnet.sampling.table_places import groups_of, places_of
 from lulcnet.settings.keys import to_json

@@ -18,7 +18,7 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.geo.grid import pad_window, window_slices
 from lulcnet.geo.regions import RasterizedRegions
 from lulcnet.messages import notice
-from lulcnet.sampling.labels import UNLABELLED, Labels, RasterizedLabels, RasterLabels, spatial_blocks
+from lulcnet.sampling.labels import UNLABELLED, Labels, RasterizedLabels, spatial_blocks
 from lulcnet.sampling.random_pixels import (
     PLACE,
     THINNED,
@@ -28,6 +28,7 @@ from lulcnet.sampling.random_pixels import (
     places_at,
     why_no_samples,
 )
+from lulcnet.sampling.raster_labels import RasterLabels
 from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.screening import find_steady_samples
 from lulcnet.series.imagery import Imagery

@@ -24,7 +24,8 @@ from lulcnet.legends.legend import Legend, load_legend
 from lulcnet.messages import notice
 from lulcnet.provenance.identity import input_identity, stamp
 from lulcnet.sampling.chip_folders import ChipSampler, are_chips, note_unpaired, pair_chips
-from lulcnet.sampling.labels import Labels, open_labels
+from lulcnet.sampling.labels import Labels
+from lulcnet.sampling.open_labels import open_labels
 from lulcnet.sampling.random_pixels import draw_samples
 from lulcnet.sampling.sample import PixelSampler, SampleSettings
 from lulcnet.sampling.sample_table import FILE, Samples, load_samples, samples_file

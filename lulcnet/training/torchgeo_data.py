@@ -16,8 +16,9 @@ from lulcnet.legends.remapping import resolve_classes
 from lulcnet.messages import notice, progress
 from lulcnet.sampling.labels import UNLABELLED
 from lulcnet.sampling.random_pixels import CLASS_FLOOR, MAX_SAMPLES
-from lulcnet.sampling.sample_table import COLUMNS, Samples
+from lulcnet.sampling.sample_table import Samples
 from lulcnet.sampling.subsets import LabelledImage, Subset
+from lulcnet.sampling.table_bands import COLUMNS
 from lulcnet.sampling.training_data import TrainingData
 from lulcnet.settings.targets import Target
 from lulcnet.settings.values import Sources

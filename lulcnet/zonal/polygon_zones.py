@@ -15,7 +15,8 @@ from lulcnet.execution.tiles import Tile
 from lulcnet.geo.geometry import single_polygons
 from lulcnet.geo.grid import Grid, describe_bounds
 from lulcnet.geo.rasterization import PixelShapes, polygon_runs
-from lulcnet.io.tables import TABLE_SUFFIXES, find_column
+from lulcnet.io.file_kinds import TABLE_SUFFIXES
+from lulcnet.io.tables import find_column
 from lulcnet.io.vectors import read_vectors
 from lulcnet.messages import notice
 from lulcnet.provenance.identity import input_identity

@@ -16,13 +16,12 @@ from pyproj import CRS as Projection
 
 import lulcnet
 from lulcnet.errors import InputError
-from lulcnet.io.raster_search import is_raster
+from lulcnet.io.raster_search import is_raster, is_vector
 from lulcnet.io.regions import read_regions
 from lulcnet.io.tables import read_table
 from lulcnet.io.vectors import read_vectors
 from lulcnet.legends.legend import load_legend
 from lulcnet.legends.remapping import load_remap
-from lulcnet.sampling.labels import is_vector
 from lulcnet.sampling.sample_table import load_samples
 from lulcnet.series.years import open_series
 from tests.making import write_raster

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from lulcnet.errors import InputError
 from lulcnet.io import table_layout as cells
-from lulcnet.io.tables import column, read_table, to_numbers, write_csv
+from lulcnet.io.csv_writing import write_csv
+from lulcnet.io.tables import column, read_table, to_numbers
 
 CLEAN = "id,lon,class,zone,area\n001,101.25,3,São José,1234.5\n002,-0.375,21,NA,20\n010,7,3,Tebo,\n"
 COMMAS = "id;lon;class;zone;area\n001;101,25;3;São José;1.234,5\n002;-0,375;21;NA;20\n010;7;3;Tebo;\n"

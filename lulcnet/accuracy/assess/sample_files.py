@@ -25,10 +25,12 @@ from lulcnet.accuracy.sample_tables import (
     read_records,
 )
 from lulcnet.errors import InputError, join_names
+from lulcnet.io.file_kinds import TABLE_SUFFIXES
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.raster_search import expand_paths
-from lulcnet.io.tables import TABLE_SUFFIXES, find_column, read_table
-from lulcnet.io.vectors import LONGITUDES, read_vectors
+from lulcnet.io.table_shapes import LONGITUDES
+from lulcnet.io.tables import find_column, read_table
+from lulcnet.io.vectors import read_vectors
 from lulcnet.sampling.label_columns import has_fractions
 from lulcnet.series.years import Year
 from lulcnet.storage.locations import Location, store_of
