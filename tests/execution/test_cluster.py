@@ -112,8 +112,8 @@ def test_a_connection_is_reported_as_lost_at_any_moment(cluster, monkeypatch, fa
 def test_killed_workers_lose_nothing(cluster, commands, clean, tmp_path, monkeypatch):
     expected, accept, accepted = clean("filter"), OutputFolder.accept, []
 
-    def accept_and_kill(*arguments):
-        accepted.append(accept(*arguments))
+    def accept_and_kill(*arguments, **options):
+        accepted.append(accept(*arguments, **options))
         if len(accepted) in (4, 10):  # first one, then the last
             cluster.processes[1 if len(accepted) == 4 else 2].kill()
         if len(accepted) == 10:

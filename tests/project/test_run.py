@@ -24,7 +24,7 @@ def test_a_second_run_redoes_only_what_an_edit_has_outdated(config, redone, monk
     assert redone(workers=1, tile=16) == []
     assert redone(**{"filter.chain": "integrated"}) == ["maps"]
     (out / "themes/basic/raw/2019.tif").unlink()
-    assert redone() == [*THEME[1:], "maps"]
+    assert redone() == ["themes/basic/raw", "maps"]  # the same bytes again, and then the default chain
     write_labels(config.parent, [3, 13, 33])
     assert redone() == [*THEME, "maps"]
     assert np.array_equal(read_series(out / "maps")[0], np.where(COVER == 21, 13, COVER))

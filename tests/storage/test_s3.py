@@ -15,9 +15,9 @@ from lulcnet.outputs import locks
 from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
 from lulcnet.storage.locations import store_of
-from tests import making
 from tests.making import patchy_cube, read_series, write_raster, write_series
 from tests.outputs.test_faults import script
+from tests.storage.buckets import run
 from tests.storage.servers import KEY_ID, SECRET
 from tests.tiled_commands import contents
 
@@ -44,11 +44,6 @@ for moment in map(int, sys.argv[1].split()):
         os._exit(main(sys.argv[2:]))
     print("exit", os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
 """
-
-
-def run(command, **keys):
-    making.run(command, **keys)
-    return keys["out"]
 
 
 @pytest.mark.parametrize(

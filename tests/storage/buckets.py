@@ -1,10 +1,20 @@
+"""Fixtures that give a test a folder in a bucket of an S3 server on loopback."""
+
 import shutil
 import uuid
+from contextlib import contextmanager
 
 import pytest
 
 from lulcnet.storage.locations import Url, refresh_stores, store_of
+from tests import making
 from tests.storage.servers import BUCKET, KEY_ID, SECRET, proxy_of, s3_server
+
+
+def run(command, **keys):
+    """Run a command as the shell would, and return its out=, which may be a URL."""
+    making.run(command, **keys)
+    return keys.get("out")
 
 
 @pytest.fixture(scope="session")
@@ -34,14 +44,27 @@ class Bucket:
         return folder
 
 
+@contextmanager
+def _bucket(proxy, folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", proxy.address)
+        patch.setenv("AWS_ACCESS_KEY_ID", KEY_ID)
+        patch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+        for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
+            patch.setenv(name, str(folder / name))
+        proxy.reset()
+        refresh_stores()
+        yield Bucket(proxy)
+        refresh_stores()
+
+
 @pytest.fixture
-def bucket(s3_proxy, monkeypatch, tmp_path):
-    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_proxy.address)
-    monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY_ID)
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
-    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
-        monkeypatch.setenv(name, str(tmp_path / name))
-    s3_proxy.reset()
-    refresh_stores()
-    yield Bucket(s3_proxy)
-    refresh_stores()
+def bucket(s3_proxy, tmp_path):
+    with _bucket(s3_proxy, tmp_path) as found:
+        yield found
+
+
+@pytest.fixture(scope="module")
+def module_bucket(s3_proxy, tmp_path_factory):
+    with _bucket(s3_proxy, tmp_path_factory.mktemp("aws")) as found:
+        yield found
