@@ -124,10 +124,10 @@ class State:
 
 
 def _move(source: Path, target: Path, project: Path) -> bool:
-    if not (source / MANIFEST).exists() or target.exists():
+    # Some stores list folders that have become empty, so there the manifest alone tells. It is moved last.
+    if not (source / MANIFEST).exists() or (target / MANIFEST if isinstance(target, Url) else target).exists():
         return False
     if isinstance(source, Url):
-        # The manifest goes last, so that a move that was broken off is seen to be.
         for file in sorted(object_store_of(source).files_under(source), key=lambda file: file.name == MANIFEST):
             move_file(file, target / file.relative_to(source).as_posix())
         object_store_of(source).forget_statuses()

@@ -9,26 +9,35 @@ import torch
 from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 
-from lulcnet.outputs.atomic import atomic
+from lulcnet.outputs.atomic import atomic, staging_folder
 from lulcnet.provenance.fingerprints import is_same_fingerprint
+from lulcnet.storage.locations import Location, StoreError, store_of
 from lulcnet.training.task import CHECKPOINT_KEY, Epoch
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    folder: Path
+    folder: Location
     name: str
     fingerprint: str
 
     @property
-    def path(self) -> Path:
+    def path(self) -> Location:
         return self.folder / self.name
+
+    @property
+    def local_folder(self) -> Path:
+        """For Lightning, which is given only paths on a disk."""
+        return self.folder if isinstance(self.folder, Path) else staging_folder(self.folder)
 
     def read(self) -> dict[str, Any] | None:
         """lulcnet's own state, if the file is whole and is of this very training."""
+        store_of(self.folder).forget_statuses()  # a process of its own may have written it
         try:
-            state: dict[str, Any] = torch.load(self.path, "cpu", weights_only=True)[CHECKPOINT_KEY]
+            state: dict[str, Any] = torch.load(Path(self.path), "cpu", weights_only=True)[CHECKPOINT_KEY]
             return state if is_same_fingerprint(state["mark"], self.fingerprint) else None
+        except StoreError:
+            raise
         except Exception:  # a missing or damaged file only means starting again
             return None
 
@@ -37,7 +46,7 @@ class LastEpoch(ModelCheckpoint):
     """Lightning's checkpoint after each epoch, under the output folder's rules. The epoch is then reported."""
 
     def __init__(self, checkpoint: Checkpoint, report: Callable[[Epoch], None]) -> None:
-        path = checkpoint.path
+        path = checkpoint.local_folder / checkpoint.name
         super().__init__(path.parent, path.stem, save_on_train_epoch_end=True, enable_version_counter=False)
         self._checkpoint, self._report = checkpoint, report
 

@@ -27,7 +27,7 @@ from lulcnet.models.chip_network import ChipNetwork
 from lulcnet.models.member import Member
 from lulcnet.models.networks.pretrained import PretrainedEncoder
 from lulcnet.models.networks.weights import start_from, weights_of
-from lulcnet.outputs.atomic import scratch_folder
+from lulcnet.outputs.atomic import remove_files, scratch_folder
 from lulcnet.sampling.subsets import Subset
 from lulcnet.training import adapters
 from lulcnet.training.checkpoints import Checkpoint, LastEpoch
@@ -165,7 +165,7 @@ class NetworkTraining:
 
     def run(self, send: Send) -> None:
         """This rank's share of the training, which leaves its result in the checkpoint."""
-        task, folder = self.task(), str(self.checkpoint.folder)
+        task, folder = self.task(), str(self.checkpoint.local_folder)
         with quiet_lightning(self.hardware), self._scratch() as scratch:
             callbacks = [
                 # A new best epoch is the only improvement, so ties in the score are settled as the task settles them.
@@ -185,7 +185,7 @@ class NetworkTraining:
                 logger=RelayLogger(send, folder, current_tracker().experiment),
                 default_root_dir=folder,
             )
-            resumed = self.checkpoint.path if self.resumes else None
+            resumed = Path(self.checkpoint.path) if self.resumes else None
             trainer.fit(task, datamodule=data, ckpt_path=resumed, weights_only=True)
 
 
@@ -194,7 +194,7 @@ def fit_network(training_run: NetworkTraining, report: Callable[[Epoch], None]) 
     checkpoint = training_run.checkpoint
     state = checkpoint.read()
     if state is None:
-        checkpoint.path.unlink(missing_ok=True)
+        remove_files(checkpoint.folder, [checkpoint.name])
     training_run = replace(training_run, resumes=state is not None)
     for epoch in state["history"] if state else ():
         report(epoch)

@@ -58,13 +58,15 @@ def test_a_project_runs_from_its_file_in_the_bucket_and_then_is_up_to_date(input
     run("run", config=inputs / "project.yaml")
     assert set(re.findall(r"^\[\d+/\d+\] \w+ into \S+: (.*)$", capsys.readouterr().out, re.MULTILINE)) == {"up to date"}
     run("run", config=inputs / "project.yaml", transitions="false")
-    assert (project / "unused/transitions/lulcnet.json").is_file() and not (project / "transitions").exists()
+    assert (project / "unused/transitions/lulcnet.json").is_file() and not [*project.glob("transitions/*.*")]
+    run("run", config=inputs / "project.yaml")
+    assert "into transitions: up to date" in capsys.readouterr().out
 
 
 def test_a_project_that_is_downloaded_redoes_no_raster(module_bucket, inputs, project, tmp_path):
     local = module_bucket.download(inputs, tmp_path)
     before = {path: path.stat().st_mtime_ns for path in local.rglob("*.tif")}
-    run("run", config=local / "project.yaml", transitions="false")
+    run("run", config=local / "project.yaml")
     assert {path: path.stat().st_mtime_ns for path in local.rglob("*.tif")} == before
 
 
