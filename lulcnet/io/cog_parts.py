@@ -17,7 +17,7 @@ from lulcnet.io.block_encoding import Encoding, Kind, Piece, is_all
 from lulcnet.io.tiff_writing import Level, Tag, TiffLayout
 from lulcnet.storage.locations import Location, store_of
 
-SIGNATURE = b"lulcnet1"
+SIGNATURE = b"lulcnet2"
 """Its last letter is the version of the format."""
 SPOOL_BYTES = 8 << 20
 _FIELDS = 7
@@ -43,7 +43,7 @@ def read_part(part: Location, position: int) -> Iterator[Piece]:
     store = store_of(part)
     head = store.read_range(part, 0, len(SIGNATURE) + 8 * (position + 2))
     if not head.startswith(SIGNATURE):
-        raise InputError(f"{part} is damaged, or is from a newer lulcnet. Delete it, and run again.")
+        raise InputError(f"{part} is damaged, or is from another version of lulcnet. Delete it, and run again.")
     start, end = np.frombuffer(head[-16:], "<i8").tolist()
     return _pieces_in(memoryview(store.read_range(part, start, end - start)))
 
@@ -101,7 +101,7 @@ class CogAssembler:
                 y, x = piece.top % side, piece.left % side
                 values[:, y : y + piece.height, x : x + piece.width] = piece.values(self._bands, self._dtype)
             if not is_all(values, self._fill):
-                self._store(level, row, col, self._encoding.encode(values, self._fill))
+                self._store(level, row, col, self._encoding.encode(values, self._fill, level > 0))
 
     def write(self, path: Path, tags: dict[int, Tag], sparse: bool) -> None:
         """`sparse` leaves out the blocks that have only the fill value."""
