@@ -9,6 +9,7 @@ from lulcnet.accounting import keeping_accounts
 from lulcnet.commands.table import COMMANDS_WITH_CODE, COMMANDS_WITH_HYDRA, command_function, settings_class
 from lulcnet.errors import InputError
 from lulcnet.execution.devices import reporting_device_errors
+from lulcnet.io.gdal_datasets import gdal_environment
 from lulcnet.messages import reporting_once, reporting_to
 from lulcnet.settings.parsing import ConfigValue, convert, parse, read_config
 from lulcnet.settings.trust import TRUST_KEY, refuse_trust_in, trust_in, trusting_code
@@ -35,7 +36,7 @@ def layers_of(keys: Mapping[str, Any]) -> list[ConfigValue]:
 
 def call(command: str, keys: Mapping[str, Any]) -> Any:
     function, layers = command_function(command), layers_of(keys)
-    with trusting_code(trust_in(keys)), reporting_once(), keeping_accounts(), reporting_device_errors():
+    with trusting_code(trust_in(keys)), reporting_once(), keeping_accounts(), reporting_device_errors(), gdal_environment():
         if command == "run":
             return _run_project(layers)
         settings = resolve(command, layers)

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import uuid
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -28,6 +29,11 @@ _FULL_DISK = re.compile(r"disk is full|No space left|disk I/O error|File too lar
 
 _remote_folders: dict[Path, Url] = {}
 """The local folders in which files are staged for remote ones."""
+_emptied: deque[Path] = deque()
+"""Folders that held one staged file each. They are used again, since removing one may take a millisecond."""
+MAX_EMPTIED = 64
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_emptied.clear)
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class StagedFile:
         folder = _remote_folders.get(self.path.parent.parent) if isinstance(self.path, Path) else None
         if folder is None:
             return self
-        draft = folder / STAGING_FOLDER / f"{self.path.parent.name}_{self.path.name}"
+        draft = folder / STAGING_FOLDER / f"{uuid.uuid4().hex}_{self.path.name}"
         commit_file(self.path, draft)
         return replace(self, path=draft)
 
@@ -93,19 +99,28 @@ def staging_folder(folder: Location) -> Path:
 
 
 def clear_staging(folder: Location) -> None:
+    _emptied.clear()
     shutil.rmtree(staging_folder(folder), ignore_errors=True)
     if isinstance(folder, Url):
         store = object_store_of(folder)
         store.remove(store.files_under(folder / STAGING_FOLDER))
 
 
+def _empty_folder_in(parent: Path) -> Path:
+    with suppress(IndexError):
+        folder = _emptied.pop()
+        if folder.parent == parent:
+            return folder
+    return parent / uuid.uuid4().hex
+
+
 @contextmanager
 def staging(folder: Location, name: str) -> Iterator[Path]:
     """Yield a temporary path at which to stage ``folder/name``. If the block fails, the file is removed."""
-    path = staging_folder(folder) / uuid.uuid4().hex / Path(name).name
+    path = _empty_folder_in(staging_folder(folder)) / Path(name).name
     try:
         with reporting_write_errors(folder / name, path):
-            path.parent.mkdir(parents=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             yield path
             if path.stat().st_size >= SYNC_BYTES and isinstance(folder, Path):
                 with path.open("rb+") as file:
@@ -124,7 +139,10 @@ def commit_file(staged: Location, final: Location) -> None:
     move_file(staged, final)
     if isinstance(staged, Path):
         with suppress(OSError):
-            staged.parent.rmdir()
+            if len(_emptied) < MAX_EMPTIED and not any(staged.parent.iterdir()):
+                _emptied.append(staged.parent)
+            else:
+                staged.parent.rmdir()
 
 
 def move_file(source: Location, target: Location) -> None:

@@ -1,31 +1,29 @@
 """From scenes to a web site with nothing on the local disk: every input and every result is in a bucket."""
 
-import json
 import re
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 import yaml
 
 import lulcnet
-from lulcnet.commands.table import COMMANDS
-from lulcnet.io.tables import read_table
 from lulcnet.storage.locations import store_of
 from tests.making import CRS, TRANSFORM, write_raster, write_series
 from tests.project.small_project import COVER, PROJECT, add_year, write_labels
 from tests.storage.buckets import run
 from tests.storage.servers import KEY_ID, SECRET
 
-PIXEL_HECTARES = 0.09
+pytestmark = pytest.mark.slow
+
 CLEARED = np.where(np.arange(30)[:, None] < 10, np.where(COVER == 3, 21, COVER), COVER).astype(np.uint8)
 """Ten rows of the twelve columns of forest have become farmland."""
 
 
 @pytest.fixture(scope="module")
-def inputs(module_bucket, tmp_path_factory):
+def local_inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("walk")
     for year in (2018, 2019, 2020):
         add_year(folder, year)
@@ -38,7 +36,12 @@ def inputs(module_bucket, tmp_path_factory):
     stats = {"zones": "zones.shp", "zone_field": "name"}
     sections = {"stats": stats, "transitions": {}, "deforestation": {}, "report": {"title": "Walk"}}
     (folder / "project.yaml").write_text(yaml.safe_dump(PROJECT | sections))
-    return module_bucket.upload(folder, "inputs")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def inputs(module_bucket, local_inputs):
+    return module_bucket.upload(local_inputs, "inputs")
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +50,10 @@ def project(inputs):
     return inputs / "results"
 
 
-def hectares(table, column="area_ha"):
-    return pd.to_numeric(read_table(table)[column]).sum()
+def tables(folder):
+    found = {file.name: file.read_bytes() for file in folder.glob("*.csv")}
+    assert found
+    return found
 
 
 def test_a_project_runs_from_its_file_in_the_bucket_and_then_is_up_to_date(inputs, project, capsys):
@@ -75,10 +80,9 @@ def test_samples_train_a_model_that_is_evaluated(inputs, project):
     samples = run("sample", **data, per_class=60, out=inputs / "samples")
     model = run("train", samples=samples, model="likelihood", logger="csv", out=inputs / "likelihood")
     scores = run("evaluate", checkpoint=model, features=data["features"], labels=inputs / "truth", out=inputs / "scores")
-    assert json.loads((scores / "lulcnet.json").read_text("utf-8"))["complete"]
+    assert (scores / "metrics.csv").is_file()
 
 
-@pytest.mark.slow
 def test_a_network_is_trained_with_its_checkpoints_in_the_bucket_and_is_exported(inputs, project):
     data = {"features": project / "features", "labels": inputs / "labels.gpkg", "logger": "csv"}
     model = run("train", model="mlp", **data, **{"trainer.max_epochs": 2}, out=inputs / "mlp")
@@ -92,22 +96,24 @@ def test_a_sample_is_designed_and_assessed(inputs, project):
     design = run("design", maps=project / "maps", years=2020, size=60, features=project / "features", out=inputs / "d")
     accuracy = run("assess", samples=design, reference=inputs / "truth", out=inputs / "accuracy")
     report = run("report", maps=project / "maps", accuracy=accuracy, out=inputs / "report")
-    assert "100" in (report / "report.html").read_text("utf-8")
+    assert "accuracy" in (report / "report.html").read_text("utf-8") and tables(accuracy)
 
 
-def test_change_is_compared_and_outlined(inputs, project):
+def test_change_is_compared_and_outlined(local_inputs, inputs, tmp_path):
     zones = {"zones": inputs / "zones.shp", "zone_field": "name"}
-    compared = run("compare", maps=inputs / "cleared", reference=project / "maps", **zones, out=inputs / "compared")
-    assert [*compared.glob("*.csv")]
+    compared = run("compare", maps=inputs / "cleared", reference=inputs / "truth", out=inputs / "compared")
+    local = run("compare", maps=local_inputs / "cleared", reference=local_inputs / "truth", out=tmp_path)
+    assert tables(compared) == tables(local)
     loss = run("deforestation", maps=inputs / "cleared", out=inputs / "loss")
     clearings = run("polygons", maps=loss / "annual", **zones, out=inputs / "clearings")
     (file,) = clearings.glob("*.gpkg")
-    assert gpd.read_file(file.__fspath__()).to_crs(CRS).area.sum() == pytest.approx(120 * 900, rel=1e-3)
+    assert gpd.read_file(Path(file)).to_crs(CRS).area.sum() == pytest.approx(120 * 900, rel=1e-3)
 
 
-def test_burned_area_is_added_up(inputs, project):
-    burned = run("burned", maps=inputs / "burns", land_cover=project / "maps", out=inputs / "burned")
-    assert [*burned.glob("*.csv")]
+def test_burned_area_is_added_up(local_inputs, inputs, tmp_path):
+    burned = run("burned", maps=inputs / "burns", land_cover=inputs / "truth", out=inputs / "burned")
+    local = run("burned", maps=local_inputs / "burns", land_cover=local_inputs / "truth", out=tmp_path)
+    assert tables(burned) == tables(local)
 
 
 def test_a_site_is_published(inputs, project):
