@@ -1,4 +1,4 @@
-"""Peak memory and time as the area grows tenfold, and what all of Indonesia would cost at these rates.
+"""Peak memory and time as the area grows tenfold, and what filter and stats would cost for all of Indonesia.
 
 Each command runs in a process of its own with ``memory=2GB``. Times are CPU time, so they hold on a busy
 machine. Scenes are simulated; maps are real if LULCNET_TEST_DATA is set. LULCNET_BENCH_ONLY=mosaic,infer,filter
@@ -22,8 +22,8 @@ from benchmarks.bench_stats import write_zones
 from benchmarks.timing import print_table, real_data
 from tests.making import TRANSFORM, patchy_cube, run, write_raster, write_scene
 
-MEMORY, LAND, YEARS, SCENES_A_YEAR = 2e9, 2.1e9, 35, 46
-"""The budget; Indonesia's land pixels and years; two satellites' visits to a place."""
+MEMORY, LAND, YEARS = 2e9, 2.1e9, 35
+"""The budget, and Indonesia's land pixels and years."""
 SIDE, VILLAGES = 1024, 80_000
 # The high-water mark in /proc starts afresh at exec; the one from getrusage includes the parent's.
 MEASURED = """
@@ -32,7 +32,7 @@ from pathlib import Path
 from lulcnet.commands.table import command_function
 from lulcnet.cli.main import main
 
-stage(sys.argv[1])
+command_function(sys.argv[1])
 start = time.process_time()
 assert main(sys.argv[1:]) == 0
 print(time.process_time() - start, 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]))
@@ -155,12 +155,7 @@ def series(folder, cube):
 
 def estimate(by_label):
     """Each stage, with its CPU seconds and its bytes for one pixel and year."""
-    if "mosaic, 200 scenes" in by_label:
-        (deep,), shallow = by_label["mosaic, 200 scenes"], by_label["mosaic, 12 scenes"][-1]
-        rates = [one.seconds / one.pixels for one in (shallow, deep)]
-        rate = np.interp(SCENES_A_YEAR, [shallow.layers, deep.layers], rates)
-        yield f"mosaic, {SCENES_A_YEAR} scenes a year", rate, shallow.written / shallow.pixels
-    for label in ("infer, forest", "filter, 38 years", "stats, 38 years"):
+    for label in ("filter, 38 years", "stats, 38 years"):
         for large in by_label.get(label, [])[-1:]:
             cells = large.pixels * large.layers
             yield label.partition(",")[0], large.seconds / cells, large.written / cells * ("stats" not in label)

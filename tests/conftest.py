@@ -6,7 +6,14 @@ from hypothesis import HealthCheck, settings
 
 from lulcnet.cli.main import main
 
-pytest_plugins = ["tests.demo", "tests.devices", "tests.real_cubes", "tests.storage.buckets", "tests.tiled_commands", "tests.worlds"]
+pytest_plugins = [
+    "tests.demo",
+    "tests.devices",
+    "tests.real_cubes",
+    "tests.storage.buckets",
+    "tests.tiled_commands",
+    "tests.worlds",
+]
 
 # No test may reach a real service, or ask a cloud's metadata address for credentials.
 os.environ.update(

@@ -36,7 +36,13 @@ def layers_of(keys: Mapping[str, Any]) -> list[ConfigValue]:
 
 def call(command: str, keys: Mapping[str, Any]) -> Any:
     function, layers = command_function(command), layers_of(keys)
-    with trusting_code(trust_in(keys)), reporting_once(), keeping_accounts(), reporting_device_errors(), gdal_environment():
+    with (
+        trusting_code(trust_in(keys)),
+        reporting_once(),
+        keeping_accounts(),
+        reporting_device_errors(),
+        gdal_environment(),
+    ):
         if command == "run":
             return _run_project(layers)
         settings = resolve(command, layers)

@@ -23,6 +23,7 @@ from lulcnet.io.vrt_reading import TileIndex, split_vrt
 from lulcnet.provenance.identity import SOURCE_FINDERS, Stamp, input_identity, stamp
 from lulcnet.settings.limits import MAX_BANDS, check_limit
 from lulcnet.storage.locations import Location
+from lulcnet.storage.secrets import without_secrets
 
 FORMAT_TAG, FORMAT = "LULCNET_FORMAT", 1
 """The version of the tags in the rasters that lulcnet writes."""
@@ -38,7 +39,7 @@ def open_raster(path: Location | str, text: str | None = None, **options: str) -
         with open_dataset(text or path, **options) as dataset:
             yield dataset
     except (RasterioError, CPLE_BaseError) as error:
-        cause = str(error.__cause__ or error).rstrip(".")
+        cause = without_secrets(str(error.__cause__ or error)).rstrip(".")
         raise InputError(f"{path} cannot be read as a raster ({cause}). {_remedy(path)}") from None
 
 

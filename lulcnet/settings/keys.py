@@ -1,5 +1,6 @@
 """Declaring keys, and the keys that every command takes."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from pathlib import Path
@@ -8,6 +9,9 @@ from typing import Any, Literal
 from lulcnet.settings.presets import preset_names
 from lulcnet.settings.values import Memory, Name, Sources, Years
 from lulcnet.storage.locations import Location
+from lulcnet.storage.secrets import without_secrets
+
+_ADDRESSES = re.compile(r"\[?https?://(\S|(?<=,) )+")
 
 
 def key(
@@ -110,7 +114,9 @@ def to_json(value: Any, keep: tuple[type, ...] = ()) -> Any:
         return {str(name): to_json(item, keep) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_json(item, keep) for item in (value.as_given if isinstance(value, Years) else value)]
-    return str(value) if isinstance(value, str) else value
+    if isinstance(value, str):  # the sections of a project hold their addresses as text
+        return without_secrets(value) if _ADDRESSES.fullmatch(value) else str(value)
+    return value
 
 
 def input_paths(settings: Settings) -> Iterator[tuple[str, Location]]:

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 _NETWORK_DEFAULTS = {
     "GDAL_HTTP_MAX_RETRY": "8",
@@ -35,10 +36,28 @@ def users_variable(*names: str) -> str | None:
     return next(filter(None, values), None)
 
 
+def _call_gdal(function: str, *arguments: Any) -> int | None:
+    """rasterio 1.4 has no wrapper for these functions. The result is None where they cannot be reached."""
+    with suppress(KeyError, OSError, AttributeError):
+        return int(getattr(ctypes.CDLL(sys.modules["rasterio._base"].__file__), function)(*arguments))
+    return None
+
+
 def clear_gdal_cache() -> None:
     """GDAL remembers the sizes, listings and bytes of remote files for as long as the process lives."""
-    if "rasterio._base" in sys.modules:  # rasterio 1.4 has no function for it
-        with suppress(OSError, AttributeError):
-            ctypes.CDLL(sys.modules["rasterio._base"].__file__).VSICurlClearCache()
+    _call_gdal("VSICurlClearCache")
     with suppress(KeyError, AttributeError):
         sys.modules["pyogrio"].vsi_curl_clear_cache()
+
+
+def forget_in_gdal(prefix: str) -> None:
+    """Clear GDAL's cache of the files whose names start so."""
+    _call_gdal("VSICurlPartialClearCache", prefix.encode())
+
+
+def gdal_reads_whole(name: str) -> bool:
+    """Have GDAL read a small file into its cache, and say whether it got all of it."""
+    data = ctypes.c_void_p()
+    is_read = _call_gdal("VSIIngestFile", None, name.encode(), ctypes.byref(data), None, ctypes.c_int64(-1))
+    _call_gdal("VSIFree", data)
+    return is_read != 0

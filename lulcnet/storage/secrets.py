@@ -11,15 +11,16 @@ _CHATTY_LOGGERS = (
     *("urllib3.connection", "urllib3.connectionpool", "urllib3.util.retry"),
 )
 _BARE_QUERY = re.compile(r"\?[^\s=]+=[^\s'\")]*")
+"""GDAL also names a file by the last part of its address."""
 
 
 def without_secrets(text: str) -> str:
     """The text, with each web address cut off before its query."""
-    return _USER.sub(r"\1", _QUERY.sub(r"\1", text))
+    return _USER.sub(r"\1", _BARE_QUERY.sub("", _QUERY.sub(r"\1", text)))
 
 
 def _cleaned(record: logging.LogRecord) -> bool:
-    record.msg, record.args = _BARE_QUERY.sub("", without_secrets(record.getMessage())), None
+    record.msg, record.args = without_secrets(record.getMessage()), None
     return True
 
 

@@ -19,8 +19,10 @@ from lulcnet.execution.runner import Runner
 from lulcnet.messages import collected_notices
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.settings.keys import Settings
+from lulcnet.storage.local_copies import temporary_folder
 from tests.execution import works
 from tests.making import run
+from tests.storage import buckets
 from tests.tiled_commands import contents
 
 ROOT = Path(__file__).parents[2]
@@ -74,6 +76,25 @@ def test_every_command_equals_a_local_run(cluster, commands, clean, tmp_path, mo
     for command, keys in commands.items():
         relative = {name: os.path.relpath(value) if isinstance(value, Path) else value for name, value in keys.items()}
         assert contents(run(command, **relative, tile=70, scheduler=cluster.file, out=command)) == clean(command)
+
+
+@pytest.mark.slow
+def test_with_a_bucket_the_workers_need_no_shared_disk(cluster, commands, clean, bucket, tmp_path, monkeypatch):
+    with Client(cluster.address, set_as_default=False) as client:
+        client.run(works.set_variables, {name: os.environ[name] for name in os.environ if name.startswith("AWS_")})
+    accept, places = OutputFolder.accept, []
+
+    def accept_and_note(output, staged_files, *arguments, **options):
+        places.extend(staged.path for staged in staged_files)
+        accept(output, staged_files, *arguments, **options)
+
+    monkeypatch.setattr(OutputFolder, "accept", accept_and_note)
+    for command in ("mosaic", "infer", "filter", "stats", "design"):
+        keys = bucket.upload_keys(commands[command])
+        out = buckets.run(command, **keys, tile=70, scheduler=cluster.address, out=bucket.url / command)
+        assert contents(bucket.download(out, tmp_path / command)) == clean(command)
+    on_disk = [place for place in places if isinstance(place, Path)]
+    assert len(on_disk) < len(places) and all(place.is_relative_to(temporary_folder()) for place in on_disk)
 
 
 def test_work_goes_to_each_worker_once_and_the_graph_stays_small(cluster):

@@ -26,3 +26,7 @@ class Heavy:
 
 def refuse(item):
     raise InputError("no such tile")
+
+
+def set_variables(variables):
+    os.environ.update(variables)

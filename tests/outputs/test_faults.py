@@ -35,6 +35,18 @@ for moment in map(int, sys.argv[1].split()):
         os._exit(main(sys.argv[2:]))
     print("exit", os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
 """
+KILLED_AMID_YEARS = """
+import itertools, os, signal, sys
+from lulcnet.cli.main import main
+
+years = itertools.count(1)
+def watch(event, arguments):
+    is_year = event == "os.rename" and "annual" in str(arguments[1]) and str(arguments[1]).endswith(".tif")
+    if is_year and next(years) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(watch)
+main(sys.argv[2:])
+"""
 FULL = """
 import resource, sys
 from lulcnet.cli.main import main
@@ -116,6 +128,21 @@ def test_a_full_disk_leaves_nothing_half_written(tmp_path, tile, short_by):
     assert full.returncode == 2 and "2000.tif cannot be written" in full.stderr and "Traceback" not in full.stderr
     assert not list(out.glob("*.tif")) and not json.loads((out / "lulcnet.json").read_text())["complete"]
     assert (read_raster(run("filter", **keys, out=out) / "2000.tif") == read_raster(whole)).all()
+
+
+@pytest.mark.parametrize("command", ["design", "stats", "sample"])
+def test_a_full_disk_is_one_message_whatever_library_writes(commands, clean, tmp_path, command):
+    keys = commands[command] | {"out": tmp_path}
+    full = subprocess.run(script(FULL, 5000, command, **keys), capture_output=True, text=True)
+    assert full.returncode == 2 and "cannot be written" in full.stderr and "Traceback" not in full.stderr, full.stderr
+    assert contents(run(command, **keys)) == clean(command)
+
+
+def test_a_part_of_a_killed_run_is_refused_as_an_input(commands, tmp_path, refused):
+    keys = commands["deforestation"] | {"out": tmp_path / "loss"}
+    subprocess.run(script(KILLED_AMID_YEARS, 0, "deforestation", **keys), capture_output=True)
+    assert len([*tmp_path.glob("loss/annual/*.tif")]) == 2
+    assert "is unfinished" in refused("stats", maps=tmp_path / "loss/annual", out=tmp_path / "stats")
 
 
 @pytest.mark.parametrize("maps", ["", "*.tif", "200?.tif", "2000.tif", "../out"])

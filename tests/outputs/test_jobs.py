@@ -17,6 +17,7 @@ from lulcnet.geo.grid import Grid
 from lulcnet.io import raster_files as files
 from lulcnet.io.band import NODATA, Band
 from lulcnet.io.raster_reading import read_sampled
+from lulcnet.io.raster_search import find_rasters
 from lulcnet.io.raster_writing import Profile
 from lulcnet.legends.legend import DEFAULT, load_legend
 from lulcnet.messages import collected_notices
@@ -96,7 +97,7 @@ def test_a_resumed_run_keeps_its_tiles_although_memory_has_changed(tmp_path):
     with pytest.raises(InputError, match="broken off"):
         copy(tmp_path, Copy(CUBE, fail_after=4), memory=1, job={"bytes_per_pixel": 4000})
     with pytest.raises(InputError, match="unfinished"):
-        files.find_rasters([tmp_path], "maps")
+        find_rasters([tmp_path], "maps")
     done, _ = copy(tmp_path, memory=10**11, job={"bytes_per_pixel": 4000})
     assert done == [Window(64, 64, 64, 36), Window(128, 64, 22, 36)] and (read_series(tmp_path) == CUBE).all()
     assert not list((tmp_path / ".lulcnet").rglob("*.tif"))

@@ -27,7 +27,10 @@ STEPS = {
     "samples": ("sample", LABELS | {"per_class": 30}),
     "model_from_samples": ("train", {"samples": "samples", "model": "likelihood", "logger": "csv"}),
     "models/forest": ("train", LABELS | {"model": {"kind": "forest", "trees": 7, "min_leaf": 2}, "logger": "csv"}),
-    "raw/forest": ("infer", {"checkpoint": "models/forest", "features": "features", "confidence": True, "precision": 32}),
+    "raw/forest": (
+        "infer",
+        {"checkpoint": "models/forest", "features": "features", "confidence": True, "precision": 32},
+    ),
     "maps": ("filter", {"maps": "raw/forest", "chain": CHAIN}),
     "integrated": ("integrate", {"maps": "maps", "themes": ["truth"], "prevalence": [35]}),
     "transitions": ("transitions", {"maps": "maps", "periods": "whole"}),

@@ -3,6 +3,7 @@
 import shutil
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -24,10 +25,10 @@ def s3_proxy(tmp_path_factory):
 
 
 class Bucket:
-    """A fresh folder in the S3 server's bucket, which clients reach through a proxy."""
+    """A folder in a bucket, and the proxy through which clients reach it."""
 
-    def __init__(self, proxy):
-        self.proxy, self.url = proxy, Url("s3", f"{BUCKET}/{uuid.uuid4().hex[:8]} é+1")
+    def __init__(self, url, proxy=None):
+        self.url, self.proxy = url, proxy
 
     def upload(self, source, name=None):
         target = self.url / (name or source.name)
@@ -35,6 +36,10 @@ class Bucket:
         for file in files:
             store_of(target).write(target / file.relative_to(source).as_posix(), file, file.stat().st_size)
         return target
+
+    def upload_keys(self, keys):
+        """A command's keys, with each path replaced by its copy in the bucket."""
+        return {name: self.upload(value) if isinstance(value, Path) else value for name, value in keys.items()}
 
     def download(self, url, folder):
         for file in store_of(url).files_under(url):
@@ -54,7 +59,7 @@ def _bucket(proxy, folder):
             patch.setenv(name, str(folder / name))
         proxy.reset()
         refresh_stores()
-        yield Bucket(proxy)
+        yield Bucket(Url("s3", f"{BUCKET}/{uuid.uuid4().hex[:8]} é+1"), proxy)
         refresh_stores()
 
 

@@ -87,11 +87,18 @@ class Proxy:
 
 
 @contextmanager
-def proxy_of(target):
-    """`target` is a port to pass requests on to, or a folder to serve."""
-    command = [sys.executable, "-I", Path(__file__).with_name("flaky_proxy.py"), str(target)]
+def served(script, *arguments):
+    """The port of one of the small servers beside this file."""
+    command = [sys.executable, "-I", Path(__file__).with_name(script), *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:
-            yield Proxy(int(process.stdout.readline()))
+            yield int(process.stdout.readline())
         finally:
             process.kill()
+
+
+@contextmanager
+def proxy_of(target):
+    """`target` is a port to pass requests on to, or a folder to serve."""
+    with served("flaky_proxy.py", str(target)) as port:
+        yield Proxy(port)

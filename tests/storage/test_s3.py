@@ -5,15 +5,16 @@ import logging
 import re
 import subprocess
 import time
-from pathlib import Path
 
 import pytest
 
 import lulcnet
 from lulcnet.errors import InputError
+from lulcnet.io.raster_files import read_header
 from lulcnet.outputs import locks
 from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
+from lulcnet.storage.gdal_settings import clear_gdal_cache
 from lulcnet.storage.locations import store_of
 from tests.making import patchy_cube, read_series, write_raster, write_series
 from tests.outputs.test_faults import script
@@ -51,9 +52,7 @@ for moment in map(int, sys.argv[1].split()):
     ["mosaic", "infer", "sample", "filter", "integrate", "transitions", "deforestation", "stats", "fire", "design"],
 )
 def test_a_command_gives_what_it_gives_on_a_disk_and_then_writes_nothing(command, commands, clean, bucket, tmp_path):
-    keys = {
-        name: bucket.upload(value) if isinstance(value, Path) else value for name, value in commands[command].items()
-    }
+    keys = bucket.upload_keys(commands[command])
     out = run(command, **keys, tile=64, out=bucket.url / "out")
     assert contents(bucket.download(out, tmp_path)) == clean(command)
     stored = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
@@ -120,6 +119,18 @@ def test_globs_and_world_files_work_in_a_bucket(bucket, tmp_path):
         world.write_text(f"30\n0\n0\n-30\n{east + 15}\n485\n")
         out = run("filter", maps=bucket.upload(tmp_path / "maps") / "**/lc_*.tif", chain=CHAIN, out=tmp_path / "out")
         assert lulcnet.open_maps(out).rio.transform().c == east
+
+
+def test_a_sidecar_whose_answer_breaks_off_is_read_again(bucket, tmp_path):
+    write_raster(tmp_path / "maps/2000.tif", CUBE[0])
+    nodata = '<PAMDataset><PAMRasterBand band="1"><NoDataValue>21</NoDataValue></PAMRasterBand></PAMDataset>'
+    (tmp_path / "maps/2000.tif.aux.xml").write_text(nodata)
+    file = bucket.upload(tmp_path / "maps") / "2000.tif"
+    bucket.proxy.reset(["cut short"], share=0.3)
+    for _ in range(12):
+        clear_gdal_cache()
+        assert read_header(file).nodata == (21,)
+    assert any(fault for method, path, fault in bucket.proxy.reset() if method == "GET" and path.endswith(".xml"))
 
 
 def test_a_store_that_refuses_gives_one_line_without_secrets(bucket, tmp_path, refused, monkeypatch, caplog):

@@ -79,8 +79,10 @@ def test_samples_train_a_model_that_is_evaluated(inputs, project):
     data = {"features": project / "features", "labels": inputs / "labels.gpkg"}
     samples = run("sample", **data, per_class=60, out=inputs / "samples")
     model = run("train", samples=samples, model="likelihood", logger="csv", out=inputs / "likelihood")
-    scores = run("evaluate", checkpoint=model, features=data["features"], labels=inputs / "truth", out=inputs / "scores")
-    assert (scores / "metrics.csv").is_file()
+    scores = run(
+        "evaluate", checkpoint=model, features=data["features"], labels=inputs / "truth", out=inputs / "scores"
+    )
+    assert tables(scores)
 
 
 def test_a_network_is_trained_with_its_checkpoints_in_the_bucket_and_is_exported(inputs, project):
