@@ -6,6 +6,7 @@ All times are CPU time with one worker.
 """
 
 import argparse
+import os
 import shutil
 import statistics
 import sys
@@ -14,6 +15,7 @@ import time
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import deflate
 import numpy as np
@@ -103,9 +105,11 @@ def measure(folder, product, names, repeats):
     for _ in range(repeats):
         limits.seconds.append(limit(blocks))
         for name, function in commands.items():
-            started = time.process_time()
-            function(out=out)
-            times[name].seconds.append(time.process_time() - started)
+            # With an empty cache, each run hashes the scenes, as a user's first run does.
+            with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, XDG_CACHE_HOME=cache):
+                started = time.process_time()
+                function(out=out)
+                times[name].seconds.append(time.process_time() - started)
             written[name] = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
             shutil.rmtree(out)
     return sum(end - start for _, _, spans in blocks for start, end in spans), limits, times, written

@@ -17,6 +17,7 @@ from lulcnet.features.bands import SLOPE, TEXTURES, Feature
 from lulcnet.features.dem import Dem, pixel_sizes
 from lulcnet.features.keys import Recipe
 from lulcnet.features.recipes import sensors_of
+from lulcnet.features.reused_memory import empty_features
 from lulcnet.features.scene_stack import SceneStack
 from lulcnet.features.variables import FINEST_STEP
 from lulcnet.geo.area import Area
@@ -151,7 +152,8 @@ class Mosaic(Image):
         # The bands are made in their places, since copying hundreds of them would cost as much as reducing.
         made = list(dict.fromkeys([*names, *(of for of, _ in textures.values())]))
         features = [self.method.features[name] for name in made]
-        stack = device.empty((len(made) + 1, around.height, around.width), np.int16)
+        shape = len(made) + 1, around.height, around.width
+        stack = empty_features(shape) if device_name == "cpu" else device.empty(shape, np.int16)
         coverages = {}
         for is_radar in self._kinds_to_read(names):
             own = [feature if feature.is_radar == is_radar else None for feature in features]
