@@ -145,7 +145,7 @@ def _is_about_time(values: "pd.Series") -> bool:
     """By a column's name, or because it holds years or dates."""
     return bool(
         _ABOUT_TIME.fullmatch(column_key(values.name))
-        or values.dropna().head(200).map(str).str.fullmatch(_YEAR_OR_DATE).all()
+        or values.dropna().map(str).drop_duplicates().head(200).str.fullmatch(_YEAR_OR_DATE).all()
     )
 
 

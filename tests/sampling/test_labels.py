@@ -139,3 +139,8 @@ def test_years_in_other_units_and_empty_bands_are_named(features, capsys):
     write_raster(features / "2010.tif", np.float32([np.ones((10, 10)), np.full((10, 10), np.nan)]), names=["a", "b"])
     drawn(features, "x,y,class", f"{at(1, 2)},3", years=2010)
     assert "The band b of features= has no value" in capsys.readouterr().err
+
+
+def test_class_codes_that_begin_like_years_are_no_years(features, capsys):
+    drawn(features, "x,y,class,klhk", *[f"{at(1)},3,2001"] * 300, f"{at(2)},33,5001")
+    assert "The column klhk" not in capsys.readouterr().err
