@@ -69,7 +69,7 @@ def test_the_other_chains_do_not_depend_on_the_device(device, tmp_path, chain):
     ("command", "there", "back"),
     [
         ("mosaic", [(5, 6, *FRAMED), (5, *FRAMED)], [(27, *SHAPE)]),
-        ("infer", [(5, 6, *FRAMED), (5, *FRAMED)], [SHAPE, SHAPE]),
+        ("infer", [(5, 6, *FRAMED), (5, *FRAMED), SHAPE], [SHAPE, SHAPE]),  # with the mask of observed pixels
         ("filter", [(9, *SHAPE), SHAPE], [(9, *SHAPE)]),
     ],
 )

@@ -20,7 +20,7 @@ def cache():
 
 
 def run_tests(cache, *selection, **environment):
-    arguments = "-m", "pytest", "-qx", "-pno:cacheprovider", "--capture=sys", *selection
+    arguments = "-m", "pytest", "-q", "--tb=short", "-pno:cacheprovider", "--capture=sys", *selection
     return with_shim(arguments, cache, **environment)
 
 
@@ -60,9 +60,9 @@ def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
         ("u8 histogram[256] = {}", "u8 histogram[16] = {}", "out of bounds"),
     ],
 )
-def test_a_broken_kernel_fails_the_tests(cache, right, wrong, symptom):
-    selection = "tests/cuda_filters/test_composite.py", "-k", "shim_forward and entropy"
-    done = run_tests(cache, *selection, SHIM_BREAK=f"{right}\n{wrong}")
+def test_a_broken_kernel_is_caught(cache, right, wrong, symptom):
+    program = "import cuda_filters as cf; cf.selfcheck.check_kernel_file(cf.launch.gpu(0), 'texture.cu')"
+    done = with_shim(["-c", program], cache, SHIM_BREAK=f"{right}\n{wrong}")
     assert done.returncode != 0
     assert re.search(symptom, done.stdout + done.stderr), done.stdout[-3000:] + done.stderr[-3000:]
 
