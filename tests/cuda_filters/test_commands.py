@@ -70,7 +70,7 @@ def test_the_other_chains_do_not_depend_on_the_device(device, tmp_path, chain):
     [
         ("mosaic", [(5, 6, *FRAMED), (5, *FRAMED)], [(27, *SHAPE)]),
         ("infer", [(5, 6, *FRAMED), (5, *FRAMED), SHAPE], [SHAPE, SHAPE]),  # with the mask of observed pixels
-        ("filter", [(9, *SHAPE), SHAPE], [(9, *SHAPE)]),
+        ("filter", [(9, *SHAPE), SHAPE, SHAPE], [(9, *SHAPE)]),  # with the canopy's heights and the pixels' areas
     ],
 )
 def test_a_tile_crosses_to_the_device_once(inputs, transfers, tmp_path, command, there, back):

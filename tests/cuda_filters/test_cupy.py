@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import shutil
 import subprocess
 from functools import reduce
@@ -44,8 +45,11 @@ def test_nvrtc_compiles_every_entry_without_spills(cupy, file, architecture, rec
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="needs nvcc")
 @pytest.mark.parametrize("file", FILES)
-def test_nvcc_compiles_each_file_as_it_stands(file, tmp_path):
-    subprocess.run(["nvcc", "-std=c++17", "--ptx", KERNELS / file, "-o", tmp_path / "out.ptx"], check=True)
+def test_nvcc_compiles_each_file_as_it_stands_without_spills(file, tmp_path):
+    options = "-std=c++17", "--fmad=false", "--cubin", "-arch=sm_90", "--resource-usage"
+    done = subprocess.run(["nvcc", *options, KERNELS / file, "-o", tmp_path / "out"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert set(re.findall(r"(\d+) bytes spill", done.stdout + done.stderr)) == {"0"}
 
 
 def test_every_call_exists_in_cupy_with_its_keywords(cupy):

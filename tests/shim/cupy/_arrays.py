@@ -90,6 +90,9 @@ class ndarray:
     def T(self):
         return self._view(np.transpose)
 
+    def copy(self):
+        return copy_of(self.ready())
+
     def astype(self, dtype, copy=True):
         return self if dtype == self.dtype and not copy else copy_of(self.ready().astype(dtype))
 
