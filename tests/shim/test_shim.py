@@ -46,7 +46,7 @@ def test_the_main_job_passes_on_real_scenes(cache, washington, tmp_path):
     )
     done = with_shim(["-c", program, washington, tmp_path], cache, SHIM_LAUNCHED=str(tmp_path / "launched"))
     assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
-    assert {"composite", "forest_int", "standardise_int", "temporal"} <= set(
+    assert {"composite", "forest_int16", "standardise_int16", "temporal"} <= set(
         (tmp_path / "launched").read_text().split()
     )
 
