@@ -284,12 +284,13 @@ def test_the_dem_comes_too_and_gives_slope(service, publish, keys, tmp_path):
     np.testing.assert_allclose(bands["slope"][bands["clear_count"] > 0], np.degrees(np.arctan(10 / 30.92)), atol=0.02)
 
 
-def test_a_project_fetches_its_scenes_and_a_second_run_fetches_nothing(service, publish, tmp_path):
+@pytest.mark.parametrize("source", [{"fetch": {"catalog": "planetary_computer"}}, {"scenes": "planetary_computer"}])
+def test_a_project_gets_its_scenes_and_a_second_run_asks_for_nothing(service, publish, tmp_path, source):
     for year in (2019, 2020):
         publish(date=f"{year}0615", processed=f"{year}0825")
     halves = np.repeat(np.uint8([3, 21]), 24)[None].repeat(48, axis=0)
     train = {"labels": str(write_raster(tmp_path / "labels.tif", halves)), "logger": "csv", "model": {"trees": 3}}
-    project = {"area": AREA, "years": "2019-2020", "fetch": {"catalog": service.address}, "report": False}
+    project = {"area": AREA, "years": "2019-2020", "report": False, **source}
     project |= {"mosaic": {"bands": "medians"}, "themes": {"basic": {"train": train}}}
     (config := tmp_path / "project.yaml").write_text(json.dumps(project))
     out = run("run", config=config, out=tmp_path / "out")
