@@ -14,6 +14,7 @@ import rasterio
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
+from tests.worlds import about
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 PIXEL_HECTARES = 0.09
@@ -74,6 +75,7 @@ def test_the_notebooks_hold_no_outputs_and_say_that_the_data_are_simulated():
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
 
 
+@pytest.mark.slow
 def test_scenes_to_maps(execute, truth):
     done, years = execute("1_scenes_to_maps"), range(2019, 2025)
     raw, maps, true = read(done.results / "raw", years), read(done.results / "maps", years), read(truth, years)
@@ -85,6 +87,7 @@ def test_scenes_to_maps(execute, truth):
     assert done.figures == 3
 
 
+@pytest.mark.slow
 def test_training_a_unet(execute, truth):
     done = execute("2_training_a_unet")
     history = pd.read_csv(done.results / "model" / "history.csv")
@@ -93,9 +96,15 @@ def test_training_a_unet(execute, truth):
     agreement = (mapped == true)[mapped != 0].mean()
     assert agreement > 0.75
     assert f"{agreement:.1%} of the observed pixels agree" in done.printed
-    assert done.figures == 4
+    own_map, own = read(done.results / "own_raw", [2024]), about(done.results / "own_model")
+    assert own["parameters"]["network"]["_target_"] == "my_parts.DilatedNet"
+    assert (own_map == true)[mapped != 0].mean() > 0.75 and (own_map != mapped).any()
+    scores = pd.read_csv(done.results / "compared" / "scores.csv")["overall_accuracy"]
+    assert scores.tolist() == pytest.approx([agreement, (own_map == true)[mapped != 0].mean()], abs=1e-3)
+    assert done.figures == 5
 
 
+@pytest.mark.slow
 def test_filters_and_accuracy(execute, truth, demo):
     done, years = execute("3_filters_and_accuracy"), range(2013, 2025)
     assert "The same as the files: True" in done.printed

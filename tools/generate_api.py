@@ -16,7 +16,7 @@ from types import NoneType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from lulcnet.cli.help import CONFIG_HELP, describe_key
-from lulcnet.commands.config_groups import BUNDLES
+from lulcnet.commands.group_choices import BUNDLES
 from lulcnet.commands.table import COMMANDS, COMMANDS_WITH_CODE, command_function, settings_class
 from lulcnet.settings.keys import Settings
 from lulcnet.settings.parsing import alternatives, is_section

@@ -44,6 +44,8 @@ def _sorted_out(arguments: Sequence[str]) -> _Arguments:
             found.flags.setdefault(flag, []).append(value)
         elif name.lstrip("+~") == "hydra.searchpath":
             raise InputError("hydra.searchpath= is not taken. Give --config-dir for each folder.")
+        elif name.startswith("--") and value == "None":  # as 'wandb agent' writes a null
+            found.others.append(f"{name}=null")
         else:
             (found.overrides if name.lstrip("+~").startswith(("hydra.", "hydra/")) else found.others).append(argument)
     return found

@@ -1,6 +1,7 @@
 """Hydra itself: its search path and its composition. The caller's own ``@hydra.main`` is left as it was."""
 
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ from typing import Any
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
 from hydra.version import VersionBase
@@ -22,6 +24,7 @@ from lulcnet.settings.presets import CONFIGS
 
 OPTIONS_KEY = "--hydra"
 """The entry under which `HydraOptions` travel among a command's keys."""
+_PLUGINS = "hydra_plugins"
 _lock = threading.RLock()
 
 
@@ -57,14 +60,29 @@ def hydra_session(command: str, options: HydraOptions) -> Iterator[None]:
     """Hydra keeps its state in singletons, so the caller's are put aside meanwhile."""
     with _lock:
         instances = Singleton._instances
-        callers: Any = {cls: instances.pop(cls) for cls in (GlobalHydra, JobRuntime, VersionBase) if cls in instances}
+        needs_plugins = options != HydraOptions() or Plugins in instances
+        ours = (GlobalHydra, JobRuntime, VersionBase, *([] if needs_plugins else [Plugins]))
+        callers: Any = {cls: instances.pop(cls) for cls in ours if cls in instances}
         try:
+            if not needs_plugins:
+                _start_without_plugins()
             initialize_config_dir(str(options.config_path or CONFIGS), job_name=command, version_base="1.3")
             yield
         finally:
-            for cls in (GlobalHydra, JobRuntime, VersionBase):
+            for cls in ours:
                 Singleton._instances.pop(cls, None)
             Singleton._instances.update(callers)
+
+
+def _start_without_plugins() -> None:
+    """Hydra would import every plugin that is installed, such as Optuna's, although the shipped configs use none."""
+    installed = sys.modules.pop(_PLUGINS, None)
+    sys.modules[_PLUGINS] = None  # type: ignore[assignment]  # importing it now fails, as if there were none
+    try:
+        Plugins.instance()
+    finally:
+        del sys.modules[_PLUGINS]
+        sys.modules.update({_PLUGINS: installed} if installed else {})
 
 
 def compose_groups(command: str, options: HydraOptions, choices: Mapping[str, str]) -> DictConfig:

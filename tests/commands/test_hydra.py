@@ -1,5 +1,6 @@
 """Hydra's flags, interpolation, launchers and sweepers, and a call from the user's own Hydra program."""
 
+import subprocess
 import sys
 
 import hydra
@@ -147,6 +148,7 @@ def test_an_optuna_sweep_maximises_the_validation_score(data, tmp_path):
     assert best["best_value"] == max(float(run["validation_overall_accuracy"]) for run in runs)
 
 
+@pytest.mark.slow
 def test_joblib_s_launcher_runs_them_in_other_processes(data, tmp_path):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2", f"hydra.sweep.dir={tmp_path}"]
@@ -164,3 +166,16 @@ def test_code_in_hydra_s_own_config_needs_trust(data, node, capsys, tmp_path, mo
     write(tmp_path / "mine.yaml", f"hydra:\n  searchpath: ['pkg://marker']\n  {node}")
     assert main(["train", "-m", "-cp", str(tmp_path), "-cn", "mine", *data, f"out={tmp_path}/sweep"]) == 2
     assert "marker.Class" in capsys.readouterr().err and not (tmp_path / "ran").exists()
+
+
+def test_a_plain_run_imports_no_optional_library_and_a_later_sweep_finds_its_plugins(data, tmp_path):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    code = """
+import sys, lulcnet.datasets
+from lulcnet.cli.main import main
+assert main(sys.argv[1:]) == 0
+loaded = {"hydra_plugins", "onnx", "optuna", "tensorboard", "torch", "wandb"} & set(sys.modules)
+assert not loaded, loaded
+assert main(["train", "hydra/launcher=joblib", "--cfg", "hydra"]) == 0
+"""
+    subprocess.run([sys.executable, "-c", code, "train", *data, "model=likelihood", f"out={tmp_path}"], check=True)

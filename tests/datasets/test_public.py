@@ -1,8 +1,6 @@
 """The public datasets and the data module, as a user of torchgeo and Lightning meets them."""
 
 import pickle
-import subprocess
-import sys
 
 import geopandas as gpd
 import numpy as np
@@ -83,6 +81,3 @@ def test_the_data_module_and_the_task_work_in_the_user_s_own_trainer(world, tmp_
     assert scores["test/iou/Oil Palm"] == pytest.approx(f1 / (2 - f1)) and len(task.history) == 2
 
 
-def test_the_package_imports_torch_only_when_a_name_is_used():
-    code = "import sys, lulcnet.datasets, lulcnet.commands.config_groups; sys.exit('torch' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -69,6 +69,7 @@ def test_overlapping_validation_chips_count_each_pixel_once(trained):
     assert unet == forest == int(rows(trained("unet") / "history.csv")[-1]["validation_pixels"])
 
 
+@pytest.mark.slow
 def test_two_ranks_share_the_work_and_write_one_model(world, trained, tmp_path):
     out = world.train("unet", tmp_path / "model", trainer="ddp_sim")
     both, alone = rows(out / "history.csv"), rows(trained("unet") / "history.csv")
@@ -89,6 +90,7 @@ def test_fine_tuning_starts_from_the_folder_and_may_change_the_classes(world, tr
     assert (maps[0] == world.truth[1])[world.inside].mean() > 0.9
 
 
+@pytest.mark.slow
 def test_two_nodes_on_loopback_train_one_model(world, trained, monkeypatch, tmp_path):
     keys = world.keys("mlp", **{"trainer.num_nodes": 2, "trainer.strategy": "ddp"}, out=tmp_path / "model")
     monkeypatch.setenv("MASTER_ADDR", "127.0.0.1")
