@@ -167,6 +167,8 @@ class _Run:
         scores = dict(model.metrics)
         if start and splits.validation:
             scores = {"start": self._scores(start, splits.validation, "the validation labels", model)} | scores
+        elif start and splits.test:
+            scores["start"] = self._scores(start, splits.test, "test=", model)
         if splits.test:
             scores["test"] = self._scores(predictor, splits.test, "test=", model)
         model = replace(model, metrics=scores)

@@ -115,6 +115,12 @@ def test_a_node_must_know_its_number(world, refused, monkeypatch, tmp_path):
     assert "NODE_RANK" in refused("train", **world.keys("mlp", **{"trainer.num_nodes": 2}), out=tmp_path)
 
 
+def test_without_validation_the_starting_point_is_scored_on_the_test_labels(world, trained, tmp_path):
+    keys = {"model": None, "model.learning_rate": 0, "trainer.max_steps": 1, "validation": 0, "test": world.labels}
+    found = about(world.train("mlp", tmp_path, checkpoint=trained("mlp"), **keys))["metrics"]
+    assert found["start"]["samples"] == found["test"]["samples"] and found["start"]["overall_accuracy"] > 0.9
+
+
 def test_fine_tuning_needs_the_same_kind(world, trained, refused, tmp_path):
     assert "is a model=forest" in refused(
         "train", **world.keys("mlp", checkpoint=trained("forest")), out=tmp_path / "m"
