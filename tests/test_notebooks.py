@@ -32,7 +32,8 @@ def execute(demo, tmp_path):
     def run(name):
         shutil.copy(NOTEBOOKS / "pictures.py", tmp_path)
         notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
-        environment = os.environ | {"LULCNET_DEMO": str(demo.folder), "IPYTHONDIR": str(tmp_path / "ipython")}
+        own_demo = shutil.copytree(demo.folder, tmp_path / "demo")  # the first cell brings it up to date
+        environment = os.environ | {"LULCNET_DEMO": str(own_demo), "IPYTHONDIR": str(tmp_path / "ipython")}
         environment["OMP_NUM_THREADS"] = "1"  # on a busy machine, torch's threads wait for each other
         environment.pop("MPLBACKEND", None)
         with tempfile.TemporaryDirectory() as sockets:  # tmp_path can be too long for a socket's name
