@@ -1,5 +1,6 @@
 """The user's own network, loss, optimiser and the rest: they are used, and refused early when they are wrong."""
 
+import json
 import shutil
 
 import numpy as np
@@ -183,3 +184,17 @@ def test_a_library_s_rotation_moves_the_labels_and_leaves_the_corners_unlabelled
     labelled = turned["mask"] >= 0
     assert not labelled[:, 0, 0].any() and (turned["mask"] != mask)[labelled].any()
     assert (turned["image"][:, 0].round() == turned["mask"])[labelled].float().mean() > 0.95
+
+
+def test_a_project_s_code_needs_trust_on_the_command_line(world, refused, tmp_path):
+    train = {"network": {"_target_": "tests.own_parts.TinyNet"}, "labels": str(world.labels), "logger": "csv"}
+    train |= {"model": {"chip": 32, "batch_size": 2}, "trainer": {"max_steps": 2, "precision": 32}}
+    project = {"version": 2, "features": str(world.features), "themes": {"basic": {"train": train}}, "report": False}
+    config = tmp_path / "project.yaml"
+    config.write_text(json.dumps(project | {"trust_code": True}))
+    assert "cannot be set in a file" in refused("run", config=config, out=tmp_path / "out")
+    config.write_text(json.dumps(project))
+    assert "tests.own_parts.TinyNet" in refused("run", config=config, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+    out = run("run", config=config, trust_code=True, out=tmp_path / "out")
+    assert about(out / "themes/basic/model")["kind"] == "custom" and len(read_series(out / "maps")) == 2
