@@ -8,7 +8,8 @@ import pytest
 import lulcnet
 from lulcnet.execution.tiles import Tile
 from lulcnet.models.chip_layout import ChipLayout
-from tests.making import read_raster, run, write_raster
+from tests.making import read_raster, read_series, run, write_raster
+from tests.release.test_version_1 import unpack
 from tests.worlds import BANDS, about, landscape
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -153,3 +154,14 @@ def test_the_graph_lays_its_chips_as_infer_does_at_any_size(layout):
             cut = padded[chip.toslices()]
             expected[middle.toslices()] = (cut - cut.mean())[window_slices(middle, chip)]
         np.testing.assert_allclose(session.run(None, {"values": values[None, None]})[0][0, 0], expected, atol=1e-4)
+
+
+def test_models_of_the_first_release_give_the_maps_that_they_gave(tmp_path):
+    stored = unpack(tmp_path)
+    features = lulcnet.open_features(stored / "features").isel(year=0)
+    for kind in ("forest", "svm", "likelihood", "mlp"):
+        model = about(stored / "models" / kind)
+        session = session_of(run("export", checkpoint=stored / "models" / kind, out=tmp_path / kind) / "model.onnx")
+        found = session.run(None, {"values": features.sel(band=model["bands"]).values[None]})[0][0]
+        written = read_series(stored / "raw" / kind)[0]
+        assert (np.take(model["members"][0]["classes"], found.argmax(axis=0)) == written)[written > 0].all(), kind

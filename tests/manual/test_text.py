@@ -70,7 +70,7 @@ def test_every_key_that_a_page_names_exists(page):
     text = page.read_text("utf-8")
     own = {command: {*keys_in(settings_class(command)), *GROUPS} for command in COMMANDS}
     for command, *arguments in commands_in(text):
-        named = {argument.partition("=")[0] for argument in arguments if "=" in argument}
+        named = {argument.partition("=")[0] for argument in arguments if re.match("(?!hydra[./]).*=", argument)}
         assert {name for name in named if command != "run" or "." not in name} <= own[command], (command, arguments)
     spans = " ".join(re.findall(r"`([^`\n]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL)))
     named = set(re.findall(r"(?<![\w.-])([a-z][a-z_.\d]*)=(?!=)", spans))
