@@ -14,6 +14,7 @@ import rasterio
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
+
 from tests.worlds import about
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"

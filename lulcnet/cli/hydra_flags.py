@@ -44,6 +44,11 @@ def _sorted_out(arguments: Sequence[str]) -> _Arguments:
             found.flags.setdefault(flag, []).append(value)
         elif name.lstrip("+~") == "hydra.searchpath":
             raise InputError("hydra.searchpath= is not taken. Give --config-dir for each folder.")
+        elif argument.startswith("-") and "=" not in argument:
+            flags = ", ".join(SWITCHES | WITH_VALUE)
+            raise InputError(f"There is no flag {argument}. Give key=value, or one of Hydra's {flags}.")
+        elif name.startswith("~") and not name.startswith(("~hydra.", "~hydra/")):
+            raise InputError(f"Hydra's {name} is not taken. To unset that key or group, give {name[1:]}=null.")
         elif name.startswith("--") and value == "None":  # as 'wandb agent' writes a null
             found.others.append(f"{name}=null")
         else:

@@ -27,7 +27,8 @@ _DDP = ("auto", "ddp", "ddp_spawn", "ddp_fork", "ddp_notebook")
 
 def check_trainer_arguments(others: Target) -> None:
     parameters = inspect.signature(Trainer.__init__).parameters
-    known = [*(item.name for item in fields(TrainerSettings)), *parameters]
+    names = [*(item.name for item in fields(TrainerSettings)), *parameters]
+    known = [name for name in dict.fromkeys(names) if name not in ("self", "others", *_RESERVED)]
     for name in others.arguments:
         if name in _RESERVED:
             raise InputError(f"trainer.{name}= cannot be set. {_RESERVED[name]}")

@@ -179,3 +179,11 @@ assert not loaded, loaded
 assert main(["train", "hydra/launcher=joblib", "--cfg", "hydra"]) == 0
 """
     subprocess.run([sys.executable, "-c", code, "train", *data, "model=likelihood", f"out={tmp_path}"], check=True)
+
+
+@pytest.mark.parametrize(
+    ("argument", "words"),
+    [("--info", "--config-dir"), ("~logger", "logger=null"), ("--cfg", "needs a value"), ("-cd=nowhere", "not exist")],
+)
+def test_what_is_not_taken_of_hydra_s_command_line_gets_a_remedy(argument, words, capsys):
+    assert main(["train", "out=model", argument]) == 2 and words in capsys.readouterr().err

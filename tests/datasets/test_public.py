@@ -79,5 +79,3 @@ def test_the_data_module_and_the_task_work_in_the_user_s_own_trainer(world, tmp_
     assert scores["test/pixels"] == 2 * world.inside.sum() and scores["test/overall_accuracy"] > 0.95
     f1 = scores["test/f1/Oil Palm"]
     assert scores["test/iou/Oil Palm"] == pytest.approx(f1 / (2 - f1)) and len(task.history) == 2
-
-
