@@ -55,7 +55,7 @@ def publish(folder, cube, side, zones):
     frame = write_raster(folder / "frame.tif", np.zeros((1, 1), np.uint8), transform=TRANSFORM @ Affine.scale(side))
     keys = {"legend": "mapbiomas_brazil", "zones": write_zones(folder / "zones.gpkg", frame, zones), "device": "cpu"}
     start = time.process_time()
-    lulcnet.publish(maps=maps, **keys, credit="A benchmark", licence="CC0-1.0", out=folder / "site")
+    lulcnet.publish(maps=maps, **keys, credit="A benchmark", licence="CC0-1.0", workers=1, out=folder / "site")
     return time.process_time() - start
 
 

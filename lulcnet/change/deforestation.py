@@ -79,6 +79,7 @@ def deforestation(settings: DeforestationSettings) -> Path:
         output.check_free([*WHOLE_MAP_FILES, *(ZONE_FILES if settings.zones else ()), *[WORKBOOK] * settings.workbook])
         output.details["legend"] = maps.legend.name
         output.details["vegetation_classes"] = list(maps.legend.group("vegetation"))
+        output.details["anthropic_classes"] = list(maps.legend.group("anthropic"))
         output.details["secondary_classes"] = list(history.secondary)
         tallies = run_jobs(output, runner, jobs, "Following vegetation")
         totals = tallies[job.name]

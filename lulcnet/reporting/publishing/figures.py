@@ -17,7 +17,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, tally_chunks
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.pixel_areas import PixelAreas
-from lulcnet.io.manifest import settings_of
+from lulcnet.io.manifest import manifest_of, settings_of
 from lulcnet.messages import notice
 from lulcnet.outputs.tile_tasks import Job, Result
 from lulcnet.reporting.publishing.settings import PublishSettings
@@ -70,13 +70,19 @@ class SiteZones:
 
 def history_of(settings: PublishSettings, maps: Maps) -> VegetationHistory | None:
     """The rules of loss, with the keys of the folder ``deforestation=``. None for maps that can show no loss."""
-    keys = settings_of(settings.deforestation.parent) if settings.deforestation else {}
-    legend = with_groups_overridden(maps.legend, keys.get("vegetation") or (), keys.get("anthropic") or ())
+    folder = settings.deforestation and settings.deforestation.parent
+    keys, manifest = (settings_of(folder), manifest_of(folder)) if folder else ({}, {})
+
+    def followed(group: str) -> tuple[int, ...] | None:
+        """The folder's own list, since it may have had another legend. The first release stored only its keys."""
+        codes = manifest.get(f"{group}_classes", keys.get(group))
+        return None if codes is None else tuple(code for code in codes if code in maps.legend.by_code)
+
+    legend = with_groups_overridden(maps.legend, followed("vegetation") or (), followed("anthropic") or ())
     grouped, years = replace(maps, legend=legend), Years.among(maps.years)
     if reason_unsuitable(grouped) or (years.are_consecutive and len(years) < MIN_YEARS and not keys):
         return None
-    secondary = None if keys.get("secondary") is None else tuple(keys["secondary"])
-    return VegetationHistory.of(grouped, keys.get("history", "state") == "state", secondary)
+    return VegetationHistory.of(grouped, keys.get("history", "state") == "state", followed("secondary"))
 
 
 @dataclass(frozen=True)

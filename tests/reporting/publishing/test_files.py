@@ -132,6 +132,15 @@ def test_maps_with_no_crs_and_wide_codes_still_get_a_valid_catalogue(tmp_path, m
     assert pd.read_csv(site / "tables" / "areas.csv").set_index("class").area_pixels[35_000] == 100
 
 
+def test_the_loss_is_that_of_deforestation_even_under_another_legend(tmp_path, monkeypatch):
+    monkeypatch.setattr("lulcnet.reporting.publishing.prints.DPI", 30)
+    codes = np.uint8([[[13, 13, 3]]] * 2 + [[[35, 35, 33]]] * 2)
+    maps = write_series(tmp_path / "maps", codes, nodata=0, **PLACE)
+    loss = run("deforestation", maps=maps, legend="mapbiomas_indonesia_1_to_4", workbook=False, out=tmp_path / "loss")
+    site = run("publish", maps=maps, deforestation=loss, print_years=2003, out=tmp_path / "site")
+    assert pd.read_csv(site / "tables" / "vegetation_loss.csv").primary_loss_ha.tolist() == pytest.approx([0, 2, 0])
+
+
 def test_bad_input(site, tmp_path, refused):
     project, out = site.parent, tmp_path / "out"
     far = write_boxes(tmp_path / "far.gpkg", {"A": (900, 0, 910, 9)})
