@@ -11,11 +11,15 @@ from rasterio.crs import CRS
 from lulcnet.errors import InputError
 from lulcnet.geo.grid import Grid, may_overlap
 from lulcnet.io.manifest import manifest_of, settings_of
+from lulcnet.io.tables import read_table
 from lulcnet.messages import collected_notices
+from lulcnet.reporting.totals import Totals
 from lulcnet.reporting.translation import Translator
 from lulcnet.series.maps import Maps
 from lulcnet.series.years import open_series
 from lulcnet.storage.locations import Location
+
+MATRIX, LABELS = "matrix.csv", "labels.csv"
 
 
 def _recorded_grid(manifest: dict[str, Any]) -> Grid | None:
@@ -67,6 +71,27 @@ def check_origin(name: str, table: Location, maps: Maps, translator: Translator)
     if grid is None or grid.place(maps.grid) == grid.whole:
         return []
     return [translator("other_extent" if _meets(maps.grid, grid) else "other_area", name=translator(f"from_{name}"))]
+
+
+def is_accuracy_of_other_maps(table: Location, year: int | None, totals: Totals) -> bool:
+    """Whether the assessed map had more of a class than these maps have.
+
+    The rows of the error matrix add up to the map's areas, if the strata were the map's own classes.
+    """
+    folder, keys = table.parent, settings_of(table.parent)
+    is_recoded = any(keys.get(name) for name in ("change", "remap", "map_remap"))
+    if is_recoded or year not in totals.years or not all((folder / name).is_file() for name in (MATRIX, LABELS)):
+        return False
+    labels, matrix = (read_table(folder / name, text=True).astype("string").fillna("") for name in (LABELS, MATRIX))
+    with suppress(KeyError, ValueError):  # classes that are no codes, or a table that was edited
+        if not ((labels["stratum"] == "") | (labels["stratum"] == labels["map"])).all():
+            return False
+        cells = matrix[(matrix["year"] == str(year or "")) & (matrix["region"] == "")]
+        time = totals.years.index(year)
+        for code, area in cells["area"].astype(float).groupby(cells["map"].astype(int)).sum().items():
+            if area > 1.01 * totals.area_of([code])[time] + 0.001 * totals.mapped[time]:
+                return True
+    return False
 
 
 def stored_caveats(folder: Location) -> list[str]:

@@ -9,7 +9,7 @@ from lulcnet.messages import inform, notice
 from lulcnet.outputs.folder import open_output
 from lulcnet.provenance.fingerprints import fingerprint_of
 from lulcnet.reporting.inputs import resolve_inputs, table_caveats, table_stamps
-from lulcnet.reporting.origins import check_origin
+from lulcnet.reporting.origins import check_origin, is_accuracy_of_other_maps
 from lulcnet.reporting.page import render
 from lulcnet.reporting.preview import preview_of
 from lulcnet.reporting.sections import land_cover
@@ -25,6 +25,7 @@ from lulcnet.reporting.translation import Translator
 from lulcnet.series.imagery import Imagery, open_imagery
 from lulcnet.series.maps import Maps
 from lulcnet.series.open_maps import open_maps
+from lulcnet.storage.locations import Location
 
 __all__ = ["ReportSettings", "report"]
 
@@ -67,12 +68,14 @@ def report_fingerprint(inputs: ReportSettings, maps: Maps, imagery: Imagery | No
     return fingerprint_of(LAYOUT, maps.identity, images, *tables, inputs.title, inputs.note, inputs.language)
 
 
-def _area_mismatch(assessed: dict[str, Any] | None, totals: Totals, translator: Translator) -> list[str]:
-    if not assessed or not assessed["total_ha"] or not translator.in_hectares:
+def _area_mismatch(
+    table: Location | None, assessed: dict[str, Any] | None, totals: Totals, translator: Translator
+) -> list[str]:
+    if not table or not assessed or not assessed["total_ha"] or not translator.in_hectares:
         return []
     mapped = totals.mapped[totals.years.index(assessed["year"]) if assessed["year"] in totals.years else -1]
     if abs(assessed["total_ha"] - mapped) <= AREA_TOLERANCE * mapped:
-        return []
+        return [translator("other_accuracy")] if is_accuracy_of_other_maps(table, assessed["year"], totals) else []
     return [translator("other_total", assessed=translator.area(assessed["total_ha"]), mapped=translator.area(mapped))]
 
 
@@ -88,16 +91,17 @@ def report_content(
     warnings = [text for name, path in tables.items() if path for text in check_origin(name, path, maps, translator)]
     coverage = first_and_last(inputs.stats, maps) if inputs.stats else None
     totals = totals_of(maps, runner, translator.in_hectares)
-    warnings += _area_mismatch(assessed, totals, translator)
+    warnings += _area_mismatch(inputs.accuracy, assessed, totals, translator)
     if coverage is not None and translator.in_hectares and is_of_other_maps(coverage, totals):
         warnings.append(translator("other_figures"))
-    for text in warnings:
-        notice(text)
     preview = preview_of(maps, runner)
     if inputs.deforestation:
         losses: Losses | None = stored_losses(inputs.deforestation, maps, preview, runner, translator.in_hectares)
     else:
         losses = counted_losses(maps, preview, runner, translator.in_hectares)
+    warnings += [translator("other_loss")] if losses and losses.is_of_other_maps else []
+    for text in warnings:
+        notice(text)
     views = view_imagery(imagery, maps, preview, runner) if imagery else None
     pictures = viewer(maps, preview, views, translator)
     return {

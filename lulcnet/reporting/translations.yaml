@@ -30,6 +30,12 @@ other_extent:
 other_total:
   - "The accuracy was assessed for {assessed}, but these maps cover {mapped}. It may be about other maps, or about a part of these."
   - "Akurasi dinilai untuk {assessed}, sedangkan peta ini mencakup {mapped}. Penilaian itu mungkin mengenai peta lain, atau hanya sebagian peta ini."
+other_loss:
+  - "The figures of deforestation are not what these maps give, so they come from other maps or from an earlier version of lulcnet."
+  - "Angka deforestasi tidak sesuai dengan hasil peta ini, sehingga berasal dari peta lain atau dari versi lulcnet yang lebih lama."
+other_accuracy:
+  - "The map whose accuracy was assessed had other areas of its classes, so the accuracy figures are about other maps."
+  - "Peta yang dinilai akurasinya memiliki luas kelas yang berbeda, sehingga angka akurasi itu mengenai peta lain."
 other_figures:
   - "The figures by zone do not agree with these maps, so they come from other maps."
   - "Angka per wilayah tidak sesuai dengan peta ini, sehingga berasal dari peta lain."

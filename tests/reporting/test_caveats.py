@@ -2,6 +2,7 @@
 
 import json
 
+import geopandas as gpd
 import numpy as np
 import pytest
 from affine import Affine
@@ -45,6 +46,22 @@ def test_figures_of_other_maps_of_the_place_get_a_warning(maps, tmp_path):
         stats = run("stats", maps=source, workbook=False, out=tmp_path / "stats")
         page = text_of(run("report", maps=maps, stats=stats, out=tmp_path / "out"))
         assert ("do not agree with these maps" in page) == is_warned
+
+
+def test_loss_and_accuracy_of_other_maps_on_the_same_grid_get_a_warning(tmp_path, capsys):
+    own = write_series(tmp_path / "own", cube()[:4], nodata=0, **PLACE)
+    other = write_series(tmp_path / "other", cube()[[0, 0, 5, 5]], nodata=0, **PLACE)
+    cols, rows = np.meshgrid(np.arange(30), [3, 9])
+    places = gpd.points_from_xy(*PLACE["transform"] @ (cols.ravel() + 0.5, rows.ravel() + 0.5), crs=PLACE["crs"])
+    samples = {"reference": cube()[4][rows, cols].ravel(), "year": 2003}
+    gpd.GeoDataFrame(samples, geometry=places).to_file(tmp_path / "samples.gpkg")
+    for source, is_warned in ((other, True), (own, False)):
+        loss = run("deforestation", maps=source, workbook=False, out=tmp_path / "loss")
+        accuracy = run("assess", maps=source, samples=tmp_path / "samples.gpkg", out=tmp_path / "accuracy")
+        capsys.readouterr()
+        page = text_of(run("report", maps=own, deforestation=loss, accuracy=accuracy, out=tmp_path / "out"))
+        for text in (page, " ".join(capsys.readouterr().err.split())):
+            assert ("not what these maps give" in text, "are about other maps" in text) == (is_warned, is_warned)
 
 
 def test_every_caveat_of_the_assessment_reaches_the_page(maps, tmp_path):

@@ -1,23 +1,20 @@
 """The site's figures: for the whole map and for each zone, the areas, the largest changes and the loss."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lulcnet.change.class_groups import with_groups_overridden
-from lulcnet.change.history import VegetationHistory, reason_unsuitable
+from lulcnet.change.history import VegetationHistory
 from lulcnet.change.legends import ANNUAL, CHANGES
-from lulcnet.change.summaries import MIN_YEARS
 from lulcnet.errors import InputError
 from lulcnet.execution.runner import Runner
 from lulcnet.execution.tallies import Tally, tally_chunks
 from lulcnet.execution.tiles import Tile
 from lulcnet.geo.pixel_areas import PixelAreas
-from lulcnet.io.manifest import manifest_of, settings_of
 from lulcnet.messages import notice
 from lulcnet.outputs.tile_tasks import Job, Result
 from lulcnet.reporting.publishing.settings import PublishSettings
@@ -66,23 +63,6 @@ class SiteZones:
             parts.append(np.column_stack([first + np.searchsorted(zones, runs[:, 0]), runs[:, 1:]]))
             first += len(zones)
         return np.concatenate(parts)
-
-
-def history_of(settings: PublishSettings, maps: Maps) -> VegetationHistory | None:
-    """The rules of loss, with the keys of the folder ``deforestation=``. None for maps that can show no loss."""
-    folder = settings.deforestation and settings.deforestation.parent
-    keys, manifest = (settings_of(folder), manifest_of(folder)) if folder else ({}, {})
-
-    def followed(group: str) -> tuple[int, ...] | None:
-        """The folder's own list, since it may have had another legend. The first release stored only its keys."""
-        codes = manifest.get(f"{group}_classes", keys.get(group))
-        return None if codes is None else tuple(code for code in codes if code in maps.legend.by_code)
-
-    legend = with_groups_overridden(maps.legend, followed("vegetation") or (), followed("anthropic") or ())
-    grouped, years = replace(maps, legend=legend), Years.among(maps.years)
-    if reason_unsuitable(grouped) or (years.are_consecutive and len(years) < MIN_YEARS and not keys):
-        return None
-    return VegetationHistory.of(grouped, keys.get("history", "state") == "state", followed("secondary"))
 
 
 @dataclass(frozen=True)

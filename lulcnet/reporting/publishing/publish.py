@@ -11,10 +11,11 @@ from lulcnet.io.manifest import manifest_of
 from lulcnet.messages import inform, notice
 from lulcnet.outputs.folder import OutputFolder, open_output
 from lulcnet.outputs.jobs import run_jobs
+from lulcnet.reporting.loss_rules import history_of
 from lulcnet.reporting.page import render
 from lulcnet.reporting.publishing.content import Content, years_to_print
 from lulcnet.reporting.publishing.downloads import Download, copy_maps, copy_tables, write_figures
-from lulcnet.reporting.publishing.figures import FigureCounter, SiteZones, history_of
+from lulcnet.reporting.publishing.figures import FigureCounter, SiteZones
 from lulcnet.reporting.publishing.files import write_text
 from lulcnet.reporting.publishing.prints import write_prints
 from lulcnet.reporting.publishing.pyramid import Pyramid
@@ -47,7 +48,7 @@ def publish(settings: PublishSettings) -> Path:
         raise InputError(f"maps={join_names(inputs.maps, 3)} has no year, which a catalogue needs. Give it as years=.")
     years_to_print(inputs, Years.among(maps.years))
     counter = FigureCounter(
-        maps, PixelAreas.of(maps.grid), SiteZones.of(inputs, maps, runner), history_of(inputs, maps)
+        maps, PixelAreas.of(maps.grid), SiteZones.of(inputs, maps, runner), history_of(inputs.deforestation, maps)
     )
     translator, job = Translator(inputs.language, counter.areas.known), counter.job()
     missing = [f"{name}=" for name in ("credit", "licence") if not getattr(inputs, name)]

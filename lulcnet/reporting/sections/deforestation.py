@@ -20,6 +20,7 @@ from lulcnet.io.tables import column, read_table, to_numbers
 from lulcnet.messages import notice
 from lulcnet.reporting.charts import Swatch, columns
 from lulcnet.reporting.data_urls import data_urls
+from lulcnet.reporting.loss_rules import annual_strips, is_loss_of_other_maps
 from lulcnet.reporting.preview import Preview, preview_of
 from lulcnet.reporting.sections.map_viewer import STILL_BUDGET
 from lulcnet.reporting.sections.zones import loss_by_zone
@@ -53,6 +54,7 @@ class Losses:
     """The vegetation that became water or another class that is not anthropic."""
     zones: Location | None = None
     """The table by zone."""
+    is_of_other_maps: bool = False
 
 
 def _sizes(rows: Iterable[Sequence[Any]], years: Sequence[int], in_hectares: bool) -> NDArray[Any]:
@@ -78,10 +80,11 @@ def stored_losses(table: Location, maps: Maps, preview: Preview, runner: Runner,
     annual = Maps(Series(series.grid, {year: series.layers[year] for year in years}), ANNUAL, "uint8", 0)
     keys, manifest = settings_of(folder), manifest_of(folder)
     from_state = keys.get("history") == "state"
+    cube = preview_of(annual, runner, preview.grid).cube
     return Losses(
         years,
         _sizes(rows, years, in_hectares),
-        preview_of(annual, runner, preview.grid).cube,
+        cube,
         provisional_years(Years.among(series.layers), from_state),
         from_state,
         manifest.get("legend") or maps.legend.name,
@@ -89,6 +92,7 @@ def stored_losses(table: Location, maps: Maps, preview: Preview, runner: Runner,
         manifest.get("secondary_classes") or (),
         _to_other(folder / "rates.csv", years),
         folder / BY_ZONE if keys.get("zones") else None,
+        list(series.layers) == maps.years and is_loss_of_other_maps(table, cube, maps, preview.cube),
     )
 
 
@@ -111,10 +115,8 @@ def counted_losses(maps: Maps, preview: Preview, runner: Runner, in_hectares: bo
     if years.are_consecutive and len(years) < MIN_YEARS:
         notice(f"The report leaves out deforestation: it takes {MIN_YEARS} consecutive years to confirm a change.")
         return None
-    # The rules look at one pixel at a time, so they hold on the preview too. Strips keep their four products small.
-    strips = np.array_split(preview.cube, min(16, preview.grid.height), axis=1)
     history = VegetationHistory.of(maps)
-    annual = np.concatenate([history.follow(np.ascontiguousarray(strip)).annual for strip in strips], axis=1)
+    annual = np.concatenate(list(annual_strips(history, preview.cube)), axis=1)
     _, (units,), (to_other,) = sums_by_zone(history.count_whole_map(runner), len(years))
     unit_size = history.areas.hectares(1) if in_hectares else 1
     return Losses(
