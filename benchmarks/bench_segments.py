@@ -57,6 +57,7 @@ def score(maps, folder):
 
 def row(model, folder):
     keys = {"features": folder / "west.tif", "labels": folder / "train.tif", "logger": "csv"}
+    keys["priors"] = "none"  # as in the paper
     checkpoint = lulcnet.train(model=model, **keys, out=folder / model)
     raw = lulcnet.infer(checkpoint=checkpoint, features=folder / "east.tif", out=folder / f"{model}_raw")
     overall, kappa = score(raw, folder)
