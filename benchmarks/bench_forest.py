@@ -66,7 +66,7 @@ def peer(forest, features):
 def onedal_peer(forest, features):
     """oneDAL spreads each block over the cores itself."""
     rows = features.reshape(len(features), -1)
-    blocks = np.array_split(rows, rows.shape[1] // 65_536, axis=1)
+    blocks = np.array_split(rows, 1 + rows.shape[1] // 65_536, axis=1)
     found = [forest.predict(np.ascontiguousarray(block.T, np.float32)) for block in blocks]
     return np.concatenate(found).reshape(features.shape[1:])
 

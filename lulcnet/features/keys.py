@@ -26,7 +26,8 @@ class Recipe(Season):
     """The keys that shape the features' values. A model keeps them, to make the same features again."""
 
     drop: tuple[Flag, ...] = key(
-        "Quality flags that mask an observation.", ("cloud", "dilated_cloud", "cirrus", "shadow", "snow")
+        "An observation is dropped where its quality band shows any of these flags.",
+        ("cloud", "dilated_cloud", "cirrus", "shadow", "snow"),
     )
     grey_step: float = key(
         "The reflectance that one grey level spans, for the texture bands.", 0.005, low=0.004, high=0.5
@@ -67,10 +68,14 @@ class SceneKeys(SceneFilters):
 
 @dataclass(frozen=True, kw_only=True)
 class MosaicSettings(Recipe, SceneKeys, Settings):
-    scenes: Sources = key("Folder of scenes, loose or in archives; they are found at any depth. Or a STAC catalogue.")
+    scenes: Sources = key(
+        "A folder of scenes, or a STAC catalogue. In a folder, they are found at any depth, loose or in archives."
+    )
     years: Years | None = key("The years to make a mosaic for. By default, every year that has a scene.", None)
     bands: tuple[BandName | Location, ...] = key(
-        "A preset (basic, full, medians, burned, radar) or a list of bands.", (BandName("basic"),)
+        "The features to compute: a preset (basic, full, medians, burned or radar), a list of presets and bands "
+        "such as [medians,ndvi_amp], or a YAML file that lists them.",
+        (BandName("basic"),),
     )
     level: Literal[1, 2] | None = key(
         "Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface reflectance.",

@@ -40,7 +40,7 @@ def mosaic(settings: MosaicSettings) -> Path:
     """Reduce each year's clear observations to one image of features.
 
     Example:
-        lulcnet mosaic scenes=downloads years=2000-2005 months=4-9 area=riau.gpkg out=features
+        lulcnet mosaic scenes=downloads years=2000-2005 bands=basic months=4-9 area=riau.gpkg out=features
     """
     runner = Runner(settings)
     plan, names = plan_for(settings, runner, scene_log.earlier_crs(settings.out))
