@@ -14,12 +14,12 @@ from scipy.ndimage import zoom
 
 from benchmarks.timing import real_data
 
-DATES = 24
+DATES, LARGEST_SHIFT = 24, 200
 NOISE = 0.003
 CLOUD_SHARES = 0.15, 0.95
 CLOUD_SIZE = 128
 """The pixels between a cloud field's random values. Most clouds are some kilometres across."""
-CRS, CORNER = "EPSG:32636", Affine.translation(808_755, 852_945)
+CRS, CORNER = "EPSG:32636", Affine(30, 0, 808_755, 0, -30, 852_945)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ PRODUCTS = {
         clear=np.uint16(21824),
         cloud=np.uint16(22280),
         mask_nodata=1,
-        largest_shift=200,
+        largest_shift=LARGEST_SHIFT,
     ),
     "hls": Product(
         file_name=f"{_HLS}/{_HLS}.{{band}}.tif",
@@ -128,7 +128,8 @@ def scene_files(folder, product, index):
 def write_scenes(folder, side, product=PRODUCTS["landsat"]):
     """Writes ``scenes/``, and ``labels.tif`` for a corner of them. Returns what the ground is."""
     reflectance, classes, source = ground(side + product.largest_shift)
-    random, corner = np.random.default_rng(0), CORNER @ Affine.scale(product.pixel_size, -product.pixel_size)
+    random, size = np.random.default_rng(0), product.pixel_size
+    corner = Affine(size, 0, CORNER.c, 0, -size, CORNER.f)
     for index, share in enumerate(random.permutation(np.linspace(*CLOUD_SHARES, DATES))):
         paths = scene_files(folder, product, index)
         top, left = random.integers(0, product.largest_shift + 1, 2)

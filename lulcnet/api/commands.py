@@ -340,16 +340,19 @@ def mosaic(
         dem: Elevation in metres, for the band slope: a raster, or a folder of tiles.
         months: The months to use, such as 4-9. A season such as 11-2 belongs to the year in which it starts. Default:
             [1,2,3,4,5,6,7,8,9,10,11,12].
-        drop: Quality flags that mask an observation. Default: [cloud,dilated_cloud,cirrus,shadow,snow].
+        drop: An observation is dropped where its quality band shows any of these flags. Default:
+            [cloud,dilated_cloud,cirrus,shadow,snow].
         grey_step: The reflectance that one grey level spans, for the texture bands. Default: 0.005.
         steps: Also split the year, or the season, into so many steps, and take each median in each of them. With 6,
             ndvi_median is joined by ndvi_01 to ndvi_06. Gaps are interpolated in time, and flagged.
         indices: Your own indices, as formulas of bands, such as {ratio: nir / red}. They take every reducer.
         index_steps: The step in which an index is stored, such as {ratio: 0.01}. By default, it is chosen from the
             formula.
-        scenes: Folder of scenes, loose or in archives; they are found at any depth. Or a STAC catalogue. Required.
+        scenes: A folder of scenes, or a STAC catalogue. In a folder, they are found at any depth, loose or in archives.
+            Required.
         years: The years to make a mosaic for. By default, every year that has a scene.
-        bands: A preset (basic, full, medians, burned, radar) or a list of bands. Default: basic.
+        bands: The features to compute: a preset (basic, full, medians, burned or radar), a list of presets and bands
+            such as [medians,ndvi_amp], or a YAML file that lists them. Default: basic.
         level: Which processing level to use if the folder has both: 1 for top of atmosphere, or 2 for surface
             reflectance.
         keep: Write the features. With false, the folder only records how to make them, and the commands that take it as
@@ -373,7 +376,7 @@ def mosaic(
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
 
     Example, on the command line:
-        lulcnet mosaic scenes=downloads years=2000-2005 months=4-9 area=riau.gpkg out=features
+        lulcnet mosaic scenes=downloads years=2000-2005 bands=basic months=4-9 area=riau.gpkg out=features
     """
     return Path(run_command("mosaic", locals()))
 
