@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from lulcnet.api.keywords import DEFAULT, PathLike, command, run_command
 
@@ -39,7 +39,7 @@ def demo(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -47,7 +47,7 @@ def demo(
     Example, on the command line:
         lulcnet demo out=demo
     """
-    return Path(run_command("demo", locals()))
+    return cast(Path, run_command("demo", locals()))
 
 
 @command
@@ -184,7 +184,7 @@ def run(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -192,7 +192,7 @@ def run(
     Example, on the command line:
 
     """
-    return Path(run_command("run", locals()))
+    return cast(Path, run_command("run", locals()))
 
 
 @command
@@ -270,7 +270,7 @@ def fetch(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -279,7 +279,7 @@ def fetch(
         lulcnet fetch area=riau.gpkg years=2020-2024 max_cloud=80 dem=true out=scenes
         lulcnet fetch area=riau.gpkg years=2023 sensors=[sentinel2,sentinel1] dry_run=true out=scenes
     """
-    return Path(run_command("fetch", locals()))
+    return cast(Path, run_command("fetch", locals()))
 
 
 @command
@@ -370,7 +370,7 @@ def mosaic(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -378,7 +378,7 @@ def mosaic(
     Example, on the command line:
         lulcnet mosaic scenes=downloads years=2000-2005 bands=basic months=4-9 area=riau.gpkg out=features
     """
-    return Path(run_command("mosaic", locals()))
+    return cast(Path, run_command("mosaic", locals()))
 
 
 @command
@@ -462,7 +462,7 @@ def sample(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -470,7 +470,7 @@ def sample(
     Example, on the command line:
 
     """
-    return Path(run_command("sample", locals()))
+    return cast(Path, run_command("sample", locals()))
 
 
 @command
@@ -616,7 +616,7 @@ def train(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -624,7 +624,7 @@ def train(
     Example, on the command line:
 
     """
-    return Path(run_command("train", locals()))
+    return cast(Path, run_command("train", locals()))
 
 
 @command
@@ -686,7 +686,7 @@ def evaluate(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -694,7 +694,7 @@ def evaluate(
     Example, on the command line:
         lulcnet evaluate checkpoint=[forest,unet] features=features labels=test.gpkg label_field=code out=scores
     """
-    return Path(run_command("evaluate", locals()))
+    return cast(Path, run_command("evaluate", locals()))
 
 
 @command
@@ -783,7 +783,7 @@ def infer(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -791,7 +791,7 @@ def infer(
     Example, on the command line:
         lulcnet infer checkpoint=model features=features out=raw
     """
-    return Path(run_command("infer", locals()))
+    return cast(Path, run_command("infer", locals()))
 
 
 @command
@@ -837,7 +837,7 @@ def export(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -845,7 +845,7 @@ def export(
     Example, on the command line:
         lulcnet export checkpoint=model out=exported
     """
-    return Path(run_command("export", locals()))
+    return cast(Path, run_command("export", locals()))
 
 
 @command
@@ -904,7 +904,7 @@ def filter(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -912,7 +912,7 @@ def filter(
     Example, on the command line:
         lulcnet filter maps=raw chain=theme out=maps
     """
-    return Path(run_command("filter", locals()))
+    return cast(Path, run_command("filter", locals()))
 
 
 @command
@@ -955,7 +955,7 @@ def integrate(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -963,7 +963,7 @@ def integrate(
     Example, on the command line:
         lulcnet integrate maps=basic themes=[oil_palm,mangrove] out=integrated
     """
-    return Path(run_command("integrate", locals()))
+    return cast(Path, run_command("integrate", locals()))
 
 
 @command
@@ -1015,7 +1015,7 @@ def stats(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1023,7 +1023,7 @@ def stats(
     Example, on the command line:
         lulcnet stats maps=collection zones=districts.gpkg zone_field=name out=statistics
     """
-    return Path(run_command("stats", locals()))
+    return cast(Path, run_command("stats", locals()))
 
 
 @command
@@ -1070,7 +1070,7 @@ def transitions(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1078,7 +1078,7 @@ def transitions(
     Example, on the command line:
         lulcnet transitions maps=collection periods=[annual,2000-2020] out=transitions
     """
-    return Path(run_command("transitions", locals()))
+    return cast(Path, run_command("transitions", locals()))
 
 
 @command
@@ -1144,7 +1144,7 @@ def deforestation(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1152,7 +1152,7 @@ def deforestation(
     Example, on the command line:
         lulcnet deforestation maps=collection zones=districts.gpkg zone_field=name out=deforestation
     """
-    return Path(run_command("deforestation", locals()))
+    return cast(Path, run_command("deforestation", locals()))
 
 
 @command
@@ -1211,7 +1211,7 @@ def polygons(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1219,7 +1219,7 @@ def polygons(
     Example, on the command line:
         lulcnet polygons maps=deforestation/annual years=2024 min_area=1 zones=concessions.gpkg out=clearings
     """
-    return Path(run_command("polygons", locals()))
+    return cast(Path, run_command("polygons", locals()))
 
 
 @command
@@ -1272,7 +1272,7 @@ def compare(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1280,7 +1280,7 @@ def compare(
     Example, on the command line:
         lulcnet compare maps=collection_5 reference=collection_4 zones=districts.gpkg out=differences
     """
-    return Path(run_command("compare", locals()))
+    return cast(Path, run_command("compare", locals()))
 
 
 @command
@@ -1356,7 +1356,7 @@ def fire(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1364,7 +1364,7 @@ def fire(
     Example, on the command line:
         lulcnet fire scenes=downloads hotspots=firms.csv out=fires
     """
-    return Path(run_command("fire", locals()))
+    return cast(Path, run_command("fire", locals()))
 
 
 @command
@@ -1426,7 +1426,7 @@ def burned(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1434,7 +1434,7 @@ def burned(
     Example, on the command line:
         lulcnet burned maps=burns features=burn_features land_cover=collection out=burned
     """
-    return Path(run_command("burned", locals()))
+    return cast(Path, run_command("burned", locals()))
 
 
 @command
@@ -1526,7 +1526,7 @@ def design(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1534,7 +1534,7 @@ def design(
     Example, on the command line:
         lulcnet design maps=collection years=2024 features=features hide_map=true out=design
     """
-    return Path(run_command("design", locals()))
+    return cast(Path, run_command("design", locals()))
 
 
 @command
@@ -1630,7 +1630,7 @@ def assess(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1638,7 +1638,7 @@ def assess(
     Example, on the command line:
 
     """
-    return Path(run_command("assess", locals()))
+    return cast(Path, run_command("assess", locals()))
 
 
 @command
@@ -1696,7 +1696,7 @@ def report(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1704,7 +1704,7 @@ def report(
     Example, on the command line:
         lulcnet report maps=maps features=features language=id out=report
     """
-    return Path(run_command("report", locals()))
+    return cast(Path, run_command("report", locals()))
 
 
 @command
@@ -1778,7 +1778,7 @@ def publish(
         config: A YAML file with any of these keys; its paths are relative to it.
 
     Returns:
-        The output folder.
+        The output folder. For a bucket it is an object like a path, which other commands take.
 
     Raises:
         InputError: If a key or an input is wrong. The message gives the cause and the remedy.
@@ -1786,4 +1786,4 @@ def publish(
     Example, on the command line:
         lulcnet publish project=riau credit="MapBiomas Indonesia" licence=CC-BY-4.0 out=site
     """
-    return Path(run_command("publish", locals()))
+    return cast(Path, run_command("publish", locals()))

@@ -62,7 +62,10 @@ class Url:
 
     def __fspath__(self) -> str:
         """A temporary copy, for libraries that read only local files."""
-        return local_copy((self, file_status(self)), self.name, lambda: self.open("rb"))
+        status = file_status(self)
+        if status.is_folder:
+            raise StoreError(f"{self} is a folder, and only a file can be read here. Copy it to a local folder.")
+        return local_copy((self, status), self.name, lambda: self.open("rb"))
 
     def __truediv__(self, name: str) -> Self:
         return replace(self, path=posixpath.normpath(f"{self.path}/{name}"))

@@ -75,6 +75,7 @@ def test_dropped_connections_and_throttling_change_nothing(bucket, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_refused_as_an_input_and_goes_on_where_it_stopped(bucket, tmp_path, refused):
     local = write_series(tmp_path / "maps", CUBE, nodata=0)
     keys = {"maps": bucket.upload(local), "chain": CHAIN, "tile": 16, "workers": 1, "out": bucket.url / "out"}
@@ -145,7 +146,8 @@ def test_a_store_that_refuses_gives_one_line_without_secrets(bucket, tmp_path, r
     assert SECRET not in message + caplog.text
 
 
-def test_the_manifest_names_urls(bucket, tmp_path):
+def test_python_gets_the_address_of_its_result_and_the_manifest_names_urls(bucket, tmp_path):
     maps = bucket.upload(write_series(tmp_path / "maps", CUBE))
     out = lulcnet.filter(maps=str(maps), chain=CHAIN, out=f"{bucket.url}/out")
     assert json.loads((out / "lulcnet.json").read_text("utf-8"))["settings"]["maps"] == [str(maps)]
+    assert lulcnet.open_maps(out).shape == CUBE.shape

@@ -77,8 +77,8 @@ def test_a_project_that_is_downloaded_redoes_no_raster(module_bucket, inputs, pr
 
 def test_samples_train_a_model_that_is_evaluated(inputs, project):
     data = {"features": project / "features", "labels": inputs / "labels.gpkg"}
-    samples = run("sample", **data, per_class=60, out=inputs / "samples")
-    model = run("train", samples=samples, model="likelihood", logger="csv", out=inputs / "likelihood")
+    samples = lulcnet.sample(**data, per_class=60, out=inputs / "samples")
+    model = lulcnet.train(samples=samples, model="likelihood", logger="csv", out=inputs / "likelihood")
     scores = run(
         "evaluate", checkpoint=model, features=data["features"], labels=inputs / "truth", out=inputs / "scores"
     )
