@@ -7,6 +7,7 @@ import rasterio
 from affine import Affine
 
 from lulcnet.cli.main import main
+from lulcnet.storage.locations import Url
 
 CRS = "EPSG:32648"
 TRANSFORM = Affine(30, 0, 300_015, 0, -30, 60_015)
@@ -15,7 +16,8 @@ TRANSFORM = Affine(30, 0, 300_015, 0, -30, 60_015)
 def run(command, **keys):
     """Run a command as the shell would, and return its out=."""
     assert main([command, *(f"{name}={value}" for name, value in keys.items())]) == 0
-    return Path(keys.get("out", "."))
+    out = keys.get("out", ".")
+    return out if isinstance(out, Url) else Path(out)
 
 
 def write_raster(path, array, *, nodata=None, crs=CRS, transform=TRANSFORM, names=None, **options):

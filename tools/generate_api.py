@@ -100,7 +100,11 @@ def _function(command: str) -> str:
     sections = [
         about,
         "Args:\n" + "\n".join(arguments),
-        *(["Returns:\n    The output folder. For a bucket it is an object like a path, which other commands take."] if has_result else []),
+        *(
+            ["Returns:\n    The output folder. For a bucket it is an object like a path, which other commands take."]
+            if has_result
+            else []
+        ),
         "Raises:\n    InputError: If a key or an input is wrong. The message gives the cause and the remedy.",
         f"Example, on the command line:\n{example}",
     ]

@@ -22,7 +22,6 @@ from lulcnet.settings.keys import Settings
 from lulcnet.storage.local_copies import temporary_folder
 from tests.execution import works
 from tests.making import run
-from tests.storage import buckets
 from tests.tiled_commands import contents
 
 ROOT = Path(__file__).parents[2]
@@ -91,7 +90,7 @@ def test_with_a_bucket_the_workers_need_no_shared_disk(cluster, commands, clean,
     monkeypatch.setattr(OutputFolder, "accept", accept_and_note)
     for command in ("mosaic", "filter", "stats"):
         keys = bucket.upload_keys(commands[command])
-        out = buckets.run(command, **keys, tile=70, scheduler=cluster.address, out=bucket.url / command)
+        out = run(command, **keys, tile=70, scheduler=cluster.address, out=bucket.url / command)
         assert contents(bucket.download(out, tmp_path / command)) == clean(command)
     on_disk = [place for place in places if isinstance(place, Path)]
     assert len(on_disk) < len(places) and all(place.is_relative_to(temporary_folder()) for place in on_disk)

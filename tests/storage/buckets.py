@@ -8,14 +8,7 @@ from pathlib import Path
 import pytest
 
 from lulcnet.storage.locations import Url, refresh_stores, store_of
-from tests import making
 from tests.storage.servers import BUCKET, KEY_ID, SECRET, proxy_of, s3_server
-
-
-def run(command, **keys):
-    """Run a command as the shell would, and return its out=, which may be a URL."""
-    making.run(command, **keys)
-    return keys.get("out")
 
 
 @pytest.fixture(scope="session")

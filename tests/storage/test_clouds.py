@@ -9,8 +9,8 @@ from lulcnet.errors import InputError
 from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
 from lulcnet.storage.locations import Url, refresh_stores
-from tests.making import patchy_cube, write_series
-from tests.storage.buckets import Bucket, run
+from tests.making import patchy_cube, run, write_series
+from tests.storage.buckets import Bucket
 from tests.storage.servers import served
 from tests.tiled_commands import contents
 

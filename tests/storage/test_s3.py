@@ -16,9 +16,8 @@ from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
 from lulcnet.storage.gdal_settings import clear_gdal_cache
 from lulcnet.storage.locations import store_of
-from tests.making import patchy_cube, read_series, write_raster, write_series
+from tests.making import patchy_cube, read_series, run, write_raster, write_series
 from tests.outputs.test_faults import script
-from tests.storage.buckets import run
 from tests.storage.servers import KEY_ID, SECRET
 from tests.tiled_commands import contents
 

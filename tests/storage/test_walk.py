@@ -11,9 +11,8 @@ import yaml
 
 import lulcnet
 from lulcnet.storage.locations import store_of
-from tests.making import CRS, TRANSFORM, write_raster, write_series
+from tests.making import CRS, TRANSFORM, run, write_raster, write_series
 from tests.project.small_project import COVER, PROJECT, add_year, write_labels
-from tests.storage.buckets import run
 from tests.storage.servers import KEY_ID, SECRET
 
 pytestmark = pytest.mark.slow
