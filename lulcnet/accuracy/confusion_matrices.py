@@ -62,8 +62,20 @@ def _from_arcgis(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{names[0]: table[names[0]].astype(str).str.replace(r"(?i)^C_(?=\d+$)", "", regex=True)})
 
 
+def _without_sides(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows such as true_forest and columns such as pred_forest become plain classes, and the corner gets the side."""
+    corner = table.columns[0]
+    for side, other in OTHER_SIDE.items():
+        of_rows, of_columns = (rf"(?i)^(?:{'|'.join(sorted(WORDS_OF_SIDE[one]))})[\s_:.-]+" for one in (side, other))
+        rows = table[corner].astype(str)
+        if rows.str.contains(of_rows).sum() > 1 and table.columns[1:].astype(str).str.contains(of_columns).sum() > 1:
+            names = [side, *(re.sub(of_columns, "", str(name)) for name in table.columns[1:])]
+            return table.assign(**{corner: rows.str.replace(of_rows, "", regex=True)}).set_axis(names, axis=1)
+    return table
+
+
 def is_matrix(table: pd.DataFrame) -> bool:
-    table = _from_arcgis(table)
+    table = _without_sides(_from_arcgis(table))
     rows = {label_key(label) for label in cells(table, table.columns[0]) if label is not None}
     columns = {label_key(label_in(name) or 0) for name in table.columns[1:]}
     return len(rows) >= len(table) - 1 and len(rows & columns) > 1
@@ -118,7 +130,7 @@ def matrix_records(table: pd.DataFrame, path: Location, side_of_rows: Side | Non
     def is_class(label: Label | None) -> bool:
         return label is not None and not _MARGIN.fullmatch(str(label_key(label)))
 
-    table = _from_arcgis(table)
+    table = _without_sides(_from_arcgis(table))
     corner = table.columns[0]
     body = table.loc[[is_class(label) for label in cells(table, corner)]]
     rows, names = cells(body, corner), [name for name in table.columns[1:] if is_class(label_in(name))]

@@ -38,6 +38,7 @@ def manifest(tmp_path):
             (f"{corner},forest,water\n{BY_MAP}", "forest")
             for corner in ("pred\\true", "y_pred", "Reference (columns)", "class")
         ),
+        (",pred_forest,pred_water\ntrue_forest,90,10\ntrue_water,40,60\n", "forest"),
         ("class,forest,water,Producer's accuracy\nforest,90,10,0.9\nwater,40,60,0.6\n", "forest"),
         ("#Reference labels (rows):1,2\n#Produced labels (columns):1,2\n90,10\n40,60\n", "1"),
         ("#Reference labels (rows):1;2\r\n#Produced labels (columns):1;2\r\n90;10\r\n40;60\r\n", "1"),
