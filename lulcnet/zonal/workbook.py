@@ -1,7 +1,7 @@
 """Writes sheets of figures as an Excel workbook.
 
 openpyxl, which also reads users' workbooks, makes the sheets and their styles. The rows of figures are made by Arrow
-and spliced into its file, because there can be tens of millions of cells, and XlsxWriter takes over ten times as long
+and spliced into its file, because there can be tens of millions of cells, and XlsxWriter takes many times as long
 for each (``python -m benchmarks workbook``).
 """
 
