@@ -165,12 +165,12 @@ def test_it_opens_from_the_disk_and_says_when_a_file_is_missing(browser, site, t
 
 
 def test_names_stay_text(browser, tmp_path):
-    names = {3: SCRIPT, 35: "=1+1 $x^{$", 21: '"><img src=x> {{ 7 * 7 }} {year}', 33: "<!-- ]]> \x07"}
+    names = {3: SCRIPT, 35: "=1+1 $x^{$", 21: '"><img src=x> {{ 7 * 7 }} {year}', 33: "<!-- ]]>"}
     groups = {3: "vegetation"}
     classes = [{"code": code, "name": name, "group": groups.get(code, "anthropic")} for code, name in names.items()]
     (tmp_path / "legend.yaml").write_text(yaml.safe_dump({"name": SCRIPT, "classes": classes}))
     zones = {"../../x": (0, 0, 5, 20), "<img src=x onerror=alert(1)>": (5, 0, 30, 20), "=4+4": (0, 0, 1, 1)}
-    keys = dict.fromkeys(("title", "note", "credit", "licence"), SCRIPT)
+    keys = dict.fromkeys(("title", "credit", "licence"), SCRIPT) | {"note": "XML cannot hold a bell: \x07."}
     keys |= {"legend": tmp_path / "legend.yaml", "zones": write_boxes(tmp_path / "z.gpkg", zones), "print_years": 2005}
     site = run("publish", maps=write_series(tmp_path / "maps", cube(), nodata=0, **PLACE), **keys, out=tmp_path / "out")
     with serving(site) as server:
