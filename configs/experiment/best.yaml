@@ -9,5 +9,6 @@ model:
 ensemble: 3
 blend:
   - {kind: forest, max_samples: 30000}
+  - {kind: forest, max_samples: 30000, smooth: 2}
   - {kind: forest, max_samples: 30000, context: [3, 9, 27], smooth: 2}
   - tempcnn

@@ -15,6 +15,8 @@ FAR_LARGER, FAR_SMALLER = 30, 1 / 200
 """Other land cover can be much darker than what a model was trained on, but it is never this far off."""
 OFF_BY = 4
 """This factor is suspect too, in a band most of whose values lie outside the training range."""
+RESCALED_BY, SAME_FACTOR = 8, 2
+"""Other land cover changes each band by its own factor, but other units change all of them by about the same."""
 
 
 def percentiles(values: NDArray[Any], percents: tuple[float, ...]) -> NDArray[np.float64]:
@@ -70,4 +72,10 @@ def compare_ranges(model: Model, values: NDArray[Any]) -> Mismatch | None:
         f"{trained[index, 0]:.5g} to {trained[index, 1]:.5g} in training"
         for index in worst
     )
-    return Mismatch(text, bool(far_off.sum() >= telling.sum() / 3 or suspect.sum() >= 0.75 * telling.sum()))
+    are_most_off = far_off.sum() >= telling.sum() / 3 or suspect.sum() >= 0.75 * telling.sum()
+    return Mismatch(text, bool(are_most_off) or _is_rescaled(ratio[telling]))
+
+
+def _is_rescaled(ratios: NDArray[np.float64]) -> bool:
+    least, most = ratios.min(), ratios.max()
+    return bool(most <= SAME_FACTOR * least and (least >= RESCALED_BY or most <= 1 / RESCALED_BY))

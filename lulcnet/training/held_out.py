@@ -12,7 +12,7 @@ from lulcnet.execution.runner import Runner
 from lulcnet.models.calibration import FLOORS, TEMPERATURES, Calibration
 from lulcnet.models.predictor import Predictor
 from lulcnet.sampling.subsets import Subset
-from lulcnet.training.metrics import Errors, resampled_places
+from lulcnet.training.metrics import Errors
 from lulcnet.training.sample_patches import probabilities_at_samples
 
 MIN_PLACES = 10
@@ -20,6 +20,8 @@ MIN_PLACES = 10
 MAX_CALIBRATION_SAMPLES = 20_000
 MIN_WEIGHT = 0.05
 """A model with less weight in a blend is not worth its time."""
+BLEND_TOLERANCE = 0.02
+"""The share by which a blend's held-out error may exceed the least, for the sake of more even weights."""
 
 
 @dataclass(frozen=True)
@@ -96,26 +98,31 @@ def fit_calibration(held: HeldOut) -> Calibration | None:
 
 
 def blend_weights(models: Sequence[HeldOut]) -> list[float]:
-    """The weights whose blend has the least squared error (Brier score), averaged over a bootstrap of the places.
+    """The most even weights whose blend has nearly the least squared error (Brier score).
 
-    The averaging spreads the weight over models that the places cannot tell apart.
+    Held-out places lie among the training places. Farther away, a blend of several models is safer than the one that
+    happened to win here.
     """
-    from scipy.optimize import nnls
-
     first, count = models[0], len(models)
     if count == 1 or first.places < MIN_PLACES:
         return [1 / count] * count
     truth = first.classes[:, None] == first.codes
     errors = np.stack([model.probabilities - truth for model in models])
-    bundle_of, draws = resampled_places(first.groups)
-    products = np.zeros((draws.shape[1], count, count))
-    np.add.at(products, bundle_of, np.einsum("aks,bks,s->sab", errors, errors, first.weights / first.weights.sum()))
-    solutions = []
-    for gram in np.tensordot(draws, products, 1):
-        root = np.linalg.cholesky(gram + (1e-4 * np.trace(gram) + 1e-12) * np.eye(count)).T
-        # The least w'Gw among weights that add up to 1 is this least-squares solution, rescaled.
-        solution = nnls(np.vstack([root, np.ones(count)]), np.r_[np.zeros(count), 1])[0]
-        solutions.append(solution / solution.sum())
-    weights = np.mean(solutions, axis=0).round(2)
+    gram = np.einsum("aks,bks,s->ab", errors, errors, first.weights / first.weights.sum())
+    # A greater penalty gives more even weights, and a greater error.
+    blends = [_least_error(gram, penalty) for penalty in np.geomspace(1e-4, 100, 61) * np.trace(gram) / count + 1e-12]
+    allowed = (1 + BLEND_TOLERANCE) * blends[0] @ gram @ blends[0]
+    weights = [blend for blend in blends if blend @ gram @ blend <= allowed + 1e-12][-1].round(2)
     weights[weights < min(MIN_WEIGHT, weights.max())] = 0
     return [float(weight) for weight in weights / weights.sum()]
+
+
+def _least_error(gram: NDArray[np.float64], penalty: float) -> NDArray[np.float64]:
+    """The weights, adding up to 1, with the least ``w @ gram @ w + penalty * w @ w``."""
+    from scipy.optimize import nnls
+
+    count = len(gram)
+    root = np.linalg.cholesky(gram + penalty * np.eye(count)).T
+    # They are this least-squares solution, rescaled.
+    solution = nnls(np.vstack([root, np.ones(count)]), np.r_[np.zeros(count), 1])[0]
+    return np.asarray(solution / solution.sum())

@@ -10,6 +10,7 @@ from cuda_filters.cpu import CPU
 from lulcnet.io.band import Band
 from lulcnet.legends.legend import Legend
 from lulcnet.models.base import FitContext, InferenceOptions
+from lulcnet.models.kinds.forest import RandomForest
 from lulcnet.models.kinds.likelihood import MaximumLikelihood
 from lulcnet.models.kinds.svm import SupportVectorMachine
 from lulcnet.sampling.sample_table import Samples
@@ -72,6 +73,12 @@ def test_the_likelihood_is_that_of_normal_distributions(priors, device):
     np.testing.assert_allclose(shares, densities.max(axis=0) / densities.sum(axis=0), atol=1e-4)
     posteriors = device.get(classifier.predict_proba(as_block(others), device))[:, 0]
     np.testing.assert_allclose(posteriors, densities / densities.sum(axis=0), atol=1e-4)
+
+
+def test_a_tree_draws_at_most_max_samples():
+    samples, _ = overlapping(3)
+    splits = [len(fitted(RandomForest(trees=1, max_samples=most), samples)[0].weights["band"]) for most in (20, 10_000)]
+    assert splits[0] < 20 < splits[1] == len(fitted(RandomForest(trees=1), samples)[0].weights["band"])
 
 
 def test_constant_bands_and_a_class_of_one_sample_are_no_trouble():

@@ -2,12 +2,15 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 
+from lulcnet.models.folder import read_model
+from lulcnet.models.value_ranges import compare_ranges
 from tests.making import CRS, TRANSFORM, read_series, run, write_raster
 from tests.worlds import BANDS, NODATA, about, same_weights
 
@@ -101,6 +104,12 @@ class TestUnits:
         low, high = about(trained("forest"))["ranges"][0]
         assert f"against {low:.5g} to {high:.5g} in training" in refused("infer", **keys, out=tmp_path / "maps")
         assert read_series(run("infer", **keys, check_units=False, out=tmp_path / "maps")).any()
+
+    def test_one_factor_for_all_bands_is_other_units_although_some_ranges_overlap(self, trained):
+        model = replace(read_model(trained("forest")), ranges=((150, 1800), (100, 2800), (20, 2000)))
+        values = np.linspace(*np.transpose(model.ranges), 100).T
+        assert compare_ranges(model, values / 14).is_certain
+        assert not compare_ranges(model, values / [[14], [3], [2]]).is_certain
 
     def test_a_model_of_release_1_goes_by_its_weights(self, world, trained, kind, refused, tmp_path):
         model = shutil.copytree(trained(kind), tmp_path / "model", ignore=shutil.ignore_patterns("checkpoints"))
