@@ -102,18 +102,15 @@ class MapMaker:
         return [window for predictor in self.predictors for window in predictor.input_windows(tile)]
 
     def _make_tile(self, image: Image, year: Year, tile: Tile) -> Result:
-        settings, is_average = self.settings, len(self.predictors) > 1
+        settings, models = self.settings, list(zip(self.predictors, self._regions[image.grid], strict=True))
         features = tile.features if isinstance(tile, TileWithFeatures) else None
         features = features or TileFeatures(image, self.bands, self.input_windows(tile), tile)
-        confidence, probabilities = settings.confidence and not is_average, settings.probabilities or is_average
-        predictions = [
-            predictor.classify_features(features, year, tile, where, confidence=confidence, probabilities=probabilities)
-            for predictor, where in zip(self.predictors, self._regions[image.grid], strict=True)
-        ]
-        mapped = predictions[0]
-        if is_average:
-            mapped = average(
-                predictions, [predictor.classes for predictor in self.predictors], tile, settings.confidence
+        if len(models) > 1:
+            mapped = average(models, features, year, tile, settings.confidence)
+        else:
+            ((predictor, regions),) = models
+            mapped = predictor.classify_features(
+                features, year, tile, regions, confidence=settings.confidence, probabilities=settings.probabilities
             )
         dtype, classified = self._profile.dtype, mapped.classified
         arrays = [np.where(classified, mapped.codes.astype(dtype), np.array(self._profile.nodata, dtype))[None]]

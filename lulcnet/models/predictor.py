@@ -161,9 +161,7 @@ class Predictor:
         wanted = observed if wanted is None else wanted & observed
         if self._is_plain and wanted.any() and not (probabilities or (confidence and calibration)):
             return Prediction(*self.parts[0].classify(features, year, tile, regions, wanted, confidence), wanted)
-        total = tile.device.zeros((len(self.classes), *wanted.shape), np.float32)
-        for part in self.parts if wanted.any() else ():
-            part.add_probabilities(total, features, year, tile, regions, wanted)
+        total = self.blended(features, year, tile, regions, wanted)
         winners, highest = most_probable(total)  # before calibration, whose rounding could make a tie
         if calibration and (confidence or probabilities):
             calibrate(total, calibration.curve)
@@ -171,6 +169,15 @@ class Predictor:
         codes = np.array(self.classes, np.uint16).take(tile.device.get(winners))
         shares = tile.device.get(highest) if confidence else None
         return Prediction(codes, shares, wanted, total if probabilities else None)
+
+    def blended(
+        self, features: TileFeatures, year: Year, tile: Tile, regions: Where, wanted: NDArray[np.bool_]
+    ) -> Array:
+        """The wanted pixels' probabilities before calibration, on the tile's device."""
+        total = tile.device.zeros((len(self.classes), *wanted.shape), np.float32)
+        for part in self.parts if wanted.any() else ():
+            part.add_probabilities(total, features, year, tile, regions, wanted)
+        return total
 
     def predict(self, samples: Samples, values: NDArray[np.float32] | None = None) -> NDArray[np.int64]:
         """The class of each sample, or of other `values` in the samples' places."""
@@ -185,18 +192,23 @@ class Predictor:
 
 
 def average(
-    predictions: Sequence[Prediction], classes: Sequence[Sequence[int]], tile: Tile, confidence: bool
+    models: Sequence[tuple[Predictor, Where]], features: TileFeatures, year: Year, tile: Tile, confidence: bool
 ) -> Prediction:
-    """The mean of several models' probabilities, given the classes of each.
+    """The mean of the calibrated probabilities of several models, each given with its regions.
 
     A model gives 0 to a class that it lacks, and has no say at a pixel where none of its bands is observed.
     """
-    device, all_classes = tile.device, sorted({code for codes in classes for code in codes})
-    classified = np.logical_or.reduce([prediction.classified for prediction in predictions])
+    device, all_classes = tile.device, sorted({code for predictor, _ in models for code in predictor.classes})
+    classified = np.zeros((tile.window.height, tile.window.width), bool)
     total, mean = (device.zeros((len(all_classes), *classified.shape), np.float32) for _ in range(2))
-    for prediction, codes in zip(predictions, classes, strict=True):
-        wanted = device.put(prediction.classified.view(np.uint8))
-        add_probabilities(total, prediction.probabilities, wanted, places=[all_classes.index(code) for code in codes])
+    for predictor, regions in models:
+        observed = features.observed(predictor.model.band_names, tile.window)
+        classified |= observed
+        found = predictor.blended(features, year, tile, regions, observed)
+        if predictor.model.calibration:
+            calibrate(found, predictor.model.calibration.curve)
+        places = [all_classes.index(code) for code in predictor.classes]
+        add_probabilities(total, found, device.put(observed.view(np.uint8)), places=places)
     add_probabilities(mean, total, device.put(classified.view(np.uint8)))
     winners, highest = most_probable(mean)
     shares = device.get(highest) if confidence else None
