@@ -34,6 +34,16 @@ def gewata(data, work, step=1):
     return [{"features": folder / "landsat7_2001.tif", **_split_raster(folder / "lulc_2011.tif", work, parts)}]
 
 
+def gewata_west(data, work):
+    """For choosing settings: a district of the western half is held out, and the eastern half is not touched."""
+    folder = data / "labelled/landsat7-gewata-2001"
+    parts = {
+        "labels": lambda rows, cols: (cols < 582) | ((cols < 774) & (rows < 200)),
+        "test": lambda rows, cols: (cols >= 582) & (cols < 774) & (rows >= 200) & (rows % 4 == 0) & (cols % 4 == 0),
+    }
+    return [{"features": folder / "landsat7_2001.tif", **_split_raster(folder / "lulc_2011.tif", work, parts)}]
+
+
 def slovenia(data, work):
     """Blocks of 20 pixels train and test in turn, like the squares of a chessboard."""
     folder = data / "series/sentinel2-slovenia-ndvi-dense"
@@ -98,6 +108,7 @@ _with_palsar = partial(tanintharyi, folder="landsat8-palsar2-tanintharyi-2015", 
 SETS = {
     "gewata": gewata,
     "gewata_grid": partial(gewata, step=4),
+    "gewata_west": gewata_west,
     "slovenia": slovenia,
     "mangrove": mangrove,
     "bali": bali,

@@ -106,15 +106,23 @@ def blend_weights(models: Sequence[HeldOut]) -> list[float]:
     first, count = models[0], len(models)
     if count == 1 or first.places < MIN_PLACES:
         return [1 / count] * count
-    truth = first.classes[:, None] == first.codes
+    truth, shares = first.classes[:, None] == first.codes, first.weights / first.weights.sum()
     errors = np.stack([model.probabilities - truth for model in models])
-    gram = np.einsum("aks,bks,s->ab", errors, errors, first.weights / first.weights.sum())
-    # A greater penalty gives more even weights, and a greater error.
-    blends = [_least_error(gram, penalty) for penalty in np.geomspace(1e-4, 100, 61) * np.trace(gram) / count + 1e-12]
-    allowed = (1 + BLEND_TOLERANCE) * blends[0] @ gram @ blends[0]
-    weights = [blend for blend in blends if blend @ gram @ blend <= allowed + 1e-12][-1].round(2)
+    gram = np.einsum("aks,bks,s->ab", errors, errors, shares)
+    # A model takes part if it gains at least half as much as the best one over guessing by the classes' shares.
+    guessing, least = 1 - ((truth @ shares) ** 2).sum(), gram.diagonal().min()
+    is_able = gram.diagonal() <= max((guessing + least) / 2, (1 + BLEND_TOLERANCE) * least)
+    weights = np.zeros(count)
+    weights[is_able] = _even_weights(gram[np.ix_(is_able, is_able)]).round(2)
     weights[weights < min(MIN_WEIGHT, weights.max())] = 0
     return [float(weight) for weight in weights / weights.sum()]
+
+
+def _even_weights(gram: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A greater penalty gives more even weights, and a greater error."""
+    blends = [_least_error(gram, penalty + 1e-12) for penalty in np.geomspace(1e-4, 100, 61) * gram.diagonal().mean()]
+    allowed = (1 + BLEND_TOLERANCE) * blends[0] @ gram @ blends[0] + 1e-12
+    return [blend for blend in blends if blend @ gram @ blend <= allowed][-1]
 
 
 def _least_error(gram: NDArray[np.float64], penalty: float) -> NDArray[np.float64]:

@@ -94,7 +94,10 @@ def _note_missing_classes(splits: Splits, settings: TrainSettings, has_own_valid
         codes = subset.samples.codes if subset else trained
         unknown, counts = np.unique(codes[~np.isin(codes, trained)], return_counts=True)
         if unknown.size:
-            names = join_names(f"{code} {splits.legend.name_of(code)}" for code in unknown.tolist())
+            legend = splits.legend
+            names = join_names(
+                f"{code} {legend.name_of(code)}" if legend.is_named(code) else code for code in unknown.tolist()
+            )
             notice(
                 f"The class {names} of {key}= has no training pixel, so the model cannot map it, and its "
                 f"{count_of(int(counts.sum()), 'sample')} count as errors. Add labels of it, or use remap=."

@@ -75,6 +75,12 @@ def test_calibration_undoes_overconfidence(true_chances):
     assert fit_calibration(held_out(chances, codes, places=5)) is None
 
 
+def test_a_model_that_is_a_little_worse_keeps_a_part_of_the_weight(true_chances):
+    chances, codes = true_chances
+    best, worse = blend_weights([held_out(each, codes) for each in (chances, 0.6 * chances + 0.4 / 3)])
+    assert best >= worse > 0.2
+
+
 def test_a_blend_shares_its_weight_among_equals_and_drops_what_is_useless(true_chances):
     chances, codes = true_chances
     noisy = [chances + np.random.default_rng(seed).normal(0, 0.2, chances.shape) for seed in (1, 2)]
