@@ -66,6 +66,7 @@ def test_loader_processes_cut_the_same_chips(part, context):
 
 
 @pytest.mark.parametrize("context", ["fork", "spawn"])
+@pytest.mark.slow
 def test_what_does_not_fit_in_memory_is_decoded_once_for_all_loaders(part, tmp_path, monkeypatch, context):
     monkeypatch.setattr("lulcnet.datasets.chip_reader.BLOCK", 256 if context == "spawn" else 21)
     shared, plain = (
