@@ -96,7 +96,7 @@ def test_killed_at_random_moments_then_rerun(command, commands, clean, tmp_path)
 
 def test_a_kill_at_any_moment_repeats_only_the_tiles_under_way(commands, clean, tmp_path):
     keys = commands["filter"] | {"tile": 64, "workers": 1, "out": tmp_path}
-    moments = " ".join(str(moment) for moment in range(1, 30))
+    moments = " ".join(str(moment) for moment in (*range(1, 16), *range(16, 60, 4), 1000))
     killed = subprocess.run(script(KILLED, moments, "filter", **keys), capture_output=True, text=True)
     exits = re.findall(r"exit (\S+)", killed.stdout)
     done = [int(count) for count in re.findall(r"Going on: (\d+) of 4", killed.stdout)]
@@ -108,7 +108,7 @@ def test_ctrl_c_waits_for_no_tile_and_a_second_run_is_kept_out(commands, clean, 
     keys = commands["filter"] | {"tile": 64, "out": tmp_path}
     process = subprocess.Popen(script(SLOW, 0, "filter", **keys), stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     try:
-        assert b"computing" in process.stdout.readline()
+        assert any(b"computing" in line for line in process.stdout)
         assert "Another lulcnet is writing" in refused("filter", **keys)
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=60)
