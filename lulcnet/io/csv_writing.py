@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,14 @@ def unescape_formula(text: str) -> str:
 def _field(cell: Any) -> str:
     if cell is None:
         return ""
-    if isinstance(cell, Number):
+    if type(cell) is not str and isinstance(cell, (int, float, Number)):  # asking for Number alone is slow
         return str(cell)
-    text: str = escape_formula(str(cell))
+    return _text_field(str(cell))
+
+
+@lru_cache(maxsize=1024)
+def _text_field(cell: str) -> str:
+    text: str = escape_formula(cell)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
