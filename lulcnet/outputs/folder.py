@@ -101,10 +101,6 @@ class OutputFolder:
         self._used.add(name)
         return True
 
-    def is_in_family(self, name: str) -> bool:
-        """Whether a file was written by this run, or by an earlier one whose jobs may stay in the folder."""
-        return name in self._used or (name in self._files and self._files[name].get("family") == self._family)
-
     def classes(self, names: Iterable[str]) -> set[int]:
         """The `StagedFile.classes` of these files."""
         return {code for name in names for code in self._files[name].get("classes", ())}

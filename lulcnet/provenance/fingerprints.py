@@ -89,12 +89,6 @@ def fingerprint_of(*parts: Any) -> str:
     return fingerprint
 
 
-def version_of(*parts: Any) -> str:
-    """A hash that reads no file: stamps count by their paths and times. It is for caches, and is never stored."""
-    values = to_json(parts, keep=(Stamp,))
-    return _hash(_text(values, lambda found: [(str(e.file.absolute()), e.status) for e in found.with_companions()]))
-
-
 def _as_first_release(fingerprint: str) -> str:
     return _origins[fingerprint].first_release if fingerprint in _origins else fingerprint
 
