@@ -98,6 +98,8 @@ class RandomForest(ModelKind):
 class ForestClassifier(PixelClassifier):
     """A class's probability is its share of the trees' votes."""
 
+    bytes_per_pixel = PixelClassifier.bytes_per_pixel + 24  # the CPU kernel sorts and gathers the pixels
+
     def __init__(self, forest: Forest) -> None:
         self._forest = forest
         self._for_storage: dict[tuple[Band, ...], Forest] = {}
