@@ -99,7 +99,7 @@ def compare(scenes, folder, side, workers, repeats):
     stored = sum(path.stat().st_size for path in scenes.rglob("*.TIF"))
     row = f"{requests // repeats:,}", most_in_flight, f"{sent / repeats / 1e6:,.0f}", f"{stored / 1e6:,.0f}"
     print_table(("requests", "most in flight", "MB read", "MB stored"), [row])
-    print(f"The machine's load was {os.getloadavg()[0]:.1f}. Other work hides waiting, and so lowers the ratio.")
+    print(f"The machine's load was {os.getloadavg()[0]:.1f}. Beside other work, wall times are not reliable.")
 
 
 def main(arguments=()):
