@@ -37,10 +37,9 @@ def write_tables(output: OutputFolder, work: FilterWork, tally: Tally) -> None:
 
 
 def _write_changes(output: OutputFolder, work: FilterWork, tally: Tally) -> None:
-    rows = [
-        (keys_of(work.steps[position]).name, work.maps.years[year], *rest, position + 1)
-        for position, year, *rest in tally[tally[:, 0] >= 0].tolist()
-    ]
+    names, years = [keys_of(step).name for step in work.steps], work.maps.years
+    changes = tally[tally[:, 0] >= 0].tolist()
+    rows = ((names[position], years[year], *rest, position + 1) for position, year, *rest in changes)
     with output.file("changes.csv") as staged:
         write_csv(staged, CHANGE_COLUMNS, rows)
 

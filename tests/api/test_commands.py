@@ -28,6 +28,7 @@ def test_each_keyword_is_typed_and_explained(command):
         assert f"    {name}: " in function.__doc__
 
 
+@pytest.mark.slow
 def test_mypy_catches_a_misspelt_key_a_wrong_type_and_a_misspelt_function(tmp_path):
     lines = [
         "import lulcnet",
