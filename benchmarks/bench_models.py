@@ -44,6 +44,7 @@ RECIPES = {
     "unet_large_chips": {"model": "unet", "model.pretrained": True, **LARGE_CHIPS}
     | {"trainer": {"max_epochs": 8, "limit_train_batches": 40, "limit_val_batches": 8}},
     "best": {"experiment": "best"},
+    "forest_and_tempcnn": {"experiment": "best", "blend": [{"kind": "forest", "max_samples": 30_000}, "tempcnn"]},
 }
 SERIES = ("amazon_land_use", "rondonia_landsat", "amazon_clearing", "mato_grosso", "rondonia_sentinel")
 NEIGHBOURS = "forest,context,smoothed,context_smoothed"
@@ -51,7 +52,7 @@ STUDIES = {
     "pixels": ["tanintharyi:forest,svm,mlp,likelihood"],
     "neighbours": [f"{name}:{NEIGHBOURS}" for name in ("gewata_grid", "slovenia")],
     "priors": ["gewata:capped,capped_priors"],
-    "series": [f"{name}:forest,svm,tempcnn" for name in SERIES],
+    "series": [f"{name}:forest,svm,tempcnn,forest_and_tempcnn" for name in SERIES],
     "radar": [f"{place}_{bands}:forest" for place in ("tanintharyi", "uganda") for bands in ("optical", "radar")],
     "unets": ["gewata:unet,unet_pretrained", "mangrove:unet", "oil_palm_chips:unet_large_chips"],
     "best": [f"{name}:forest,best" for name in ("gewata", "mangrove", "bali", "slovenia", "tanintharyi", *SERIES)],
