@@ -1,4 +1,4 @@
-"""What another package needs to add a kind of model, a sensor or a store. ``docs/extending.md`` has examples."""
+"""What another package needs to add a kind of model, a sensor or a store. ``docs/how-to/extend.md`` says how."""
 
 from lulcnet.io.archives import SceneFile
 from lulcnet.models.base import FitContext, InferenceOptions, ModelKind, register_model

@@ -21,7 +21,8 @@ MAP = ("map", "map_class", "mapped", "predicted", "prediction", "peta", "map_cod
 REFERENCE = ("reference", "reference_class", "ref", "truth", "actual", "observed", "referensi", "ref_code", "y_true")
 ID = ("id", "point", "plot_id", "plotid")
 STRATUM = ("stratum", "strata")
-MARGIN_NAMES = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
+TOTAL_NAMES = r"(grand_|row_|col(umn)?_)?(totals?|sum|jumlah)|all"
+MARGIN_NAMES = rf"{TOTAL_NAMES}|(user|producer|procedure|overall).*acc.*|kappa|ua|pa"
 _ABOUT_TIME = r"(.+_)?(date|tanggal)|(start|end|first|last)_year|year_(start|end)"
 _ABOUT_WEIGHT = r"(.+_)?weights?|(inclusion|selection|sampling)_prob\w*|bobot|flagged|excluded?"
 

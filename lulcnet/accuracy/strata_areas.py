@@ -9,7 +9,7 @@ import pandas as pd
 
 from lulcnet.accuracy.crosswalks import label_key
 from lulcnet.accuracy.groupings import Label
-from lulcnet.accuracy.sample_tables import MAP, MARGIN_NAMES, STRATUM, cells, counts_in, optional_column, years_of
+from lulcnet.accuracy.sample_tables import MAP, STRATUM, TOTAL_NAMES, cells, counts_in, optional_column, years_of
 from lulcnet.errors import InputError, join_names
 from lulcnet.io.tables import find_column, read_table
 from lulcnet.series.years import Year
@@ -79,7 +79,8 @@ def areas_from_table(table: pd.DataFrame, path: Location, columns: AreaColumns |
                 f"{path} has no column {kind}; its columns are {join_names(table.columns)}. "
                 f"Name it with area_fields.{kind}=."
             )
-    table = table.loc[[not re.fullmatch(MARGIN_NAMES, str(label_key(label or 0))) for label in cells(table, name)]]
+    is_stratum = [not re.fullmatch(TOTAL_NAMES, str(label_key(label or 0))) for label in cells(table, name)]
+    table = table.loc[is_stratum] if any(is_stratum) else table  # a simple random sample has one stratum, named all
     areas = counts_in(table[measured or counted], path, "an area")
     pixels = counts_in(table[counted], path, "a count") if counted else [np.inf] * len(table)
     by_year: dict[Year, dict[Label, Stratum]] = {}

@@ -176,3 +176,11 @@ def test_the_zeros_of_an_untagged_map_are_not_left_out_in_silence(tmp_path, caps
 def test_a_matrix_without_its_rows_classes_is_refused(tmp_path, refused):
     (tmp_path / "matrix.csv").write_text("forest,water,crop\n1290,10,3\n40,60,0\n5,1,2044\n")
     assert "seems to hold counts" in refused("assess", matrix=tmp_path / "matrix.csv", out=tmp_path / "out")
+
+
+@pytest.mark.parametrize(("strata", "total"), [(["all"], ""), (["PA", "AM"], "Total,200\n")])
+def test_a_stratum_is_not_taken_for_a_total(tmp_path, strata, total):
+    (tmp_path / "areas.csv").write_text("stratum,area\n" + "".join(f"{name},100\n" for name in strata) + total)
+    rows = "".join(f"{name},3,3\n{name},3,35\n" for name in strata)
+    found = assess(tmp_path, f"stratum,map,reference\n{rows}", "samples", areas=tmp_path / "areas.csv")
+    assert found["area", "3"]["estimate"] == approx(50 * len(strata))
