@@ -31,7 +31,7 @@ test-all: install
 	$(PYTEST) $(ARGS)
 
 docs: install
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 lint: install
 	$(BIN)/ruff check .
