@@ -4,7 +4,7 @@ from pathlib import Path
 
 from lulcnet.errors import count_of, join_names
 from lulcnet.execution.tallies import Tally
-from lulcnet.io.csv_writing import write_csv
+from lulcnet.io.csv_writing import CsvColumn, write_csv, write_csv_columns
 from lulcnet.messages import notice, show_table
 from lulcnet.outputs.folder import OutputFolder
 from lulcnet.postprocess.chain_run import CLASSIFIED_PIXELS, END_AREAS, TileStep, keys_of, rows_of
@@ -37,11 +37,11 @@ def write_tables(output: OutputFolder, work: FilterWork, tally: Tally) -> None:
 
 
 def _write_changes(output: OutputFolder, work: FilterWork, tally: Tally) -> None:
-    names, years = [keys_of(step).name for step in work.steps], work.maps.years
-    changes = tally[tally[:, 0] >= 0].tolist()
-    rows = ((names[position], years[year], *rest, position + 1) for position, year, *rest in changes)
+    positions, years, *counts = tally[tally[:, 0] >= 0].T
+    steps = CsvColumn.of(keys_of(step).name for step in work.steps).take(positions)
+    columns = [steps, CsvColumn.of(work.maps.years).take(years), *counts, positions + 1]
     with output.file("changes.csv") as staged:
-        write_csv(staged, CHANGE_COLUMNS, rows)
+        write_csv_columns(staged, CHANGE_COLUMNS, [columns])
 
 
 def _note_sparse_years(work: FilterWork, tally: Tally) -> None:
