@@ -97,6 +97,7 @@ def plain_loop(model, image, out, device, compiled=None):
 
 def train_briefly(work, image, labels, device):
     keys = {"validation": 0, "trainer": {"max_epochs": 1, "limit_train_batches": 20}, "logger": "csv"}
+    keys["priors"] = "none"  # the peers apply the bare network
     return lulcnet.train(model="unet", features=image, labels=labels, **keys, device=device, out=work / "model")
 
 
