@@ -8,12 +8,13 @@ import logging
 import re
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
 import rasterio
 from rasterio._err import CPLE_BaseError
+from rasterio.env import hasenv
 from rasterio.errors import RasterioError, RasterioIOError
 from rasterio.session import DummySession
 
@@ -114,7 +115,8 @@ def open_dataset(file: Location | str, **options: str) -> Iterator[Any]:
     """`file` is a location, one of GDAL's own names, or the text of a VRT."""
     name = file if isinstance(file, str) else gdal_name(file)
     if not any(prefix in name for prefix in _REMOTE):
-        with rasterio.open(name, **options) as dataset:
+        # Loader processes and users' own threads are outside any command's environment.
+        with nullcontext() if hasenv() else gdal_environment(), rasterio.open(name, **options) as dataset:
             yield dataset
         return
     settings, small = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}, []

@@ -7,10 +7,11 @@ from itertools import combinations
 from pathlib import Path
 
 from lulcnet.errors import join_names, suggestion
+from lulcnet.messages import notice
 from lulcnet.postprocess.chains import load_chain
 from lulcnet.project.imagery import plan_features, plan_mosaic, unkept_mosaic
 from lulcnet.project.keys import Section
-from lulcnet.project.plan import Plan, naming_section
+from lulcnet.project.plan import Plan, Stage, naming_section
 from lulcnet.project.published import plan_filter
 from lulcnet.settings.parsing import ConfigValue, convert
 from lulcnet.settings.values import Years
@@ -43,7 +44,15 @@ def plan_themes(plan: Plan) -> tuple[Path, list[Path]]:
             raise themes.error(f"{name!r} cannot name a theme. Use letters, digits and _, and differ beyond case.")
     names.sort(key=lambda name: name != BASIC)
     basic, *others = (_plan_theme(plan, themes[name], f"themes/{name}") for name in names)
+    for stage in plan.stages:
+        if stage.command == "filter" and _has_step(plan, stage, "correct"):
+            notice(f"Later stages can undo the edits of {stage.section}. Move its step correct to the last filter.")
     return basic, others
+
+
+def _has_step(plan: Plan, stage: Stage, name: str) -> bool:
+    with naming_section(stage.section, plan.file):
+        return any(step.name == name for step in load_chain(stage.settings.chain))
 
 
 def _check_keys(section: Section, known: Sequence[str]) -> None:
@@ -144,9 +153,8 @@ def _land_cover_defaults(plan: Plan, theme: Section) -> list[ConfigValue]:
 def _give_probabilities(plan: Plan, raw: Sequence[Path], theme: Section) -> None:
     """If the filter that was just planned weighs probabilities and clear observations, see that it gets them."""
     stage = plan.stages[-1]
-    with naming_section(stage.section, plan.file):
-        if not any(step.name == "hidden_markov" for step in load_chain(stage.settings.chain)):
-            return
+    if not _has_step(plan, stage, "hidden_markov"):
+        return
     for at, one in enumerate(plan.stages):
         if one.settings.out in raw and "probabilities" not in theme["infer"].names:
             plan.stages[at] = replace(one, settings=replace(one.settings, probabilities=True))

@@ -80,3 +80,10 @@ def test_unkept_features_give_the_same_maps_and_follow_their_scenes(config, redo
     add_year(config.parent, 2021)
     redone()
     assert len(read_series(results / "maps")) == 4
+
+
+def test_edits_in_a_themes_chain_get_a_notice(config, capsys):
+    theme = PROJECT["themes"]["basic"] | {"filter": {"chain": [{"correct": {"edits": "labels.gpkg"}}]}}
+    config.write_text(yaml.safe_dump(PROJECT | {"themes": {"basic": theme}}))
+    run("run", config=config, dry_run=True)
+    assert "can undo the edits of themes.basic.filter" in capsys.readouterr().err
