@@ -9,9 +9,7 @@ MODIFIERS = {"Control": 2, "Shift": 8}
 def press(page, *keys):
     for combination in keys:
         *held, key = combination.split("+")
-        event = {"key": key, "code": f"Digit{key}" if key.isdigit() else key}
-        for kind in ("rawKeyDown", "keyUp"):
-            page.call("Input.dispatchKeyEvent", type=kind, modifiers=sum(map(MODIFIERS.get, held)), **event)
+        page.send_key(key=key, code=f"Digit{key}" if key.isdigit() else key, modifiers=sum(map(MODIFIERS.get, held)))
 
 
 def saved_file(page, folder, name=""):

@@ -6,6 +6,7 @@ import select
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -84,15 +85,25 @@ class Browser:
         )
         return [[" ".join(text.split()) for text in row if text.strip()] for row in found]
 
+    def _deliver(self, name, method, kinds, **event):
+        """Chromium drops input until it has first painted a page, so it is sent until the page has seen it."""
+        self.value(f"window.delivered = false; addEventListener('{name}', () => delivered = true, true)")
+        deadline = time.monotonic() + 60
+        while not self.value("window.delivered !== false"):
+            assert time.monotonic() < deadline, f"The page did not get {event}."
+            for kind in kinds:
+                self.call(method, type=kind, **event)
+
+    def send_key(self, **event):
+        self._deliver("keydown", "Input.dispatchKeyEvent", ("rawKeyDown", "keyUp"), **event)
+
     def press(self, selector, key, code):
         self.value(f"document.querySelector({selector!r}).focus()")
-        for kind in ("rawKeyDown", "keyUp"):
-            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+        self.send_key(key=key, windowsVirtualKeyCode=code)
 
     def click(self, x, y):
-        """At a place in the window."""
-        for kind in ("mousePressed", "mouseReleased"):
-            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+        kinds = "mousePressed", "mouseReleased"
+        self._deliver("pointerdown", "Input.dispatchMouseEvent", kinds, x=x, y=y, button="left", clickCount=1)
 
     def seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]

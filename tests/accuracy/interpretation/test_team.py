@@ -1,6 +1,7 @@
 """A team labels a design on its pages, in a real browser, and assess joins their files."""
 
 import shutil
+import time
 
 import geopandas as gpd
 import numpy as np
@@ -44,8 +45,11 @@ def test_a_page_is_blind_keeps_its_work_and_saves_it(browser, design, tmp_path):
 
     press(page, "1", "Shift+2", "Enter", "Shift+1", "Enter", "Shift+2", "Control+z")
     page.value("comment.value = '=1+1, \"hm\"'; comment.dispatchEvent(new Event('input'))")
+    progress = page.texts("#progress")
+    assert progress == ["2 of 4 points finished"]
+    time.sleep(1)  # Chromium hands stored values from one page to the next in the background
     page = browser.open(path, width=390)
-    assert page.texts("#progress") == ["2 of 4 points finished"]
+    assert page.texts("#progress") == progress
     assert page.value("document.documentElement.scrollWidth") <= 390
     saved = saved_file(page, tmp_path, "Ani")
     table = pd.read_csv(saved, encoding="utf-8-sig")
