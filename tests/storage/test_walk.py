@@ -62,7 +62,8 @@ def test_a_project_runs_from_its_file_in_the_bucket_and_then_is_up_to_date(input
     run("run", config=inputs / "project.yaml")
     assert set(re.findall(r"^\[\d+/\d+\] \w+ into \S+: (.*)$", capsys.readouterr().out, re.MULTILINE)) == {"up to date"}
     run("run", config=inputs / "project.yaml", transitions="false")
-    assert (project / "unused/transitions/lulcnet.json").is_file() and not [*project.glob("transitions/*.*")]
+    assert (project / "unused/transitions/lulcnet.json").is_file()
+    assert not any(path.is_file() for path in project.glob("transitions/*"))  # SeaweedFS lists empty folders a while
     run("run", config=inputs / "project.yaml")
     assert "into transitions: up to date" in capsys.readouterr().out
 
