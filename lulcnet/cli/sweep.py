@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any
 
 from lulcnet.commands.call import layers_of, resolve
@@ -19,6 +18,7 @@ from lulcnet.outputs.folder import open_output
 from lulcnet.settings.keys import Settings
 from lulcnet.settings.trust import TRUST_KEY, trust_in, trusting_code
 from lulcnet.settings.values import split_list
+from lulcnet.storage.locations import store_of
 
 MAX_RUNS = 1000
 _WHOLE_RANGE = re.compile(r"range\((-?\d+(?:,\s*-?\d+){0,1}(?:,\s*[1-9]\d*)?)\)")
@@ -56,19 +56,18 @@ def sweep(keys: Mapping[str, str], command: str = "train", options: HydraOptions
         for combination in grid:
             resolve(command, layers_of(first | dict(zip(choices, combination, strict=True))))
         settings = resolve(command, layers_of(first))
-        if not isinstance(settings.out, Path):
-            raise InputError("The runs of a sweep share a folder on a disk. Give a local out=.")
         fixed = {name: value for name, value in first.items() if name not in arguments}
         objective = None if is_grid(config) else _objective(settings)
         run = SweepRun(command, fixed, settings.out, _shared_split_seed(settings), objective)
         prepare_sweep(config, run, any("direction=minimize" in override for override in options.overrides))
         table = SweepTable(run.out)
-        with open_output(Settings(out=run.out), f"{command} --multirun") as output:
+        with open_output(Settings(out=settings.out), f"{command} --multirun") as output:
             output.claim([SUMMARY])
             swept = [f"{name}={arguments[name]}" for name in keys if name in arguments]
             length = launch_sweep(config, options, run, swept)
             if length is not None:
                 table.keep_first(length)
+            store_of(run.out).forget_statuses()  # the runs may have written the table in other processes
             output.record([SUMMARY], "")
     table.show()
     if objective:

@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hydra._internal.callbacks import Callbacks
@@ -31,6 +30,7 @@ from lulcnet.messages import inform, reporting_to
 from lulcnet.models.folder import DESCRIPTION
 from lulcnet.settings.targets import targets_in
 from lulcnet.settings.trust import is_code_trusted, require_trust
+from lulcnet.storage.locations import Location
 
 SCORES = [
     (split, name + ending)
@@ -49,7 +49,7 @@ class SweepRun:
     command: str
     fixed: Mapping[str, Any]
     """The keys that all the runs share."""
-    out: Path
+    out: Location
     split_seed: int | None
     objective: str | None
     """The score that the sweeper maximises. A grid has none, and numbers its runs in order."""
@@ -101,10 +101,10 @@ def is_grid(config: DictConfig) -> bool:
 
 def prepare_sweep(config: DictConfig, run: SweepRun, minimises: bool) -> None:
     """Point Hydra at ``out=``, and refuse code that its own config names. `minimises` is the user's wish."""
-    node = config.hydra
+    node, folder = config.hydra, SweepTable(run.out).local_folder.absolute()
     try:
         with open_dict(node):
-            node.mode, node.sweep.dir, node.sweep.subdir = RunMode.MULTIRUN, str(run.out.absolute()), "."
+            node.mode, node.sweep.dir, node.sweep.subdir = RunMode.MULTIRUN, str(folder), "."
             node.output_subdir, node.job.chdir = None, False
             # The commands say what they do themselves, and a logging config can name code.
             node.hydra_logging = node.job_logging = _NO_LOGGING

@@ -1,5 +1,6 @@
 """``sweep.csv``. Each run adds its own row as it ends, in whatever process, so a stopped sweep keeps them."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from filelock import FileLock
 from lulcnet.io.csv_writing import write_csv
 from lulcnet.messages import show_table
 from lulcnet.outputs.atomic import WORK_FOLDER, atomic
+from lulcnet.storage.locations import Location, StoreError, store_of
 
 SUMMARY = "sweep.csv"
 RUNS = f"{WORK_FOLDER}/sweep.json"
@@ -24,18 +26,28 @@ Runs = dict[int, dict[str, Any]]
 
 @dataclass(frozen=True)
 class SweepTable:
-    folder: Path
+    folder: Location
+
+    @property
+    def local_folder(self) -> Path:
+        """For the lock and for Hydra's own files, which need a disk."""
+        if isinstance(self.folder, Path):
+            return self.folder
+        return Path("multirun", hashlib.sha256(str(self.folder).encode()).hexdigest()[:12])
 
     def _read(self) -> Runs:
+        store_of(self.folder).forget_statuses()  # another process may have written it
         try:
             stored = json.loads((self.folder / RUNS).read_text("utf-8"))
             return {int(number): run for number, run in stored["runs"].items()}
+        except StoreError:
+            raise
         except (OSError, ValueError, KeyError):
             return {}
 
     @contextmanager
     def _changing(self) -> Iterator[Runs]:
-        with FileLock(self.folder / WORK_FOLDER / "sweep.lock"):
+        with FileLock(self.local_folder / WORK_FOLDER / "sweep.lock"):
             runs = self._read()
             yield runs
             with atomic(self.folder, RUNS) as staged:

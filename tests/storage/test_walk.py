@@ -10,6 +10,7 @@ import shapely
 import yaml
 
 import lulcnet
+from lulcnet.cli.main import main
 from lulcnet.storage.locations import store_of
 from tests.making import CRS, TRANSFORM, run, write_raster, write_series
 from tests.project.small_project import COVER, PROJECT, add_year, write_labels
@@ -126,3 +127,13 @@ def test_no_file_holds_a_secret(inputs, project):
     for file in store_of(inputs).files_under(inputs):
         if file.suffix in (".json", ".html", ".csv", ".vrt", ".yaml"):
             assert not re.search(f"{SECRET}|{KEY_ID}".encode(), file.read_bytes()), file
+
+
+def test_a_sweep_writes_its_runs_and_its_table_into_the_bucket(inputs, project, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    keys = [f"features={project / 'features'}", f"labels={inputs / 'labels.gpkg'}", f"out={inputs / 'sweep'}"]
+    for _ in range(2):
+        assert main(["train", "--multirun", "model.trees=2,3", "logger=csv", *keys]) == 0
+        rows = (inputs / "sweep/sweep.csv").read_text("utf-8").splitlines()
+        assert [row.split(",")[:2] for row in rows] == [["run", "model.trees"], ["0", "2"], ["1", "3"]]
+    assert lulcnet.load_model(inputs / "sweep/1").classes == [3, 21, 33]
