@@ -17,7 +17,7 @@ from lulcnet.settings.keys import key
 from lulcnet.storage.locations import Location
 
 _STRATUM_COLUMNS = (*STRATUM, "class", *MAP, "value")
-"""QGIS and ArcGIS name the class in a raster's table of counts value."""
+"""When QGIS or ArcGIS counts a raster's pixels, the column of classes is named "value"."""
 AREA_UNITS = {
     "area": "",
     "area_ha": "ha",

@@ -45,11 +45,13 @@ def key_groups(command: str) -> dict[str, list[KeyHelp]]:
     cls = settings_class(command)
     items = {item.name.rstrip("_"): item for item in fields(cls)}
     examples = (inspect.getdoc(command_function(command)) or "").partition("\n\nExample")[2]
-    required = [name for name, item in items.items() if item.default is item.default_factory is MISSING]
+    required = [name for name, item in items.items() if item.default is MISSING and item.default_factory is MISSING]
     common = sorted({*re.findall(r" (\w+)=", examples), *required} & {*items}, key=lambda name: _place(name, examples))
     others = {name: item for name, item in items.items() if name not in common}
     shared = [name for name, item in others.items() if item in fields(Settings)]
-    general = [KeyHelp("config", CONFIG_HELP), *[KeyHelp(TRUST_KEY, TRUST_HELP)] * (command in COMMANDS_WITH_CODE)]
+    general = [KeyHelp("config", CONFIG_HELP)]
+    if command in COMMANDS_WITH_CODE:
+        general.append(KeyHelp(TRUST_KEY, TRUST_HELP))
     own = [key for name in [*common, *others] if name not in shared for key in _keys(cls, [items[name]])]
     groups = {
         "Common keys": [key for key in own if key.name in common],
@@ -61,6 +63,7 @@ def key_groups(command: str) -> dict[str, list[KeyHelp]]:
 
 
 def _place(name: str, examples: str) -> tuple[bool, int, str]:
+    """Common keys are listed in the order of the examples, with out last."""
     return name == "out", examples.find(f" {name}="), name
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path, PurePath
-from typing import Any
+from pathlib import Path
 
 from lulcnet.errors import InputError
 from lulcnet.io.manifest import manifest_of
 from lulcnet.io.raster_search import expand_paths
 from lulcnet.project.plan import Stage
+from lulcnet.project.state import without_folders
 from lulcnet.settings.keys import EXECUTION_KEYS, to_json
 from lulcnet.storage.locations import Location, is_within
 
@@ -32,9 +32,9 @@ def without_missing_inputs(stages: Sequence[Stage]) -> tuple[list[Stage], dict[s
             lacking[stage.folder] = missing
             if not manifest_of(stage.settings.out):
                 gone.append(stage.settings.out)
-            elif not _is_finished_alike(stage):
+            elif not _finished_with_same_settings(stage):
                 return list(stages), {}
-    running = [_without(stage, stages, gone) for stage in stages if stage.folder not in lacking]
+    running = [_without_missing_imagery(stage, stages, gone) for stage in stages if stage.folder not in lacking]
     is_needed = any(is_within(path, folder) for stage in running for _, path in stage.inputs for folder in gone)
     is_lost = any(stage.settings.out in gone and not _is_read(stage, stages) for stage in stages)
     return (list(stages), {}) if is_needed or is_lost or not lacking else (running, lacking)
@@ -56,25 +56,17 @@ def _is_missing(path: Location, stages: Sequence[Stage], gone: Sequence[Path]) -
         return True
 
 
-def _is_finished_alike(stage: Stage) -> bool:
+def _finished_with_same_settings(stage: Stage) -> bool:
     manifest = manifest_of(stage.settings.out)
     stored, now = manifest.get("settings"), to_json(stage.settings)
     if not manifest.get("complete") or not isinstance(stored, dict):
         return False
     names = (now.keys() | stored.keys()) - {*EXECUTION_KEYS, "priors"}  # the first release stored no priors
-    return all(_last_names(now.get(name)) == _last_names(stored.get(name)) for name in names)
+    stored, now = without_folders(stored, is_stored=True), without_folders(now, is_stored=True)  # it may have moved
+    return all(now.get(name) == stored.get(name) for name in names)
 
 
-def _last_names(value: Any) -> Any:
-    """Paths are compared by their last names, since the folder has moved."""
-    if isinstance(value, list):
-        return [_last_names(item) for item in value]
-    if isinstance(value, dict):
-        return {name: _last_names(item) for name, item in value.items()}
-    return PurePath(value).name if isinstance(value, str) else value
-
-
-def _without(stage: Stage, stages: Sequence[Stage], gone: Sequence[Path]) -> Stage:
+def _without_missing_imagery(stage: Stage, stages: Sequence[Stage], gone: Sequence[Path]) -> Stage:
     """A page does without the imagery that it would have shown."""
     if stage.command not in ("report", "publish"):
         return stage

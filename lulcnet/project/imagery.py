@@ -71,7 +71,8 @@ def for_one_pass(plan: Plan) -> list[Stage]:
         mosaic = unkept_mosaic(plan, stage)
         if mosaic:
             stage = replace(stage, also_reads=(*stage.also_reads, *(path for _, path in mosaic.inputs)))
-            sharing += [stage.folder] * (stage.command == "infer")
+            if stage.command == "infer":
+                sharing.append(stage.folder)
         stages.append(stage)
     if not sharing:
         return stages

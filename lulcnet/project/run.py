@@ -84,6 +84,11 @@ def _say_what_to_open(stages: Sequence[Stage], project: Path) -> None:
         inform(f"Open {project / REPORT} in a browser.")
 
 
+def _pass_of(stage: Stage) -> str | None:
+    """Each stage runs alone, except that infer stages in a row share one pass over the features."""
+    return None if stage.command == "infer" else stage.folder
+
+
 class _Outdated(NamedTuple):
     stage: Stage
     fingerprints: dict[str, str]
@@ -102,8 +107,7 @@ class _StageRunner:
     def run_all(self) -> None:
         for preparation in filter(None, (stage.preparation for stage in self.stages)):
             self._call([preparation], f"Keeping {preparation.settings.years} as published, in {preparation.folder}")
-        # Neighbouring stages that classify depend on none of each other, and may share one pass over the features.
-        for _, group in groupby(self.stages, lambda stage: stage.command == "infer" or stage.folder):
+        for _, group in groupby(self.stages, _pass_of):
             outdated = [found for found in map(self._if_outdated, group) if found]
             if not outdated:
                 continue

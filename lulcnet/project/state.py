@@ -47,7 +47,7 @@ def _contents(source: Location) -> Iterator[tuple[tuple[str, ...], list[Stamp]]]
 def _settings_fingerprint(stage: Stage) -> str:
     """The same wherever the project lies. The files that its paths name are fingerprinted apart."""
     keys = to_json(stage.settings, keep=(Path, Url))
-    keys = {name: _last_names(value) for name, value in keys.items() if name not in (*EXECUTION_KEYS, "project")}
+    keys = without_folders({name: value for name, value in keys.items() if name not in (*EXECUTION_KEYS, "project")})
     today = datetime.date.today()
     is_search = stage.command == "fetch" or stage.catalogs
     is_growing = is_search and max(stage.settings.years or [today.year]) >= today.year
@@ -55,11 +55,14 @@ def _settings_fingerprint(stage: Stage) -> str:
     return fingerprint_of(keys, bool(is_growing) and today.isoformat(), *addresses)
 
 
-def _last_names(value: Any) -> Any:
+def without_folders(value: Any, is_stored: bool = False) -> Any:
+    """Settings in which each path is only its last name. In stored settings, any text may be a path."""
     if isinstance(value, list):
-        return [_last_names(item) for item in value]
+        return [without_folders(item, is_stored) for item in value]
     if isinstance(value, dict):
-        return {name: _last_names(item) for name, item in value.items()}
+        return {name: without_folders(item, is_stored) for name, item in value.items()}
+    if is_stored and isinstance(value, str):
+        return Path(value).name
     return value.name if isinstance(value, Location) else value
 
 

@@ -106,17 +106,24 @@ def _plan_by_years(plan: Plan, theme: Section, folder: str) -> list[Path]:
         _check_keys(span, MODEL_KEYS)
         if not years:
             continue
-        inherited = {*MODEL_KEYS}
-        inherited -= (
-            {"features", "mosaic"} if span.has("features") else {"features"} if span["mosaic"].is_given else set()
-        )
-        inherited -= {"train", "sample"} if span["infer"].has("checkpoint") else set()
-        span = replace(span, layers=(*theme.pick(*inherited), *span.layers))
+        span = replace(span, layers=(*theme.pick(*_inherited_keys(span)), *span.layers))
         _check_source(span)
         own_folder, narrowed = f"{folder}/{spans[name][0]}-{spans[name][-1]}", [ConfigValue({"years": years})]
         features = plan_features(plan, span, own_folder, narrowed)
         raw.append(_plan_model(plan, span, own_folder, features, narrowed))
     return raw
+
+
+def _inherited_keys(span: Section) -> set[str]:
+    """The theme's keys that hold for a span of years too. Its own imagery or trained model replaces the theme's."""
+    inherited = set(MODEL_KEYS)
+    if span.has("features"):
+        inherited -= {"features", "mosaic"}
+    elif span["mosaic"].is_given:
+        inherited -= {"features"}
+    if span["infer"].has("checkpoint"):
+        inherited -= {"train", "sample"}
+    return inherited
 
 
 def _plan_model(

@@ -101,7 +101,8 @@ def _in_regions(records: list[Record], table: Any, path: Location, field: str | 
     regions = read_regions(path, field)
     points = table.geometry.representative_point()
     points = points.to_crs(regions.crs) if points.crs and regions.crs else points
-    is_in_degrees, points = points.crs and points.crs.is_geographic, points.to_numpy()
+    is_in_degrees = points.crs and points.crs.is_geographic
+    points = points.to_numpy()
     shapes, names = shapely.from_wkb(regions.shapes), np.full(len(points), "", object)
     if is_in_degrees:
         x, y = shapely.get_coordinates(points).T

@@ -19,6 +19,7 @@ from lulcnet.geo.ground import LocalFrame
 from lulcnet.io.vector_writing import write_geopackage
 from lulcnet.io.vectors import read_vectors
 from lulcnet.series.years import Year
+from lulcnet.zonal.xml_text import xml_safe
 
 SAMPLE = "sample.gpkg"
 _DESIGN_COLUMNS = r"id|region|stratum|map(_\d{4})?|year(_from|_to)?|radius_m|placement|round|chips|design|geometry"
@@ -113,4 +114,4 @@ def form_style(columns: Sequence[str], classes: Mapping[Label, str]) -> str:
             continue
         widget = SubElement(SubElement(fields, "field", name=column), "editWidget", type=kind)
         _option(SubElement(widget, "config"), config)
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", tostring(root, encoding="unicode"))  # XML cannot hold these
+    return xml_safe(tostring(root, encoding="unicode"))
